@@ -1,0 +1,1 @@
+"""What runs when and where: the daily stages, their fan-out on Dask, the Prefect flow and the command line."""

@@ -1,0 +1,165 @@
+"""The command line. Each command imports its work when it runs, so that help and mistakes are quick."""
+
+import atexit
+import os
+import signal
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import riskengine
+from flows.terminal import Format, say
+from riskengine.errors import EngineError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Exit status: 0 done; 1 done, but some date or trade failed; 2 refused, nothing changed.",
+)
+
+
+def _iso_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date. Write it like 2024-03-28.") from None
+
+
+def _day(flag: str, text: str) -> Any:
+    return typer.Option(flag, parser=_iso_date, metavar="YYYY-MM-DD", help=text)
+
+
+DEFAULT_CONFIG = Path("riskengine.toml")
+Config = Annotated[Path, typer.Option(metavar="FILE", help="The project file.")]
+Store = Annotated[str | None, typer.Option(metavar="PATH", help="The store, in place of the project file's.")]
+Workers = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Local workers. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler to use.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run on Dask without Prefect, to save its start-up.")]
+Force = Annotated[bool, typer.Option("--force", help="Also run dates that are up to date.")]
+Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+Name = Annotated[Path, typer.Option("--config", metavar="FILE", help="The name of the project file within DIR.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"riskengine {riskengine.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Calibrate, price and store interest-rate books, for one date or many."""
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("riskengine-demo"),
+    config: Name = DEFAULT_CONFIG,
+    store: Store = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+) -> None:
+    """Write the example project and run a month of it."""
+    from flows.commands import common, example
+
+    raise typer.Exit(example.demo(folder / config, store, common.Resources(workers, scheduler, direct)))
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], config: Name = DEFAULT_CONFIG) -> None:
+    """Write an example project with synthetic market data and trades."""
+    from flows.commands import example
+
+    example.init(folder / config)
+
+
+@app.command()
+def run(
+    day: Annotated[date | None, _day("--date", "Default: the latest date that has curve quotes.")] = None,
+    force: Force = False,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+) -> None:
+    """Run one date."""
+    from flows.commands.common import Resources
+    from flows.commands.run import run_dates
+
+    raise typer.Exit(
+        run_dates(config, store, (day, day) if day else None, force, Resources(workers, scheduler, direct))
+    )
+
+
+@app.command()
+def backfill(
+    first: Annotated[date, _day("--from", "The first date.")],
+    last: Annotated[date, _day("--to", "The last date.")],
+    force: Force = False,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+) -> None:
+    """Run every business date in a range that has curve quotes."""
+    from flows.commands.common import Resources
+    from flows.commands.run import run_dates
+
+    raise typer.Exit(run_dates(config, store, (first, last), force, Resources(workers, scheduler, direct)))
+
+
+@app.command()
+def status(
+    first: Annotated[date | None, _day("--from", "The first date to show.")] = None,
+    last: Annotated[date | None, _day("--to", "The last date to show.")] = None,
+    style: Style = Format.TABLE,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+) -> None:
+    """Show which dates are done, stale, failed or missing."""
+    from flows.commands.status import show_status
+
+    show_status(config, store, first, last, style)
+
+
+@app.command()
+def query(
+    sql: Annotated[str, typer.Argument(metavar="SQL")],
+    style: Style = Format.TABLE,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+) -> None:
+    """Query the store with DuckDB. Each table is a view."""
+    from flows.commands.query import show_query
+
+    show_query(config, store, sql, style)
+
+
+def _stop_resource_tracker() -> None:
+    """The helper process that `multiprocessing` starts beside the workers would outlive this one by a moment."""
+    tracker = getattr(sys.modules.get("multiprocessing.resource_tracker"), "_resource_tracker", None)
+    if stop := getattr(tracker, "_stop", None):
+        stop()
+
+
+def main() -> None:
+    atexit.register(_stop_resource_tracker)  # first, so that it runs after the clean-up that still needs the tracker
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind as for Ctrl-C, so that child processes end too
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # this process only coordinates
+    try:
+        app()
+    except EngineError as error:
+        say(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The bodies of the commands. They are imported only when run, which keeps `--help` quick."""

@@ -1,0 +1,27 @@
+"""`status`."""
+
+from collections import Counter
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+
+from flows.commands.common import check_range, open_store
+from flows.daily.plan import Plan
+from flows.status import day_status
+from flows.terminal import Format, say, show
+from storage.project import load_project
+
+
+def show_status(config: Path, location: str | None, first: date | None, last: date | None, style: Format) -> None:
+    check_range(first, last)
+    store, plan = open_store(config, location), Plan(load_project(config))
+    days = [day for day in sorted({*plan.days, *store.days()}) if (first or date.min) <= day <= (last or date.max)]
+    statuses = [day_status(plan, store, day) for day in days]
+    if style is Format.TABLE:
+        runs = [list(run) for _, run in groupby(statuses, key=lambda status: (status.state, status.detail))]
+        rows = [(run[0].day, run[-1].day, len(run), run[0].state, run[0].detail) for run in runs]
+        show(("from", "to", "dates", "state", "detail"), rows)
+    else:
+        show(("date", "state", "detail"), [(status.day, status.state, status.detail) for status in statuses], style)
+    counts = Counter(status.state for status in statuses)
+    say(", ".join(f"{count} {state}" for state, count in sorted(counts.items())) or "No dates.")

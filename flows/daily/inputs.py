@@ -1,0 +1,88 @@
+"""Everything that a worker is given for one date.
+
+It reads nothing else, so a digest of these says if a date is stale.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import riskengine
+from riskengine.arrays import Ints
+from riskengine.errors import Problem
+from riskengine.market.fixings import Fixings
+from riskengine.market.quotes import QuoteHistory, Quotes
+from riskengine.products.contract import Contract, Decisions
+from riskengine.settings import Settings
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SharedBook:
+    """Sent to the cluster once a run. Dates refer to its contracts by position."""
+
+    contracts: list[Contract]
+    places: dict[str, str]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MarketInputs:
+    """One index on one date.
+
+    `past_curves` is the correlation's window, or None where the default correlation applies.
+    """
+
+    quotes: Quotes
+    volatilities_from: date | None
+    past_curves: QuoteHistory | None
+    fixings: Fixings
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Chunk:
+    """Trades that are valued in one task."""
+
+    positions: Ints
+    decisions: dict[str, Decisions]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class IndexInputs:
+    market: MarketInputs
+    previous_day: date
+    chunks: list[Chunk]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DayInputs:
+    """`problems` are those known before any computing, and `hashes` the digests of the inputs by kind."""
+
+    day: date
+    indices: list[IndexInputs]
+    problems: list[Problem]
+    settings: Settings
+    hashes: dict[str, str]
+
+
+def digest(*parts: object) -> str:
+    state = hashlib.sha256()
+    for part in parts:
+        data = part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
+        state.update(len(data).to_bytes(8, "little") + data)
+    return state.hexdigest()[:32]
+
+
+def short_digests(items: list[object]) -> Ints:
+    """One number an item, so that any selection of them is digested at the speed of an array."""
+    return np.array([int(digest(item)[:15], 16) for item in items], dtype=np.int64)
+
+
+@cache
+def code_digest() -> str:
+    """Of the code that results come from. A corrected formula makes stored dates stale, whatever the version number."""
+    folders = Path(riskengine.__file__).parent, Path(__file__).parent
+    return digest(*(file.read_text(encoding="utf-8") for folder in folders for file in sorted(folder.rglob("*.py"))))

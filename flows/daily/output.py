@@ -1,0 +1,41 @@
+"""What a stage hands on: rows for the store's tables, and how long it took."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from riskengine.errors import Problem
+from storage.store.schema import rows
+
+
+@dataclass(slots=True)
+class Output:
+    tables: dict[str, list[pa.Table]] = field(default_factory=lambda: defaultdict(list))
+    problems: list[Problem] = field(default_factory=list)
+    seconds: Counter[str] = field(default_factory=Counter)
+
+    def add(self, table: str, count: int, columns: Mapping[str, Any]) -> None:
+        self.tables[table].append(rows(table, count, columns))
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds.update({stage: time.perf_counter() - start})
+
+    @classmethod
+    def merged(cls, parts: Iterable["Output"]) -> "Output":
+        whole = cls()
+        for part in parts:
+            for table, pieces in part.tables.items():
+                whole.tables[table] += pieces
+            whole.problems += part.problems
+            whole.seconds.update(part.seconds)
+        return whole

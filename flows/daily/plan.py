@@ -1,0 +1,104 @@
+"""A project's inputs, arranged by date."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from flows.daily.book_plan import BookPlan
+from flows.daily.inputs import Chunk, DayInputs, IndexInputs, MarketInputs, SharedBook, code_digest, digest
+from flows.daily.market_plan import MarketPlan
+from riskengine.arrays import Ints
+from riskengine.errors import Problem
+from riskengine.market.fixings import Fixings
+from riskengine.products.contract import Decisions
+from storage.inputs.market import read_market
+from storage.inputs.trades import read_trades
+from storage.project import Project
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Holding:
+    """One index on a date for which it has a curve."""
+
+    market: MarketPlan
+    book: BookPlan | None
+    previous: date
+    members: Ints
+    fixings: Fixings
+
+
+class Plan:
+    """Reads every input, so making one is also the check that they are sound."""
+
+    def __init__(self, project: Project) -> None:
+        trades, data = read_trades(project), read_market(project)
+        self.settings, self.notes = project.settings, trades.notes + data.notes
+        self.book, self._bad = SharedBook(trades.contracts, trades.places), trades.bad
+        self._markets = {name: MarketPlan(index, self.settings) for name, index in data.indices.items()}
+        traded = sorted({contract.index for contract in trades.contracts}, key=lambda index: index.name)
+        self._books = {index.name: BookPlan(self.book, index) for index in traded}
+        self.days: list[date] = sorted({day for index in data.indices.values() for day in index.curves.days.tolist()})
+
+    def fingerprint(self, day: date) -> str:
+        return digest(self._hashes(day))
+
+    def exercise_inputs(self, days: Iterable[date]) -> Iterator[tuple[MarketInputs, Chunk]]:
+        """The past markets that these dates' options are decided on, each with some of those options."""
+        wanted: dict[tuple[str, date], Ints] = {}
+        for day in days:
+            for holding in self._holdings(day):
+                for past, members in (
+                    holding.book.past_exercises(holding.members, day) if holding.book else {}
+                ).items():
+                    key = holding.market.index.name, past
+                    wanted[key] = np.union1d(wanted.get(key, members), members)
+        for (name, past), members in wanted.items():
+            market, book = self._markets[name], self._books[name]
+            for chunk in book.chunks(members, past, {}) if market.has(past) else ():
+                simulated = any(self.book.contracts[position].simulated_until > past for position in chunk.positions)
+                yield market.inputs(past, Fixings(), curve_only=not simulated), chunk
+
+    def inputs(self, day: date, decisions: Mapping[str, Decisions]) -> DayInputs:
+        indices = [
+            IndexInputs(
+                holding.market.inputs(day, holding.fixings),
+                holding.previous,
+                holding.book.chunks(holding.members, day, decisions) if holding.book else [],
+            )
+            for holding in self._holdings(day)
+        ]
+        return DayInputs(day, indices, self._problems(day), self.settings, self._hashes(day))
+
+    def _holdings(self, day: date) -> Iterator[_Holding]:
+        for name, market in self._markets.items():
+            if market.has(day):
+                book, previous = self._books.get(name), market.previous_day(day)
+                members = book.members(previous, day) if book else np.empty(0, dtype=np.int64)
+                fixings = book.fixings(members, previous, day, market.data.fixings) if book else Fixings()
+                yield _Holding(market, book, previous, members, fixings)
+
+    def _hashes(self, day: date) -> dict[str, str]:
+        hashes = {"code": code_digest(), "problems": digest(self._problems(day))}
+        for holding in self._holdings(day):
+            own = {"market": holding.market.digest(day)}
+            if holding.book and len(holding.members):
+                own["fixings"] = digest(holding.previous, holding.fixings.days, holding.fixings.rates)
+                own |= holding.book.digests(holding.members, day, holding.market)
+            hashes |= {f"{holding.market.index.name}/{kind}": value for kind, value in own.items()}
+        return hashes
+
+    def _problems(self, day: date) -> list[Problem]:
+        problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self._bad if bad.first_day <= day]
+        for name, book in self._books.items():
+            if name in self._markets and self._markets[name].has(day):
+                continue
+            contracts = [book.contracts[member] for member in book.members(day, day)]
+            if contracts and not contracts[0].index.calendar.is_open(day):
+                problems.append(Problem("warning", "index", name, f"{day} is a holiday, so its trades are not valued."))
+                continue
+            for trade_id in (contract.trade.trade_id for contract in contracts):
+                message = f"{name} has no curve quotes on {day}. Add them to a [[market]] source."
+                problems.append(Problem("error", "trade", trade_id, f"{self.book.places[trade_id]}: {message}"))
+        return problems

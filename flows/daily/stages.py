@@ -1,0 +1,161 @@
+"""The stages of a date, as functions that run on a worker and touch no file."""
+
+import json
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass, fields
+from datetime import UTC, date, datetime
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import riskengine
+from flows.daily import market_rows
+from flows.daily.inputs import Chunk, DayInputs, MarketInputs, SharedBook, digest
+from flows.daily.output import Output
+from flows.runtime.blocks import spread_on_cluster
+from riskengine.calibration import History, Market, calibrate
+from riskengine.dates.indices import RateIndex
+from riskengine.errors import EngineError, Problem
+from riskengine.market.bootstrap import bootstrap
+from riskengine.market.curve import Curve
+from riskengine.market.quotes import QuoteKey, Quotes
+from riskengine.pricing.book import Book, decide
+from riskengine.products.contract import Contract, Decision
+from riskengine.settings import Settings
+from storage.store.schema import SCHEMAS, encode
+from storage.store.store import Manifest
+
+# Runs a stage on arguments that may be earlier stages' results: at once, or as a task on the cluster.
+Submit = Callable[..., Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Calibrated:
+    market: Market
+    output: Output
+
+
+@dataclass(frozen=True, slots=True)
+class FinishedDay:
+    """Ready to commit. `errors` holds the first few of them, for the run's summary."""
+
+    files: dict[str, bytes]
+    manifest: Manifest
+    errors: list[Problem]
+
+
+def day_graph(submit: Submit, inputs: DayInputs, book: Any, run_id: str) -> Any:
+    """Calibrate each index, value its trades chunk by chunk, and encode the tables."""
+    outputs = []
+    for index in inputs.indices:
+        calibrated = submit(calibrate_index, index.market, inputs.settings)
+        outputs.append(submit(output_of, calibrated))
+        outputs += [submit(value_chunk, calibrated, book, chunk, index.previous_day) for chunk in index.chunks]
+    heading = DayInputs(inputs.day, [], inputs.problems, inputs.settings, inputs.hashes)
+    return submit(finish_day, heading, run_id, *outputs)
+
+
+def whole_day(inputs: DayInputs, book: SharedBook, run_id: str) -> FinishedDay:
+    """The same graph within one task, which saves moving a market between workers."""
+    return day_graph(lambda stage, *arguments: stage(*arguments), inputs, book, run_id)
+
+
+def decide_exercises(
+    inputs: MarketInputs, settings: Settings, book: SharedBook, chunk: Chunk
+) -> dict[str, Decision | str]:
+    contracts = [book.contracts[position] for position in chunk.positions]
+    return decide(contracts, market_of(inputs, settings), spread_on_cluster)
+
+
+def market_of(inputs: MarketInputs, settings: Settings) -> Market:
+    past, curves = inputs.past_curves, []
+    for quotes in map(past.at, range(len(past.days))) if past else ():
+        with suppress(EngineError):  # that date reports its own failure; here it is one observation fewer
+            curves.append(_past_curve(quotes.index, quotes.day, quotes.keys, quotes.values.tobytes()))
+    return calibrate(inputs.quotes, History(inputs.fixings, curves), settings)
+
+
+def calibrate_index(inputs: MarketInputs, settings: Settings) -> Calibrated:
+    output, quotes = Output(problems=list(inputs.problems)), inputs.quotes
+    with output.timed("history"):
+        market = market_of(inputs, settings)
+    market_rows.add_quotes(output, quotes.curve, quotes.day)
+    layers = {"curve": market_rows.add_curve}
+    if inputs.volatilities_from:
+        market_rows.add_quotes(output, quotes.volatilities, inputs.volatilities_from)
+        layers |= {"cube": market_rows.add_cube, "lmm": market_rows.add_lmm}
+    try:
+        for name, add_layer in layers.items():
+            with output.timed(name):
+                add_layer(output, market)
+    except EngineError as error:
+        output.problems.append(Problem("error", "index", quotes.index.name, str(error)))
+    return Calibrated(market, output)
+
+
+def output_of(calibrated: Calibrated) -> Output:
+    return calibrated.output
+
+
+def value_chunk(calibrated: Calibrated, shared: SharedBook, chunk: Chunk, previous: date) -> Output:
+    output, market = Output(), calibrated.market
+    contracts = [shared.contracts[position] for position in chunk.positions]
+    with output.timed("prices"):
+        book = Book(contracts, market.day, chunk.decisions)
+        values = book.portfolio.value(market, spread_on_cluster)
+        flows, failures = book.cashflows(previous, market.history.fixings, values)
+        values.failures.update(failures)
+        valuation = book.valuation(values)
+    priced = [contract for contract in contracts if contract.trade.trade_id in valuation.prices]
+    numbers = {
+        name: [getattr(price, name) for price in valuation.prices.values()] for name in ("npv", "std_error", "model")
+    }
+    output.add("prices", len(priced), trade_columns(priced) | numbers)
+    paid = [flow for each in flows.values() for flow in each]
+    payers = [contracts[position] for position, each in flows.items() for _ in each]
+    columns = {
+        "payment_date": [f.day for f in paid],
+        "kind": [f.kind for f in paid],
+        "amount": [f.amount for f in paid],
+    }
+    output.add("cashflows", len(paid), trade_columns(payers) | columns)
+    output.problems += [
+        Problem("error", "trade", trade_id, f"{shared.places[trade_id]}: {why}")
+        for trade_id, why in valuation.failures.items()
+    ]
+    return output
+
+
+def trade_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
+    terms = {name: [getattr(c.trade, name) for c in contracts] for name in ("trade_id", "book", "product")}
+    return terms | {"rate_index": [c.index.name for c in contracts], "currency": [c.index.currency for c in contracts]}
+
+
+def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:
+    output, fingerprint = Output.merged([Output(problems=inputs.problems), *outputs]), digest(inputs.hashes)
+    problems = [astuple(problem) for problem in output.problems]
+    output.add("problems", len(problems), {f.name: [row[i] for row in problems] for i, f in enumerate(fields(Problem))})
+    lineage = {
+        "version": riskengine.__version__,
+        "fingerprint": fingerprint,
+        "settings": inputs.settings.model_dump_json(),
+        "input_hashes": json.dumps(inputs.hashes),
+        "timings": json.dumps({stage: round(seconds, 4) for stage, seconds in output.seconds.items()}),
+        "finished_at": datetime.now(UTC).replace(tzinfo=None),
+    }
+    output.add("runs", 1, lineage)
+    errors = [problem for problem in output.problems if problem.severity == "error"]
+    manifest = Manifest(
+        run_id=run_id, fingerprint=fingerprint, errors=len(errors), warnings=len(problems) - len(errors)
+    )
+    return FinishedDay(
+        {table: encode(table, output.tables[table], inputs.day, run_id) for table in SCHEMAS}, manifest, errors[:20]
+    )
+
+
+@lru_cache(maxsize=8192)
+def _past_curve(index: RateIndex, day: date, keys: tuple[QuoteKey, ...], values: bytes) -> Curve:
+    """Remembered, because neighbouring dates share all but one of their past curves."""
+    return bootstrap(Quotes(index, day, keys, np.frombuffer(values), np.zeros(len(keys), dtype=bool)))

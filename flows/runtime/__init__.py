@@ -1,0 +1,1 @@
+"""The processes that a run needs: a Dask cluster and a Prefect server."""

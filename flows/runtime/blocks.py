@@ -1,0 +1,23 @@
+"""Spreading the path blocks of one large trade over the cluster."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+from distributed import worker_client
+
+from riskengine.arrays import Matrix
+
+
+def spread_on_cluster(work: Callable[[range], Matrix], batches: Sequence[range]) -> Iterator[Matrix]:
+    """For use inside a task. While it waits it gives up its worker's thread, so one worker is enough."""
+    if len(batches) == 1:
+        yield work(batches[0])
+        return
+    with worker_client() as client:
+        futures = deque(client.map(_run_batch, batches, work=work, pure=False, priority=1))
+        while futures:
+            yield futures.popleft().result()
+
+
+def _run_batch(batch: range, work: Callable[[range], Matrix]) -> Matrix:
+    return work(batch)

@@ -1,0 +1,84 @@
+"""What the user sees. Messages go to standard error and results to standard output; users' text is never markup."""
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def say(message: str) -> None:
+    print(_printable(message, keep="\n"), file=sys.stderr, flush=True)
+
+
+def report(message: str) -> None:
+    print(_printable(message, keep="\n"), flush=True)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yields the function that counts one more as done."""
+    columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)
+
+
+def show(header: Sequence[str], rows: Sequence[Sequence[Any]], style: Format = Format.TABLE) -> None:
+    if style is Format.CSV:
+        csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
+    elif style is Format.JSON:
+        print(json.dumps([dict(zip(header, map(_json_value, row), strict=True)) for row in rows], default=str))
+    else:
+        _show_table(header, rows)
+
+
+def _show_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Nothing is cut or wrapped, since half a number misleads."""
+    columns = []
+    for position, title in enumerate(header):
+        values = [row[position] for row in rows]
+        numeric = any(isinstance(value, int | float | Decimal) for value in values)
+        largest = max((abs(value) for value in values if isinstance(value, float) and math.isfinite(value)), default=0)
+        cells = [_printable(title), *(_cell(value, largest) for value in values)]
+        width = max(map(cell_len, cells))
+        cells.insert(1, "-" * width)
+        pads = [" " * (width - cell_len(cell)) for cell in cells]
+        columns.append([pad + cell if numeric else cell + pad for pad, cell in zip(pads, cells, strict=True)])
+    print("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+
+
+def _cell(value: Any, largest: float) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}" if largest >= 1000 else f"{value:.8g}"
+    return "" if value is None else _printable(str(value))
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _printable(text: str, keep: str = "") -> str:
+    """With control characters spelt out, so that text from a file cannot drive the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0] if match[0] in keep else repr(match[0])[1:-1], text)

@@ -1,0 +1,1 @@
+"""Tenors, calendars, index conventions and schedules."""

@@ -1,0 +1,80 @@
+"""Business days. QuantLib supplies the holidays and NumPy the arithmetic, so no QuantLib object leaves this file."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from riskengine.arrays import Dates, Ints, Vector
+from riskengine.dates.tenor import Tenor
+
+FIRST_YEAR, LAST_YEAR = 1970, 2198
+
+DateLike: TypeAlias = date | Dates | list[date]
+
+
+def as_dates(days: DateLike) -> Dates:
+    return np.asarray(days, dtype="datetime64[D]")
+
+
+def years_from(day: date, days: DateLike) -> Vector:
+    """ACT/365F, the time of curves and options."""
+    return (as_dates(days) - np.datetime64(day, "D")).astype(np.float64) / 365
+
+
+def add_months(days: DateLike, months: int | Ints) -> Dates:
+    """The same day of another month, or that month's last day if it is shorter."""
+    days = as_dates(days)
+    month = days.astype("datetime64[M]")
+    target = month + np.asarray(months).astype("timedelta64[M]")
+    return np.minimum(target.astype("datetime64[D]") + (days - month), (target + 1).astype("datetime64[D]") - 1)
+
+
+@cache
+def _business_days(name: str) -> np.busdaycalendar:
+    import QuantLib as ql  # late, because commands that need no calendar should not wait for it
+
+    source = {
+        "SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
+        "TARGET": ql.TARGET,
+        "London": ql.UnitedKingdom,
+        "Johannesburg": ql.SouthAfrica,
+    }[name]()
+    holidays = source.holidayList(ql.Date(1, 1, FIRST_YEAR), ql.Date(31, 12, LAST_YEAR))
+    return np.busdaycalendar(holidays=[holiday.ISO() for holiday in holidays])
+
+
+@dataclass(frozen=True, slots=True)
+class Calendar:
+    """A market's business days. Methods take one date or an array, and return an array of that shape."""
+
+    name: str
+
+    def is_open(self, days: DateLike) -> Any:
+        return np.is_busday(as_dates(days), busdaycal=_business_days(self.name))
+
+    def adjust(self, days: DateLike) -> Dates:
+        """Modified following."""
+        return self._offset(days, 0, "modifiedfollowing")
+
+    def advance(self, days: DateLike, count: int) -> Dates:
+        """Move by business days. From a holiday, the first step reaches the nearest business day in that direction."""
+        return self._offset(days, count, "backward" if count > 0 else "forward")
+
+    def after(self, days: DateLike, tenor: Tenor) -> Dates:
+        """The business day a tenor later."""
+        if tenor.unit == "D":
+            return self.advance(days, tenor.length)
+        if tenor.unit == "W":
+            return self.adjust(as_dates(days) + 7 * tenor.length)
+        return self.adjust(add_months(days, tenor.length))
+
+    def between(self, first: date, end: date) -> Dates:
+        """The business days from `first` up to, but without, `end`."""
+        days = np.arange(np.datetime64(first, "D"), np.datetime64(end, "D"))
+        return days[self.is_open(days)]
+
+    def _offset(self, days: DateLike, count: int, roll: Any) -> Dates:
+        return np.busday_offset(as_dates(days), count, roll=roll, busdaycal=_business_days(self.name))

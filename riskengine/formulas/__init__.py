@@ -1,0 +1,1 @@
+"""Option formulas on arrays: Black, Bachelier, their inverses and SABR."""

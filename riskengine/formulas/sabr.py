@@ -1,0 +1,138 @@
+"""Hagan's expansions of the SABR model.
+
+Inside the engine a smile's shape is `skew = rho nu` and `curvature = nu^2`. The expansions are smooth in those two,
+also at a flat smile, where `rho` has no meaning.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.errors import EngineError
+from riskengine.formulas.options import require_positive
+
+_NEGATIVE = (
+    "Hagan's SABR expansion gives no positive volatility here: rho^2 nu^2 is too large for the time to expiry. "
+    "Check the smile quotes at long expiries."
+)
+
+
+class Expansion(NamedTuple):
+    """What depends on the forward and the strike alone, in
+
+    `scale alpha z/x(z) (1 + time (square alpha^2 + cross skew alpha + (2 curvature - 3 skew^2)/24))`,
+
+    where `z = nu distance/alpha`.
+    """
+
+    scale: Vector
+    distance: Vector
+    square: Vector
+    cross: Vector
+    time: Vector
+
+    @classmethod
+    def normal(cls, forward: Numbers, strike: Numbers, time: Numbers, beta: float, shift: float = 0.0) -> "Expansion":
+        """For normal volatility. At beta 0 the shift plays no part and rates may be negative."""
+        f, k, t = np.broadcast_arrays(forward, strike, time)
+        if beta == 0:
+            return cls(np.ones(f.shape), f - k, np.zeros(f.shape), np.zeros(f.shape), t)
+        require_positive(f + shift, k + shift)
+        mean, log = np.sqrt((f + shift) * (k + shift)), np.log((f + shift) / (k + shift))
+        scale = (k + shift) ** beta * exprel(log) / exprel((1 - beta) * log)
+        m = mean ** (1 - beta)
+        return cls(scale, (f - k) / mean**beta, -beta * (2 - beta) / (24 * m * m), beta / (4 * m), t)
+
+    @classmethod
+    def black(cls, forward: Numbers, strike: Numbers, time: Numbers, beta: float, shift: float = 0.0) -> "Expansion":
+        """For shifted Black volatility."""
+        f, k, t = np.broadcast_arrays(forward + shift, strike + shift, time)
+        require_positive(f, k)
+        m, log = (f * k) ** ((1 - beta) / 2), np.log(f / k)
+        bend = ((1 - beta) * log) ** 2
+        return cls(
+            1 / (m * (1 + bend / 24 + bend**2 / 1920)), m * log, (1 - beta) ** 2 / (24 * m * m), beta / (4 * m), t
+        )
+
+    def volatility(self, alpha: Numbers, skew: Numbers, curvature: Numbers) -> Vector:
+        volatility, _ = self.evaluate(alpha, skew, curvature)
+        if not np.all(volatility > 0):
+            raise EngineError(_NEGATIVE)
+        return volatility
+
+    def evaluate(self, alpha: Numbers, skew: Numbers, curvature: Numbers) -> tuple[Vector, Matrix]:
+        """The volatility, unchecked, and on a new first axis its derivatives to alpha, skew and curvature."""
+        reach = self.distance / alpha
+        u, w = skew * reach, curvature * reach**2
+        ratio, by_u, by_w = _x_over_z(u, w)
+        factor = 1 + self.time * (
+            (self.square * alpha + self.cross * skew) * alpha + (2 * curvature - 3 * skew**2) / 24
+        )
+        leading = self.scale * alpha / ratio
+        volatility = leading * factor
+        slopes = (
+            volatility * (1 + (u * by_u + 2 * w * by_w) / ratio) / alpha
+            + leading * self.time * (2 * self.square * alpha + self.cross * skew),
+            -volatility * by_u * reach / ratio + leading * self.time * (self.cross * alpha - skew / 4),
+            -volatility * by_w * reach**2 / ratio + leading * self.time / 12,
+        )
+        return volatility, np.stack(slopes)
+
+    def alpha(self, volatility: Numbers, skew: Numbers, curvature: Numbers) -> Vector:
+        """For an expansion at the money: the smallest alpha that gives this volatility, or NaN if none does."""
+        cubic, square = self.time * self.square, self.time * self.cross * skew
+        linear, target = 1 + self.time * (2 * curvature - 3 * skew**2) / 24, volatility / self.scale
+        with np.errstate(all="ignore"):
+            alpha = target / linear
+            for _ in range(50):
+                slope = (3 * cubic * alpha + 2 * square) * alpha + linear
+                step = (((cubic * alpha + square) * alpha + linear) * alpha - target) / slope
+                if (settled := np.abs(step) <= 1e-14 * np.abs(alpha)).all():
+                    break
+                alpha = np.where(settled, alpha, alpha - step)
+        return np.where(settled & (alpha > 0) & (slope > 0), alpha, np.nan)
+
+
+def sabr_black_volatility(
+    forward: Numbers, strike: Numbers, time: Numbers, alpha: Numbers, beta: float, rho: Numbers, nu: Numbers,
+    shift: float = 0.0,
+) -> Vector:  # fmt: skip
+    return Expansion.black(forward, strike, time, beta, shift).volatility(*_shape(alpha, rho, nu))
+
+
+def sabr_normal_volatility(
+    forward: Numbers, strike: Numbers, time: Numbers, alpha: Numbers, beta: float, rho: Numbers, nu: Numbers,
+    shift: float = 0.0,
+) -> Vector:  # fmt: skip
+    return Expansion.normal(forward, strike, time, beta, shift).volatility(*_shape(alpha, rho, nu))
+
+
+def rho_and_nu(skew: Vector, curvature: Vector) -> tuple[Vector, Vector]:
+    """The usual parameters. A flat smile gets rho 0."""
+    nu = np.sqrt(curvature)
+    return skew / np.where(nu > 0, nu, 1.0), nu
+
+
+def _shape(alpha: Numbers, rho: Numbers, nu: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+    if not (np.all(np.greater(alpha, 0)) and np.all(np.abs(rho) < 1) and np.all(np.greater_equal(nu, 0))):
+        raise EngineError("SABR needs alpha > 0, -1 < rho < 1 and nu >= 0.")
+    return alpha, rho * nu, nu * nu
+
+
+def _x_over_z(u: Vector, w: Vector) -> tuple[Vector, Vector, Vector]:
+    """Hagan's x(z)/z and its derivatives, in `u = rho z` and `w = z^2`.
+
+    The logarithm in x is written as an inverse hyperbolic tangent, which loses no digits near the money.
+    """
+    root = np.sqrt(1 - 2 * u + w)
+    near = w < 1e-6
+    z = np.sqrt(np.where(near, 1e-6, w))
+    series = (
+        1 + u / 2 + (3 * u * u - w) / 6 + u * (5 * u * u - 3 * w) / 8 + (u * u * (35 * u * u - 30 * w) + 3 * w * w) / 40
+    )
+    ratio = np.where(near, series, 2 * np.arctanh(z / (1 + root)) / z)
+    by_u = 1 / (root * (root + 1 - u))
+    by_w = np.where(near, -1 / 6 - 3 * u / 8 + (6 * w - 30 * u * u) / 40, (1 / root - ratio - u * by_u) / (2 * z * z))
+    return ratio, by_u, by_w

@@ -1,0 +1,1 @@
+"""The shifted LIBOR market model: its correlation, its volatilities and their calibration."""

@@ -1,0 +1,57 @@
+"""What every calibration produces, and how it gives loadings on a trade's own dates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Numbers, Vector
+
+
+def growth_weights(forwards: Vector, accruals: Numbers, shift: float) -> Vector:
+    """The derivative of `ln(1 + accrual forward)` to `ln(forward + shift)`."""
+    return accruals * (forwards + shift) / (1 + accruals * forwards)
+
+
+def overlaps(starts: Vector, ends: Vector, edges: Vector) -> Matrix:
+    """The years `[interval, cell]` that intervals share with the cells between edges. The last cell has no end."""
+    upper = np.append(edges[1:-1], np.inf)
+    return np.maximum(np.minimum(ends[:, None], upper) - np.maximum(starts[:, None], edges[:-1]), 0)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LiborModel:
+    """Yearly forwards, each lognormal once `shift` is added. Forward k covers the years k to k + 1.
+
+    `volatilities` is `[cell, forward]`, constant between the `times` that bound the cells; a forward that has fixed
+    keeps its shortest volatility, which periods on broken dates draw on. `factors` is `[forward, factor]`, with unit
+    rows. The last cell and the last forward carry on without end.
+    """
+
+    shift: float
+    forwards: Vector
+    times: Vector
+    volatilities: Matrix
+    factors: Matrix
+
+    def coverage(self, starts: Vector, ends: Vector) -> Matrix:
+        """The share `[period, forward]` of each of the model's periods that these periods cover."""
+        return overlaps(starts, ends, np.arange(len(self.forwards) + 1.0))
+
+    @property
+    def growth_loadings(self) -> Matrix:
+        """Volatility vectors `[cell, forward, factor]` of `ln(1 + forward)`, which add up over periods."""
+        return (self.volatilities * growth_weights(self.forwards, 1.0, self.shift))[:, :, None] * self.factors
+
+    def loadings(self, period_times: Vector, weights: Vector, step_times: Vector) -> Matrix:
+        """Loadings `[step, period, factor]` of `ln(forward + shift)`, scaled by the root of each step's length.
+
+        The periods lie between `period_times` and have these `growth_weights`. Within a step, a period's loading points
+        along its mean volatility vector and has the length that gives its exact variance. Unlike the eigenvectors of
+        the step's covariance, that direction moves smoothly with the quotes and the date.
+        """
+        vectors = self.coverage(period_times[:-1], period_times[1:]) @ self.growth_loadings / weights[:, None]
+        durations = overlaps(np.append(0.0, step_times[:-1]), step_times, self.times)
+        mean = np.tensordot(durations, vectors, 1)
+        variance = durations @ (vectors**2).sum(axis=2)
+        length = (mean**2).sum(axis=2)
+        return mean * np.sqrt(variance / np.where(length > 0, length, 1.0))[:, :, None]

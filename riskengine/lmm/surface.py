@@ -1,0 +1,152 @@
+"""The surface calibration: volatility as a bilinear function of calendar time and time to fixing.
+
+The unknowns are the logarithms of the values at the knots. That keeps volatilities positive without bounds, so the
+optimum is always a zero of the gradient and moves smoothly with the quotes.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.lmm.swaptions import Swaptions
+from riskengine.market.grid import hat_weights
+
+TIME_KNOTS = np.array([0, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
+FIXING_KNOTS = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 15, 20, 25, 30, 40, 60])
+_EARLY_CELLS = np.array([0, 1 / 12, 0.25, 0.5, 0.75, 1, 1.5])
+
+# Penalties in basis points of error for a unit difference in log volatility between knots. The slight one on the slope
+# in time to fixing settles the surface where few tenors are quoted.
+_TIME_SLOPE, _FIXING_BEND, _FIXING_SLOPE = 5.0, 5.0, 0.5
+
+
+class Quadratic(NamedTuple):
+    """The objective around a point. `jacobian` is that of the errors, which are in basis points."""
+
+    cost: float
+    gradient: Vector
+    errors: Vector
+    jacobian: Matrix
+    vectors: Matrix
+    variance_jacobian: Matrix
+    variances: Vector
+
+
+class Surface:
+    """The knots that a set of swaptions reaches, and the map from their values to the model's volatilities."""
+
+    def __init__(self, last_expiry: float, count: int) -> None:
+        self.time_knots = TIME_KNOTS[: np.searchsorted(TIME_KNOTS, last_expiry - 0.1) + 1]
+        self.fixing_knots = FIXING_KNOTS[: np.searchsorted(FIXING_KNOTS, count - 1) + 1]
+        edges = np.append(_EARLY_CELLS, np.arange(2.0, count + 1))
+        self.times = edges[: np.searchsorted(edges, last_expiry) + 1]
+        middles = 0.5 * (self.times[1:] + self.times[:-1])
+        self.by_time = hat_weights(self.time_knots, middles)  # [cell, time knot]
+        self.by_fixing = hat_weights(self.fixing_knots, np.arange(count) - middles[:, None])  # [cell, forward, knot]
+        self.shape = len(self.time_knots), len(self.fixing_knots)
+        in_time, in_fixing = np.eye(self.shape[0]), np.eye(self.shape[1])
+        roughness = np.vstack(
+            [
+                _TIME_SLOPE * np.kron(np.diff(in_time, axis=0), in_fixing),
+                _FIXING_BEND * np.kron(in_time, np.diff(in_fixing, 2, axis=0)),
+                _FIXING_SLOPE * np.kron(in_time, np.diff(in_fixing, axis=0)),
+            ]
+        )
+        self.penalty = roughness.T @ roughness
+
+    def volatilities(self, knots: Vector) -> Matrix:
+        """`[cell, forward]`, linear in the knots' values."""
+        return (self.by_fixing @ (self.by_time @ knots.reshape(self.shape))[:, :, None])[:, :, 0]
+
+
+class SurfaceObjective:
+    """Half the squared errors in basis points of normal volatility, plus the penalties."""
+
+    def __init__(self, surface: Surface, swaptions: Swaptions, targets: Vector, factors: Matrix) -> None:
+        self.surface, self.swaptions, self.targets, self.factors = surface, swaptions, targets, factors
+        self.durations = swaptions.durations(surface.times).T  # [cell, swaption]
+        cells, count, knots = surface.by_fixing.shape
+        loadings = (factors[:, :, None] * surface.by_fixing[:, :, None]).reshape(cells, count, -1)
+        # What a unit at each knot in time to fixing adds to each swap rate's volatility: [cell, swaption x factor,
+        # knot].
+        self.effects = (swaptions.exposures @ loadings).reshape(cells, -1, knots)
+
+    def at(self, logs: Vector) -> Quadratic:
+        surface, knots, count = self.surface, np.exp(logs), len(self.targets)
+        cells, _, width = self.effects.shape
+        in_cells = surface.by_time @ knots.reshape(surface.shape)
+        vectors = (self.effects @ in_cells[:, :, None]).reshape(cells, count, -1)
+        weighted = self.durations[:, :, None] * vectors
+        variances = np.einsum("csf,csf->s", weighted, vectors)
+        by_cell = np.einsum("csf,csfk->csk", 2 * weighted, self.effects.reshape(cells, count, -1, width))
+        by_knot = (surface.by_time.T @ by_cell.reshape(cells, -1)).reshape(-1, count, width)
+        variance_jacobian = by_knot.swapaxes(0, 1).reshape(count, -1) * knots
+        fitted, slope, _ = self.swaptions.normal_volatilities(variances)
+        errors, jacobian = (fitted - self.targets) / BASIS_POINT, variance_jacobian * (slope / BASIS_POINT)[:, None]
+        pull = surface.penalty @ (logs - logs.mean())
+        cost = 0.5 * float(errors @ errors + (logs - logs.mean()) @ pull)
+        return Quadratic(cost, errors @ jacobian + pull, errors, jacobian, vectors, variance_jacobian, variances)
+
+    def gauss_newton(self, point: Quadratic) -> Matrix:
+        return point.jacobian.T @ point.jacobian + self.surface.penalty
+
+    def hessian(self, logs: Vector, point: Quadratic) -> Matrix:
+        surface, knots = self.surface, np.exp(logs)
+        _, slope, bend = self.swaptions.normal_volatilities(point.variances)
+        weights = np.repeat(2 * self.durations * point.errors * slope / BASIS_POINT, self.factors.shape[1], axis=1)
+        in_cells = self.effects.swapaxes(1, 2) @ (weights[:, :, None] * self.effects)
+        pairs = surface.by_time[:, :, None] * surface.by_time[:, None]
+        of_variances = np.tensordot(pairs, in_cells, (0, 0)).swapaxes(1, 2).reshape(len(logs), -1)
+        of_conversion = point.variance_jacobian.T @ (point.variance_jacobian * (point.errors * bend)[:, None])
+        of_exponential = np.diag(point.errors @ point.jacobian)
+        return (
+            self.gauss_newton(point)
+            + of_variances * np.outer(knots, knots)
+            + of_conversion / BASIS_POINT
+            + of_exponential
+        )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SurfaceFit:
+    surface: Surface
+    logs: Vector
+
+    @property
+    def volatilities(self) -> Matrix:
+        return self.surface.volatilities(np.exp(self.logs))
+
+
+def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix) -> SurfaceFit:
+    """Fit normal volatilities at the money, always from the same flat start."""
+    surface = Surface(swaptions.expiries.max(), len(factors))
+    objective = SurfaceObjective(surface, swaptions, targets, factors)
+    logs = np.full(surface.shape, np.log(np.mean(targets / swaptions.shifted_rates))).ravel()
+    point, damping, last_step = objective.at(logs), 1.0, np.inf
+    for _ in range(300):
+        # Gauss-Newton is the safer far away. Near the optimum only the full Hessian converges quickly.
+        curvature = objective.hessian(logs, point) if last_step < 0.2 else objective.gauss_newton(point)
+        step, damping = _damped_step(curvature, point.gradient, damping)
+        size = float(np.abs(step).max())
+        if size < 1e-7 and damping <= 1:
+            return SurfaceFit(surface, logs + step)
+        step /= max(size, 1.0)
+        trial = objective.at(logs + step)
+        if trial.cost <= point.cost * (1 + 1e-12):
+            logs, point, damping, last_step = logs + step, trial, damping / 10, size
+        else:
+            damping = max(10 * damping, 1.0)
+    raise EngineError("the LMM's volatility surface does not converge. Check the swaption quotes at the money.")
+
+
+def _damped_step(curvature: Matrix, gradient: Vector, damping: float) -> tuple[Vector, float]:
+    """Newton's step, with the damping raised as far as it takes to make it a descent."""
+    while True:
+        try:
+            return -cho_solve(cho_factor(curvature + damping * np.eye(len(gradient))), gradient), damping
+        except LinAlgError:
+            damping = max(4 * damping, 1.0)

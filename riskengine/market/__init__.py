@@ -1,0 +1,1 @@
+"""Quotes and fixings, and the curve and swaption cube built from them."""

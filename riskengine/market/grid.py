@@ -1,0 +1,53 @@
+"""Linear interpolation on the axes of a grid, as weights, so that it can be differentiated and reused."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from riskengine.arrays import Ints, Mask, Matrix, Vector
+
+
+def bracket(knots: Vector, points: Vector) -> tuple[Ints, Matrix]:
+    """The two knots around each point and their weights, on a new last axis. Beyond the ends the value is flat."""
+    place = np.interp(points, knots, np.arange(len(knots), dtype=np.float64))
+    lower = np.floor(place).astype(np.int64)
+    share = place - lower
+    return np.stack([lower, np.minimum(lower + 1, len(knots) - 1)], axis=-1), np.stack([1 - share, share], axis=-1)
+
+
+def hat_weights(knots: Vector, points: Vector) -> Matrix:
+    """The weight of every knot at each point, on a new last axis."""
+    return np.stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+
+
+def bilinear(rows: Vector, columns: Vector, row_points: Vector, column_points: Vector) -> sparse.csr_array:
+    """Weights `[point, node]`, with nodes numbered row by row."""
+    (row, row_weight), (column, column_weight) = bracket(rows, row_points), bracket(columns, column_points)
+    nodes = row[:, :, None] * len(columns) + column[:, None]
+    weights = row_weight[:, :, None] * column_weight[:, None]
+    starts = 4 * np.arange(len(row_points) + 1)
+    return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=(len(row_points), len(rows) * len(columns)))
+
+
+def fill(rows: Vector, columns: Vector, known: Mask) -> sparse.csr_array:
+    """Weights `[node, node]` that keep known nodes and make each other one the mean of its neighbours.
+
+    Neighbours count by their inverse squared distance, so a gap along one line is filled linearly, and no filled value
+    leaves the range of the known ones. With nothing known, every weight is zero.
+    """
+    keep = sparse.diags_array(known.astype(np.float64)).tocsr()
+    if known.all() or not known.any():
+        return keep
+    roughness = sparse.kronsum(_second_differences(columns), _second_differences(rows), format="csr")
+    gaps = np.flatnonzero(~known)
+    weights = splu(roughness[gaps][:, gaps].tocsc()).solve(-(roughness[gaps] @ keep).toarray())
+    weights[weights < 1e-12] = 0
+    return keep + sparse.eye_array(len(known), format="csc")[:, gaps] @ sparse.csr_array(
+        weights / weights.sum(1)[:, None]
+    )
+
+
+def _second_differences(knots: Vector) -> sparse.csr_array:
+    differences, gaps = np.diff(np.eye(len(knots)), axis=0), np.diff(knots)
+    widths = np.abs(differences).T @ gaps
+    return sparse.csr_array(differences.T @ (differences / gaps[:, None]) / np.where(widths > 0, widths, 1)[:, None])

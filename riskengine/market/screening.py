@@ -1,0 +1,97 @@
+"""Finding implausible volatility quotes, by their neighbours and their recent past and never by their level."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
+from riskengine.dates.tenor import Tenor
+from riskengine.errors import Problem
+from riskengine.market.quotes import ATM, QuoteHistory, Quotes
+
+# The reference is a median of several dates, so that the day after a spike is not flagged for returning to normal.
+REFERENCE_DATES = 5
+_SPIKE = np.log(2.0)
+_SMALLEST_JUMP = 10 * BASIS_POINT
+_EXPIRY, _TENOR, _STRIKE = range(3)
+
+
+class Screen:
+    """Screens the dates of a history of volatility quotes. A date's flags depend on no later date."""
+
+    def __init__(self, history: QuoteHistory) -> None:
+        self.history = history
+        keys = history.keys
+        families = _ranks([(key.kind, (key.strike or ATM).relative) for key in keys])
+        self.families, self.at_money = families, np.array([key.strike == ATM for key in keys])
+        self.places = np.stack([_ranks([key.order()[part] for key in keys]) for part in (2, 3, 4)])
+        # Short expiries really do jump by tens of percent. A dated expiry is given the most room.
+        years = np.array([key.expiry.years if isinstance(key.expiry, Tenor) else 0.0 for key in keys])
+        self.tolerances = 0.12 + 0.1 / np.sqrt(np.maximum(years, 1 / 12))
+
+    def at(self, position: int) -> tuple[Quotes, list[Problem]]:
+        """The flagged quotes of the history's date at this position, and the warnings."""
+        history = self.history
+        quotes, numbers = history.at(position), history.key_numbers[history.rows(position)]
+        past = np.full((REFERENCE_DATES, len(history.keys)), np.nan)
+        for row, earlier in enumerate(range(position - 1, -1, -1)[:REFERENCE_DATES]):
+            past[row, history.key_numbers[history.rows(earlier)]] = history.values[history.rows(earlier)]
+        usual = _median(past[:, numbers], 0)[0]
+        jumps, spikes = np.zeros((2, len(quotes)), dtype=bool)
+        for family in np.unique(self.families[numbers]):
+            rows = self.families[numbers] == family
+            jumps[rows], spikes[rows] = self._flags(numbers[rows], quotes.values[rows], usual[rows])
+        problems = [
+            _warning(quotes, row, usual[row] if jumps[row] else None) for row in np.flatnonzero(jumps | spikes).tolist()
+        ]
+        gone = np.setdiff1d(np.flatnonzero(~np.isnan(past[0])), numbers)
+        if len(gone):
+            message = (
+                f"{len(gone)} volatility quotes that the previous date had are missing on {quotes.day}, "
+                f"such as {history.keys[gone[0]]}. Their neighbours stand in for them."
+            )
+            problems.append(Problem("warning", "index", history.index.name, message))
+        return replace(quotes, flagged=jumps | spikes), problems
+
+    def _flags(self, numbers: Ints, values: Vector, usual: Vector) -> tuple[Mask, Mask]:
+        cells = tuple(np.unique(axis, return_inverse=True)[1] for axis in self.places[:, numbers])
+        levels, changes = np.full((2, *(axis.max() + 1 for axis in cells)), np.nan)
+        levels[cells], changes[cells] = np.log(values), np.log(values / usual)
+        tolerance = self.tolerances[numbers]
+        moved = (np.abs(changes[cells]) > tolerance) & (np.abs(values - usual) > _SMALLEST_JUMP)
+        alone = np.any([np.abs(changes - _median(changes, axis))[cells] > tolerance for axis in range(3)], axis=0)
+        in_surface = _sticks_out(levels, _EXPIRY) & _sticks_out(levels, _TENOR)
+        in_smile = _sticks_out(levels, _STRIKE)[cells] & ~self.at_money[numbers]
+        return moved & alone, in_surface[cells] | in_smile
+
+
+def _ranks(labels: list) -> Ints:
+    ranks = {label: rank for rank, label in enumerate(sorted(set(labels)))}
+    return np.array([ranks[label] for label in labels], dtype=np.int64)
+
+
+def _median(values: Matrix, axis: int) -> Matrix:
+    """Of the numbers along an axis, which is kept; NaN where there are none. Much quicker than `np.nanmedian`."""
+    ordered, count = np.sort(values, axis=axis), (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    return 0.5 * (np.take_along_axis(ordered, (count - 1) // 2, axis) + np.take_along_axis(ordered, count // 2, axis))
+
+
+def _sticks_out(levels: Matrix, axis: int) -> Mask:
+    """Whether a quote is more than twice, or less than half, both of its two nearest neighbours along an axis."""
+    size = levels.shape[axis]
+    if size < 3:
+        return np.zeros(levels.shape, dtype=bool)
+    before, after = np.r_[2, : size - 1], np.r_[1:size, size - 3]
+    first, second = levels - levels.take(before, axis), levels - levels.take(after, axis)
+    return (np.minimum(first, second) > _SPIKE) | (np.maximum(first, second) < -_SPIKE)
+
+
+def _warning(quotes: Quotes, row: int, usual: float | None) -> Problem:
+    key = quotes.keys[row]
+    size, unit = (BASIS_POINT, " bp") if key.kind == "swaption_normal" else (0.01, "%")
+    if usual is None:
+        reason = "more than a factor of two from its neighbours"
+    else:
+        reason = f"far from its recent {usual / size:.1f}{unit}, a move that its neighbours did not make"
+    message = f"{quotes.values[row] / size:.1f}{unit} is {reason}. It stays out of the fits: check the quote."
+    return Problem("warning", "quote", str(key), message)

@@ -1,0 +1,78 @@
+"""Where a date's swaption quotes lie: their expiries, tenors, strikes and underlying swaps."""
+
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from riskengine.arrays import Vector
+from riskengine.dates.calendar import as_dates, years_from
+from riskengine.dates.indices import RateIndex
+from riskengine.dates.schedule import swap_coupons
+from riskengine.dates.tenor import Tenor
+from riskengine.errors import EngineError
+from riskengine.market.quotes import ATM, QuoteKey
+
+
+class SwaptionGrid:
+    """Every quoted expiry against every quoted tenor. Nodes are numbered expiry by expiry.
+
+    It depends on what is quoted and not on the values, so markets with moved quotes share it.
+    """
+
+    def __init__(self, index: RateIndex, day: date, keys: tuple[QuoteKey, ...]) -> None:
+        self.index, self.keys = index, keys
+        dates = {expiry: _expiry_date(index, day, expiry) for expiry in dict.fromkeys(key.expiry for key in keys)}
+        if expired := [key for key in keys if dates[key.expiry] <= day]:
+            raise EngineError(f"{expired[0]} has expired by {day}. Remove the quote.")
+        expiry_dates = sorted(set(dates.values()))
+        labels = {when: expiry for expiry, when in dates.items()}
+        self.expiry_labels = [str(labels[when]) for when in expiry_dates]
+        self.tenors = sorted({key.tenor for key in keys}, key=lambda tenor: (tenor.years, tenor))
+        self.expiry_axis = years_from(day, expiry_dates)
+        self.tenor_axis = np.array([tenor.years for tenor in self.tenors])
+        self.times = np.repeat(self.expiry_axis, len(self.tenors))
+        starts = index.calendar.advance(as_dates(expiry_dates), index.spot_lag)
+        self.swaps = swap_coupons(index, np.repeat(starts, len(self.tenors)), self.tenors * len(expiry_dates))
+
+        first_node = {expiry: expiry_dates.index(when) * len(self.tenors) for expiry, when in dates.items()}
+        column = {tenor: place for place, tenor in enumerate(self.tenors)}
+        self.nodes = np.array([first_node[key.expiry] + column[key.tenor] for key in keys], dtype=np.int64)
+        self.relative = np.array([(key.strike or ATM).relative for key in keys])
+        self.strike_values = np.array([(key.strike or ATM).value for key in keys])
+        self.at_money = self.relative & (self.strike_values == 0)
+        self.lognormal = np.array([key.kind == "swaption_black" for key in keys])
+        self.shifts = np.array([key.shift for key in keys])
+
+        money = np.flatnonzero(self.at_money)
+        self.money_quotes = np.full(self.size, -1)  # each node's quote at the money
+        self.money_quotes[self.nodes[money]] = money
+        for row in money[self.money_quotes[self.nodes[money]] != money][:1]:
+            twin = keys[self.money_quotes[self.nodes[row]]]
+            raise EngineError(f"{keys[row]} and {twin} quote the same swaption on {day}. Remove one of them.")
+        wings = np.flatnonzero(~self.at_money)
+        wings = wings[np.argsort(self.nodes[wings], kind="stable")]
+        slots = np.arange(len(wings)) - np.searchsorted(self.nodes[wings], self.nodes[wings])
+        self.wing_quotes = np.full((self.size, slots.max(initial=-1) + 1), -1)  # each node's others, padded with -1
+        self.wing_quotes[self.nodes[wings], slots] = wings
+
+    @property
+    def size(self) -> int:
+        return len(self.times)
+
+    def label(self, node: int) -> tuple[str, str]:
+        """A node's expiry and tenor."""
+        row, column = divmod(node, len(self.tenors))
+        return self.expiry_labels[row], str(self.tenors[column])
+
+    def strikes(self, forwards: Vector) -> Vector:
+        """Each quote's strike as a level, given each node's forward."""
+        return self.strike_values + self.relative * forwards[self.nodes]
+
+
+swaption_grid = lru_cache(maxsize=8)(SwaptionGrid)
+
+
+def _expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:
+    calendar = index.calendar
+    return (calendar.after(day, expiry) if isinstance(expiry, Tenor) else calendar.adjust(expiry or day)).item()

@@ -1,0 +1,126 @@
+"""Prices, cash flows and exercise decisions of resolved trades."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from riskengine.calibration import Market
+from riskengine.errors import EngineError
+from riskengine.market.fixings import Fixings
+from riskengine.pricing.portfolio import Portfolio, PortfolioValues
+from riskengine.products.catalogue import resolve
+from riskengine.products.claims import Standing
+from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.trade import Trade
+from riskengine.simulation.engine import Spread
+
+
+@dataclass(frozen=True, slots=True)
+class Price:
+    """In the trade's currency and signed for its position. It leaves out what is paid on the date itself."""
+
+    npv: float
+    std_error: float
+    model: str
+
+
+@dataclass(frozen=True, slots=True)
+class Valuation:
+    """By trade id. A trade that is not live has neither a price nor a failure."""
+
+    prices: dict[str, Price]
+    failures: dict[str, str]
+
+
+class Book:
+    """Contracts of one index on one date. `decisions` holds, by trade id, what earlier exercise dates decided."""
+
+    def __init__(self, contracts: Sequence[Contract], day: date, decisions: Mapping[str, Decisions]) -> None:
+        self.contracts, self.day, self.decisions = contracts, day, decisions
+        self.failures: dict[int, str] = {}
+        standings = []
+        for position, contract in enumerate(contracts):
+            try:
+                standings.append(contract.standing(day, decisions.get(contract.trade.trade_id, {})))
+            except EngineError as error:
+                self.failures[position] = str(error)
+                standings.append(Standing(contract.model, ()))
+        self.portfolio = Portfolio(standings, day)
+
+    def valuation(self, values: PortfolioValues) -> Valuation:
+        failures, prices = self.failures | values.failures, {}
+        numbers = zip(
+            self.contracts, self.portfolio.standings, values.values.tolist(), values.std_errors.tolist(), strict=True
+        )
+        for position, (contract, standing, value, error) in enumerate(numbers):
+            if standing.is_live and position not in failures:
+                exercised = position in values.decisions and values.decisions[position].exercised
+                prices[contract.trade.trade_id] = Price(
+                    contract.size * value + 0.0, abs(contract.size) * error, "curve" if exercised else standing.model
+                )
+        return Valuation(
+            prices, {self.contracts[position].trade.trade_id: why for position, why in sorted(failures.items())}
+        )
+
+    def cashflows(
+        self, previous: date, fixings: Fixings, values: PortfolioValues
+    ) -> tuple[dict[int, list[Cashflow]], dict[int, str]]:
+        """What each trade paid after `previous` up to this date, and the failures, both by position."""
+        flows, failures = {}, {}
+        for position, contract in enumerate(self.contracts):
+            if position in self.failures or position in values.failures:
+                continue
+            decisions = self.decisions.get(contract.trade.trade_id, {})
+            if position in values.decisions:
+                decisions = {**decisions, self.day: values.decisions[position]}
+            try:
+                if paid := contract.cashflows(previous, self.day, fixings, decisions):
+                    flows[position] = paid
+            except EngineError as error:
+                failures[position] = str(error)
+        return flows, failures
+
+
+def decide(contracts: Sequence[Contract], market: Market, spread: Spread = map) -> dict[str, Decision | str]:
+    """By trade id, the decision or why there is none. The market's date is among each contract's `decision_days`."""
+    values = Portfolio([contract.unexercised(market.day) for contract in contracts], market.day).value(market, spread)
+    return {
+        contract.trade.trade_id: values.failures.get(position) or values.decisions[position]
+        for position, contract in enumerate(contracts)
+    }
+
+
+def resolve_all(trades: Iterable[Trade], market: Market) -> tuple[list[Contract], dict[str, str]]:
+    """The contracts of trades on the market's index, and by trade id what is wrong with the others."""
+    contracts, failures, seen = [], {}, set()
+    for trade in trades:
+        if trade.trade_id in seen:
+            raise EngineError(f"two trades have the id {trade.trade_id!r}. Give each its own.")
+        seen.add(trade.trade_id)
+        try:
+            contract = resolve(trade)
+            if contract.index != market.quotes.index:
+                raise EngineError(
+                    f"it is on {contract.index.name}, not {market.quotes.index.name}. Use that index's market."
+                )
+            contracts.append(contract)
+        except EngineError as error:
+            failures[trade.trade_id] = str(error)
+    return contracts, failures
+
+
+def past_decisions(contracts: Sequence[Contract], markets: Iterable[Market]) -> dict[str, dict[date, Decision | str]]:
+    decisions: dict[str, dict[date, Decision | str]] = {}
+    for market in markets:
+        due = [c for c in contracts if c.index == market.quotes.index and market.day in c.decision_days()]
+        for trade_id, decision in decide(due, market).items():
+            decisions.setdefault(trade_id, {})[market.day] = decision
+    return decisions
+
+
+def price(trades: Iterable[Trade], market: Market, past: Iterable[Market] = ()) -> Valuation:
+    """Value trades. `past` holds the markets of earlier exercise dates, for options with no `exercised_on`."""
+    contracts, failures = resolve_all(trades, market)
+    book = Book(contracts, market.day, past_decisions(contracts, past))
+    valuation = book.valuation(book.portfolio.value(market))
+    return Valuation(valuation.prices, failures | valuation.failures)

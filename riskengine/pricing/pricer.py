@@ -1,0 +1,27 @@
+"""What a pricer does."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from riskengine.arrays import Numbers, Vector
+from riskengine.calibration import Market
+from riskengine.simulation.engine import Spread
+
+
+class Values(NamedTuple):
+    values: Vector
+    std_errors: Numbers = 0.0
+
+
+class Pricer(Protocol):
+    """Claims of one kind on one date, laid out once and valued on any number of markets of that date.
+
+    It raises `EngineError` if any of its claims cannot be valued. Finding which is the portfolio's job.
+    """
+
+    together: ClassVar[bool]  # whether it takes many claims, or one at a time
+
+    def __init__(self, claims: Sequence[Any], day: date) -> None: ...
+
+    def value(self, market: Market, spread: Spread) -> Values: ...

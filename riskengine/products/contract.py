@@ -1,0 +1,138 @@
+"""What all resolved trades have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import date
+from functools import cached_property
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from riskengine.dates.indices import find_index
+from riskengine.dates.schedule import Coupons, trade_coupons
+from riskengine.dates.tenor import Tenor
+from riskengine.errors import EngineError
+from riskengine.market.fixings import Fixings
+from riskengine.products.claims import Payment, Standing, Swap
+from riskengine.products.trade import Trade
+
+
+class Decision(NamedTuple):
+    """What an exercise date's market said, had the option not been exercised before.
+
+    The value is for a notional of one.
+    """
+
+    exercised: bool
+    swap_value: float
+
+
+# One trade's decisions by exercise date. Where that date's market could not decide, the reason stands in.
+Decisions: TypeAlias = Mapping[date, Decision | str]
+
+
+class Cashflow(NamedTuple):
+    day: date
+    kind: str
+    amount: float
+
+
+class Contract(ABC):
+    """A trade resolved against its index's calendar. A product is a subclass, and a line in `PRODUCTS`."""
+
+    models: ClassVar[tuple[str, ...]]  # the first is the default
+
+    def __init__(self, trade: Trade) -> None:
+        trade.check()
+        self.trade, self.index = trade, find_index(trade.index)
+        self.model = trade.model or self.models[0]
+        if self.model not in self.models:
+            raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use {' or '.join(self.models)}.")
+        self.size = trade.notional * (1 if trade.position == "long" else -1)
+        self.first_day = trade.trade_date or date.min
+        self.expiry = self._expiry()
+        coupons = trade_coupons(self.index, self._start(), _date_or_tenor(trade.maturity))
+        self.swap = Swap(coupons, trade.strike, 1.0 if trade.type == "payer" else -1.0)
+        self.premium = None
+        if trade.premium:
+            self.premium = Payment(self.index.spot(self._trade_date("a premium")), -trade.premium / trade.notional)
+
+    @cached_property
+    def last_day(self) -> date:
+        """The last date on which anything can be paid."""
+        return max(self._last_payment(), self.premium.day if self.premium else date.min)
+
+    def standing(self, day: date, decisions: Decisions) -> Standing:
+        if day < self.first_day or day > self.last_day:
+            return Standing(self.model, ())
+        standing = self._standing(day, decisions)
+        if self.premium and self.premium.day > day:
+            return Standing(standing.model, (*standing.claims, self.premium), standing.choice)
+        return standing
+
+    def cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
+        """What is paid after `previous`, up to and on `day`, in currency and signed for the position."""
+        if day < self.first_day or previous >= self.last_day:
+            return []
+        flows = self._cashflows(previous, day, fixings, decisions)
+        if self.premium and previous < self.premium.day <= day:
+            flows.append(Cashflow(self.premium.day, "premium", self.premium.amount))
+        return [flow._replace(amount=flow.amount * self.size) for flow in sorted(flows)]
+
+    def decision_days(self) -> list[date]:
+        """The dates whose markets this trade's later values depend on."""
+        return []
+
+    def unexercised(self, day: date) -> Standing:
+        """The trade on a date, if no earlier date was exercised."""
+        return self._standing(day, {})
+
+    @property
+    def simulated_until(self) -> date:
+        """The first date on which its value surely needs no paths."""
+        return self.last_day if self.model == "lmm" else date.min
+
+    @abstractmethod
+    def _standing(self, day: date, decisions: Decisions) -> Standing: ...
+
+    @abstractmethod
+    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]: ...
+
+    def _last_payment(self) -> date:
+        return self.swap.coupons.payments[-1].item()
+
+    def _coupon_flows(self, coupons: Coupons, previous: date, day: date, fixings: Fixings) -> list[Cashflow]:
+        """Net coupons. Those paid before the trade date belong to someone else."""
+        first, end = np.searchsorted(coupons.payments, np.array([previous, day], dtype="datetime64[D]"), side="right")
+        if first == end:
+            return []
+        due = coupons[first:end]
+        due = due[due.payments >= np.datetime64(self.first_day)]
+        amounts = fixings.growth(self.index, due.starts, due.ends) - 1 - self.swap.strike * due.accruals
+        return [
+            Cashflow(paid, "coupon", self.swap.side * amount)
+            for paid, amount in zip(due.payments.tolist(), amounts.tolist(), strict=True)
+        ]
+
+    def _expiry(self) -> date | None:
+        if self.trade.expiry is None:
+            return None
+        if isinstance(expiry := _date_or_tenor(self.trade.expiry), Tenor):
+            return self.index.calendar.after(self._trade_date("an expiry given as a tenor"), expiry).item()
+        return self.index.calendar.adjust(expiry).item()
+
+    def _start(self) -> date:
+        start = None if self.trade.start is None else _date_or_tenor(self.trade.start)
+        if isinstance(start, date):
+            return start
+        spot = self.index.spot(self.expiry or self._trade_date("a trade with no start date"))
+        return self.index.calendar.after(spot, start).item() if start else spot
+
+    def _trade_date(self, purpose: str) -> date:
+        if self.trade.trade_date is None:
+            raise EngineError(f"{purpose} needs a trade_date. Fill it in.")
+        return self.trade.trade_date
+
+
+def _date_or_tenor(term: date | str) -> date | Tenor:
+    return Tenor.parse(term) if isinstance(term, str) else term

@@ -1,0 +1,26 @@
+"""Fixed against compounded overnight rates."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from riskengine.market.fixings import Fixings
+from riskengine.products.claims import Exercise, Simulated, Standing
+from riskengine.products.contract import Cashflow, Contract, Decisions
+
+
+class SwapContract(Contract):
+    models = ("curve", "lmm")
+
+    def _standing(self, day: date, decisions: Decisions) -> Standing:
+        coupons = self.swap.coupons
+        if day >= self._last_payment():
+            return Standing(self.model, ())
+        if self.model == "lmm" and (ahead := int((coupons.starts <= np.datetime64(day)).sum())) < len(coupons):
+            simulated = Simulated(self.swap, (Exercise(coupons.starts[ahead].item(), ahead),), optional=False)
+            return Standing("lmm", (replace(self.swap, coupons=coupons[:ahead]), simulated))
+        return Standing("curve", (self.swap,))
+
+    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
+        return self._coupon_flows(self.swap.coupons, previous, day, fixings)

@@ -1,0 +1,134 @@
+"""European and Bermudan swaptions, from booking to the last coupon of the swap they become."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import ClassVar
+
+import numpy as np
+
+from riskengine.errors import EngineError
+from riskengine.market.fixings import Fixings
+from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, Standing, Swap
+from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.trade import Trade
+
+_DAY = timedelta(days=1)
+
+
+class SwaptionContract(Contract):
+    """An exercise enters the periods that start on or after its date."""
+
+    models: ClassVar[tuple[str, ...]] = ("sabr", "lmm")
+
+    def __init__(self, trade: Trade) -> None:
+        super().__init__(trade)
+        if self.expiry is None:
+            raise EngineError(f"a {trade.product} needs an expiry. Fill it in.")
+        coupons = self.swap.coupons
+        first = int(np.searchsorted(coupons.starts, np.datetime64(self.expiry)))
+        if first == len(coupons):
+            raise EngineError(
+                f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
+            )
+        cash = trade.settlement == "cash"
+        self.exercises = tuple(
+            Exercise(day, period, self.index.spot(day) if cash else None)
+            for period, day in enumerate(self._exercise_days(self.expiry, first), first)
+            if day >= self.first_day
+        )
+        if not self.exercises:
+            raise EngineError(f"the option expires before its trade_date {trade.trade_date}. Check both dates.")
+        days = [exercise.day for exercise in self.exercises]
+        if trade.exercised_on not in (None, "never", *days):
+            listed = ", ".join(map(str, days[:3])) + (", ..." if len(days) > 3 else "")
+            raise EngineError(
+                f"exercised_on {trade.exercised_on} is no exercise date. Write one of {listed}, or never."
+            )
+        entered = self._entered(self.exercises[0])
+        months = round((coupons.ends[-1] - entered.coupons.starts[0]).item().days * 12 / 365.25)
+        self.option: Claim = (
+            Simulated(self.swap, self.exercises)
+            if self.model == "lmm"
+            else European(entered, self.exercises[0], months / 12)
+        )
+
+    def decision_days(self) -> list[date]:
+        stated = self.trade.exercised_on
+        return [e.day for e in self.exercises if stated is None or (stated == e.day and e.paid_on)]
+
+    @property
+    def simulated_until(self) -> date:
+        return self.exercises[-1].day if self.model == "lmm" else date.min
+
+    def unexercised(self, day: date) -> Standing:
+        held = (self.option,) if day < self.exercises[-1].day else ()
+        today = next((exercise for exercise in self.exercises if exercise.day == day), None)
+        if today is None:
+            return Standing(self.model, held)
+        swap, stated = self._entered(today), self.trade.exercised_on
+        if stated not in (None, day):
+            return Standing(self.model, held or (Payment(day, 0.0),))
+        exercised = () if today.paid_on == day else (replace(swap, paid_on=today.paid_on),)
+        return Standing(self.model, (), Choice(swap, exercised, () if stated else held, forced=stated is not None))
+
+    def _exercise_days(self, expiry: date, first: int) -> list[date]:
+        return [expiry]
+
+    def _standing(self, day: date, decisions: Decisions) -> Standing:
+        exercise = self._taken(day - _DAY, decisions)
+        if exercise is None:
+            return self.unexercised(day)
+        if day >= (exercise.paid_on or self._last_payment()):
+            return Standing("curve", ())
+        if exercise.paid_on:
+            return Standing("curve", (Payment(exercise.paid_on, self._decision(exercise, decisions).swap_value),))
+        return Standing("curve", (self._entered(exercise),))
+
+    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
+        exercise = self._taken(day, decisions)
+        if exercise is None:
+            return []
+        if exercise.paid_on is None:
+            return self._coupon_flows(self._entered(exercise).coupons, previous, day, fixings)
+        if previous < exercise.paid_on <= day:
+            return [Cashflow(exercise.paid_on, "settlement", self._decision(exercise, decisions).swap_value)]
+        return []
+
+    def _last_payment(self) -> date:
+        return self.exercises[-1].paid_on or super()._last_payment()
+
+    def _entered(self, exercise: Exercise) -> Swap:
+        return replace(self.swap, coupons=self.swap.coupons[exercise.period :])
+
+    def _taken(self, day: date, decisions: Decisions) -> Exercise | None:
+        """The exercise made on or before this date."""
+        stated = self.trade.exercised_on
+        for exercise in self.exercises:
+            if exercise.day > day:
+                break
+            if exercise.day == stated or (stated is None and self._decision(exercise, decisions).exercised):
+                return exercise
+        return None
+
+    def _decision(self, exercise: Exercise, decisions: Decisions) -> Decision:
+        found = decisions.get(exercise.day, f"{self.index.name} has no curve quotes on that date.")
+        if isinstance(found, Decision):
+            return found
+        if self.trade.exercised_on:
+            raise EngineError(
+                f"the cash settlement needs the swap's value on {exercise.day}, but {found} Add that market."
+            )
+        raise EngineError(
+            f"the exercise on {exercise.day} cannot be decided: "
+            f"{found} Set exercised_on to an exercise date or to never."
+        )
+
+
+class BermudanContract(SwaptionContract):
+    """Each later period has the same notice, in business days, as the first."""
+
+    models = ("lmm",)
+
+    def _exercise_days(self, expiry: date, first: int) -> list[date]:
+        calendar, starts = self.index.calendar, self.swap.coupons.starts[first:]
+        return calendar.advance(starts, -len(calendar.between(expiry, starts[0].item()))).tolist()

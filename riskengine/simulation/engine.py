@@ -1,0 +1,74 @@
+"""Running blocks of paths and merging their sums."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.settings import SimulationSettings
+from riskengine.simulation.compiling import LANES
+from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.numbers import REPLICATES, Shocks, Stream
+
+# Given a block's paths and its shocks, the sums over its lanes of whatever is to be averaged.
+Totals: TypeAlias = Callable[[Matrix, Matrix], Vector]
+# Applies a function to batches of block numbers and returns the results in order: `map`, or the same on a cluster.
+Spread: TypeAlias = Callable[[Callable[[range], Matrix], Sequence[range]], Iterable[Matrix]]
+
+_BATCH_WORK = 1e8  # moves of one forward on one path: a few tenths of a second, which is worth sending to a worker
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """Monte Carlo means and their standard errors."""
+
+    values: Vector
+    std_errors: Vector
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Simulation:
+    """Paths of one set of dynamics. Their number is rounded up to whole blocks, and to two blocks at least."""
+
+    dynamics: Dynamics
+    settings: SimulationSettings
+
+    def block_count(self, stream: Stream) -> int:
+        paths = self.settings.training_paths if stream is Stream.TRAINING else self.settings.paths
+        return max(-(-paths // LANES), 2)
+
+    def blocks(self, stream: Stream, numbers: range | None = None) -> Iterator[tuple[Matrix, Matrix]]:
+        """The paths and shocks of these blocks, by default all. Each block overwrites the arrays of the one before."""
+        dynamics, settings, count = self.dynamics, self.settings, self.block_count(stream)
+        factors = dynamics.loadings.shape[2]
+        source = Shocks(dynamics.times, dynamics.slots, factors, settings.numbers, settings.seed, stream, count)
+        shocks, paths = np.empty(source.shape), dynamics.new_paths()
+        for block in range(count) if numbers is None else numbers:
+            source.fill(block, shocks)
+            dynamics.evolve(shocks, settings.scheme == "predictor_corrector", paths)
+            yield paths, shocks
+
+    def average(self, totals: Totals, spread: Spread = map) -> Estimate:
+        """Batches depend on the work alone and merge in order, so the result is the same however they are spread."""
+        count = self.block_count(Stream.PRICING)
+        size = max(int(_BATCH_WORK / (LANES * (self.dynamics.lifetimes.sum() + 4 * len(self.dynamics.times)))), 1)
+        batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
+        sums = np.asarray(sum(spread(partial(self._replicate_sums, totals), batches)))[:count]
+        if not np.isfinite(sums).all():
+            raise EngineError("simulated rates overflowed. Check the volatilities, or raise lmm.shift.")
+        paths = LANES * np.bincount(np.arange(count) % REPLICATES)[:, None]
+        means = sums.sum(axis=0) / paths.sum()
+        variances = (paths * (sums / paths - means) ** 2).sum(axis=0) / ((len(paths) - 1) * paths.sum())
+        return Estimate(means, np.sqrt(variances))
+
+    def _replicate_sums(self, totals: Totals, numbers: range) -> Matrix:
+        sums = None
+        for block, (paths, shocks) in zip(numbers, self.blocks(Stream.PRICING, numbers), strict=True):
+            row = totals(paths, shocks)
+            sums = np.zeros((REPLICATES, len(row))) if sums is None else sums
+            sums[block % REPLICATES] += row
+        return np.asarray(sums)

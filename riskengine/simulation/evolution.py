@@ -1,0 +1,122 @@
+"""Evolving the shifted forwards of one block of paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.simulation.compiling import LANES, inlined, kernel
+from riskengine.simulation.elementary import EXP_LIMIT, exp, rough_exp
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dynamics:
+    """Forwards over consecutive periods, and how they move. Bond k matures where period k starts.
+
+    `loadings [step, forward, factor]` are scaled by the root of each step's length. Forward k moves during the first
+    `lifetimes[k]` steps, which never fall with k, and then keeps its value. The numeraire is bond number `numeraire`,
+    rolled into the next bond whenever its forward stops: 0 gives the spot measure, and the number of forwards the
+    terminal one. `slots` gives each step's place among the random numbers (see `Bridge`).
+    """
+
+    forwards: Vector
+    accruals: Vector
+    shift: float
+    times: Vector
+    slots: Ints
+    loadings: Matrix
+    lifetimes: Ints
+    numeraire: int = 0
+
+    def __post_init__(self) -> None:
+        if not (self.forwards + self.shift > 0).all() or not (self.accruals * self.shift < 1).all():
+            raise EngineError(
+                f"a shift of {self.shift:.2%} does not suit forwards from {self.forwards.min():.2%} up. "
+                "Change lmm.shift."
+            )
+        sizes = np.sqrt((self.loadings**2).sum(axis=2))
+        if not (
+            sizes * (1.5 * sizes.sum(axis=1, keepdims=True) + 10 * self.loadings.shape[2] ** 0.5) < EXP_LIMIT
+        ).all():
+            raise EngineError("the volatilities are too large to simulate. Check their unit.")
+
+    @property
+    def numeraire_value(self) -> float:
+        """Today's value of the numeraire, in units of bond 0."""
+        return float(1 / np.prod(1 + (self.accruals * self.forwards)[: self.numeraire]))
+
+    @property
+    def poles(self) -> Vector:
+        """With `x` a shifted forward, its period's growth is `accrual (pole + x)`."""
+        return 1 / self.accruals - self.shift
+
+    def new_paths(self) -> Matrix:
+        """Room for `[step + 1, forward, lane]` shifted forwards. Rows past a forward's lifetime are never written."""
+        paths = np.empty((len(self.times) + 1, len(self.forwards), LANES))
+        paths[0] = (self.forwards + self.shift)[:, None]
+        return paths
+
+    def evolve(self, shocks: Matrix, corrected: bool, paths: Matrix) -> None:
+        """Fill `paths`, by predictor-corrector or else log-Euler."""
+        rank = (0,) * self.loadings.shape[2]
+        _evolve(rank, self.poles, self.loadings, self.lifetimes, self.numeraire, corrected, shocks, paths)
+
+
+@inlined
+def sweep_order(place: int, first: int, pivot: int) -> int:
+    """The forward to treat in this place: those below the numeraire's bond downwards from it, then the rest upwards.
+
+    In that order each drift is a running sum of the terms before it.
+    """
+    return first + pivot - 1 - place if place < pivot else place
+
+
+@kernel
+def _evolve(
+    rank: tuple[int, ...], poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, corrected: bool,
+    shocks: Matrix, paths: Matrix,
+) -> None:  # fmt: skip
+    # The length of `rank` is the number of factors. As part of a type it is known to the compiler, which unrolls the
+    # loops over factors and can then vectorise those over lanes.
+    factors = len(rank)
+    before, after = np.empty((factors, LANES)), np.empty((factors, LANES))
+    exponent, drift, weight = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    for step in range(len(loadings)):
+        first = int(np.searchsorted(lifetimes, step, side="right"))
+        pivot = max(numeraire, first)
+        draws = shocks[step]
+        for place in range(first, len(poles)):
+            if place in (first, pivot):
+                before[:] = 0.0
+                after[:] = 0.0
+            i = sweep_order(place, first, pivot)
+            old, new, pole, loading = paths[step, i], paths[step + 1, i], poles[i], loadings[step, i]
+            variance = 0.0
+            for f in range(factors):
+                variance += loading[f] ** 2
+            # Below the pivot the sum is subtracted, and leaves out the forward's own term.
+            sign, own = (-1.0, variance) if place < pivot else (1.0, 0.0)
+            for lane in range(LANES):
+                q = old[lane] / (pole + old[lane])
+                total, shock = 0.0, -0.5 * variance
+                for f in range(factors):
+                    running = before[f, lane] + q * loading[f]
+                    before[f, lane] = running
+                    total += loading[f] * running
+                    shock += loading[f] * draws[f, lane]
+                drift[lane] = sign * total + own * q
+                exponent[lane] = shock + drift[lane]
+            if corrected:
+                for lane in range(LANES):
+                    predicted = old[lane] * rough_exp(exponent[lane])
+                    weight[lane] = predicted / (pole + predicted)
+                for lane in range(LANES):
+                    q, total = weight[lane], 0.0
+                    for f in range(factors):
+                        running = after[f, lane] + q * loading[f]
+                        after[f, lane] = running
+                        total += loading[f] * running
+                    exponent[lane] += 0.5 * (sign * total + own * q - drift[lane])
+            for lane in range(LANES):
+                new[lane] = old[lane] * exp(exponent[lane])

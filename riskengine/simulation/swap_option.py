@@ -1,0 +1,84 @@
+"""The right to enter what remains of a swap, as seen on simulated paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.simulation.compiling import LANES, inlined, kernel
+from riskengine.simulation.evolution import Dynamics
+
+SWAP, FRONT, DEFLATOR = range(3)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SwapOption:
+    """Period k of the swap is worth `opening[k]` of bond k less `closing[k]` of bond k + 1.
+
+    Exercise e happens at row `rows[e]` of the paths and enters the periods from `periods[e]` on. Its value counts
+    `scales[e]` times, which carries today's value of the numeraire and any delay in paying.
+    """
+
+    dynamics: Dynamics
+    opening: Vector
+    closing: Vector
+    rows: Ints
+    periods: Ints
+    scales: Vector
+
+    def observe(self, paths: Matrix) -> Matrix:
+        """`[3, exercise, lane]`: the value of the swap, that of its front (the periods that no later exercise enters),
+        both in units of the bond that matures at their start, and the factor that takes such a value to today.
+        """
+        dynamics, states = self.dynamics, np.empty((3, len(self.rows), LANES))
+        terms = self.opening, self.closing, self.rows, self.periods, self.scales
+        _observe(paths, dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, *terms, states)
+        return states
+
+
+@inlined
+def fill_deflator(
+    paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int, row: int, bond: int, out: Vector
+) -> None:
+    """A bond's price in units of the numeraire, at a row of the paths where it has not matured."""
+    out[:] = 1.0
+    for k in range(min(bond, numeraire), max(bond, numeraire)):
+        forward, accrual, pole = paths[min(row, lifetimes[k]), k], accruals[k], poles[k]
+        for lane in range(LANES):
+            out[lane] *= accrual * (pole + forward[lane])
+    if bond > numeraire:
+        for lane in range(LANES):
+            out[lane] = 1.0 / out[lane]
+
+
+@inlined
+def fill_swap(
+    forwards: Matrix,
+    accruals: Vector,
+    poles: Vector,
+    opening: Vector,
+    closing: Vector,
+    first: int,
+    end: int,
+    out: Vector,
+) -> None:
+    """The value of the periods from `first` up to `end`, in units of bond `first`."""
+    out[:] = 0.0
+    for k in range(end - 1, first - 1, -1):
+        forward, accrual, pole, received, paid = forwards[k], accruals[k], poles[k], opening[k], closing[k]
+        for lane in range(LANES):
+            out[lane] = received + (out[lane] - paid) / (accrual * (pole + forward[lane]))
+
+
+@kernel
+def _observe(
+    paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int,
+    opening: Vector, closing: Vector, rows: Ints, periods: Ints, scales: Vector, states: Matrix,
+) -> None:  # fmt: skip
+    for e in range(len(rows)):
+        swap, front, deflator = states[SWAP, e], states[FRONT, e], states[DEFLATOR, e]
+        following = periods[e + 1] if e + 1 < len(rows) else len(poles)
+        fill_swap(paths[rows[e]], accruals, poles, opening, closing, periods[e], len(poles), swap)
+        fill_swap(paths[rows[e]], accruals, poles, opening, closing, periods[e], following, front)
+        fill_deflator(paths, accruals, poles, lifetimes, numeraire, rows[e], periods[e], deflator)
+        deflator *= scales[e]

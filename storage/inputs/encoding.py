@@ -1,0 +1,42 @@
+"""From a file's bytes to its text."""
+
+import codecs
+from pathlib import Path
+
+from storage.errors import Refusal
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+UNDECODED = "\ufffd"
+
+
+def read_text(file: Path, name: str, encoding: str | None = None) -> str:
+    """Unicode in any usual form, with plain line ends.
+
+    A legacy code page cannot be told from another, so without `encoding` its characters outside ASCII become UNDECODED.
+    That is harmless in a title or an unused column; readers refuse it in text that they keep.
+    """
+    try:
+        data = file.read_bytes()
+        text = data.decode(encoding) if encoding else data.decode(_unicode_form(data), errors="replace")
+    except OSError as error:
+        raise Refusal(f"{name} cannot be read: {error.strerror}. Check its path and permissions.") from None
+    except (LookupError, UnicodeError) as error:
+        raise Refusal(f"{name} cannot be read as {encoding}: {error}. Correct the encoding setting.") from None
+    if "\0" in text:
+        raise Refusal(f"{name} is not a text file. Save it as CSV.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_form(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:200:2], data[1:200:2]
+    if odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 and not odd.count(0) else "utf-8"

@@ -1,0 +1,45 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+
+from riskengine.errors import EngineError
+
+UNITS = {"decimal": 1.0, "%": 100.0, "bp": 10_000.0}  # how many of each make one
+NO_VALUE = {"", ".", "-", "--", "n/a", "na", "#n/a", "#n/a n/a", "nan", "null", "none"}
+
+_RATE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*(%|bp)?s?")
+_AMOUNT = re.compile(r"([+-]?)(\d[\d.,]*)(e[+-]?\d{1,2})?(k|m|mm|mn|b|bn)?")
+_MULTIPLES = {None: 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "b": 1e9, "bn": 1e9}
+
+
+def parse_rate(cell: str) -> tuple[float, str | None]:
+    """A rate or volatility, NaN for none, and the unit if the cell states one. A comma can only be its decimal mark."""
+    text = _signed(cell)
+    if text in NO_VALUE:
+        return math.nan, None
+    if not (match := _RATE.fullmatch(text)):
+        raise EngineError(f"{cell!r} is not a number. Write one like 4.25, or leave the cell empty.")
+    return float(match[1].replace(",", ".")), match[2]
+
+
+def parse_amount(cell: str, decimal_mark: str | None) -> float:
+    """Money, such as `10,000,000`, `1.250,50` or `10m`. `decimal_mark` is the file's, if known, and settles `1,250`."""
+    match = _AMOUNT.fullmatch(re.sub(r"[\s'\u2019]", "", _signed(cell)))
+    digits = match[2] if match else ""
+    marks = re.findall("[.,]", digits)
+    mark = marks[-1] if marks and marks.count(marks[-1]) == 1 else None
+    if match and not match[3] and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+        if decimal_mark is None:
+            raise EngineError(f"{cell!r} may hold a decimal mark or a thousands separator. Write it without either.")
+        mark = mark if mark == decimal_mark else None
+    whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
+    if not match or not re.fullmatch(r"\d+|\d{1,3}([.,])(\d{2,3}\1)*\d{3}", whole):
+        raise EngineError(f"{cell!r} is not an amount. Write it like 10000000, 10,000,000 or 10m.")
+    return float(f"{match[1]}{re.sub('[.,]', '', whole)}.{fraction}{match[3] or ''}") * _MULTIPLES[match[4]]
+
+
+def _signed(cell: str) -> str:
+    """In lower case, with a typographic minus or an accountant's brackets made a plain minus."""
+    text = cell.strip().lower().replace("\u2212", "-")
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text

@@ -1,0 +1,78 @@
+"""Catching a wrong unit. A unit is never guessed: the likely one is named, and the user says so."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riskengine.arrays import Ints, Vector
+from riskengine.errors import EngineError
+from riskengine.market.quotes import QuoteKey
+from storage.errors import Refusal
+from storage.inputs.numbers import UNITS, parse_rate
+
+_BARE_RATE_LIMIT = 0.3  # above this, a rate with no % beside it is more likely a percentage
+
+
+class Range(NamedTuple):
+    """Decimals. Every value lies between `low` and `high`, and a file's median is at least `least_median`."""
+
+    low: float
+    high: float
+    least_median: float
+    typical: float
+
+
+_RATE = Range(-0.1, 1.0, -np.inf, 0.03)
+_RANGES = {"swaption_normal": Range(0, 0.1, 0.0003, 0.008), "swaption_black": Range(0, 10, 0.01, 0.3)}
+_LEAST_CURVE = 0.0015  # no curve out to ten years has ever stayed within this of zero
+
+
+class WrongUnit(EngineError):
+    """It probably holds for the whole file, so it is not left to fail one row."""
+
+
+def rate_term(name: str, cell: str) -> float:
+    """A strike or a shift, which carries its own unit."""
+    number, unit = parse_rate(cell)
+    rate = round(number / UNITS[unit or "decimal"], 12) + 0.0
+    if np.isnan(rate):
+        raise EngineError(f"{name} is empty. Write it like 3.5% or 0.035.")
+    if abs(rate) >= (1.0 if unit else _BARE_RATE_LIMIT):
+        meant = rate / 100 if abs(rate) < 100 * _BARE_RATE_LIMIT else rate / 10_000
+        raise WrongUnit(f"{name} {cell} reads as {100 * rate:g}%. Write {100 * meant:g}% or {meant:g}.")
+    return rate
+
+
+def check_quotes(
+    keys: Sequence[QuoteKey], key_numbers: Ints, numbers: Vector, scales: Vector, place: Callable[[int], str]
+) -> None:
+    """`numbers` are as written, and `scales` their units' sizes."""
+    values, kinds = numbers / scales, np.array([key.kind for key in keys])
+    for kind in np.unique(kinds).tolist():
+        rows = np.flatnonzero((kinds == kind)[key_numbers])
+        if not len(rows):
+            continue
+        limits = _RANGES.get(kind, _RATE)
+        high = np.where((limits is _RATE) & (scales[rows] == 1), _BARE_RATE_LIMIT, limits.high)
+        wrong = rows[(values[rows] <= limits.low) | (values[rows] >= high)]
+        long_curve = kind == "swap" and any(key.tenor.years >= 10 for key in keys) and len(set(values[rows[:9]])) > 4
+        tiny = long_curve and scales[rows[0]] > 1 and np.abs(values[rows]).max() < _LEAST_CURVE
+        if not len(wrong) and (tiny or np.median(values[rows]) < limits.least_median):
+            wrong = rows[[np.argsort(values[rows])[len(rows) // 2]]]
+        for row in wrong[:1].tolist():
+            remedy = _remedy(float(np.median(np.abs(numbers[rows]))), numbers[row], scales[row], limits)
+            raise Refusal(
+                f"{place(row)}: {keys[key_numbers[row]]} {numbers[row]:g} reads as {100 * values[row]:g}%. {remedy}"
+            )
+
+
+def _remedy(median: float, number: float, scale: float, limits: Range) -> str:
+    def likely(size: float) -> str:
+        return min(UNITS, key=lambda unit: abs(np.log(max(size, 1e-12) / UNITS[unit] / limits.typical)))
+
+    if UNITS[likely(median)] != scale:
+        return f'The file looks to be in {likely(median)}: set unit = "{likely(median)}" in its [[market]] entry.'
+    if np.isfinite(number) and number > 0 and UNITS[likely(number)] != scale:
+        return f"Unlike the rest of the file it looks to be in {likely(number)}. Correct it, or leave the cell empty."
+    return "Correct it, or leave the cell empty."

@@ -1,0 +1,135 @@
+"""The trades file. A fault in one row fails that trade; a fault of the file as a whole is refused."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from riskengine.dates.tenor import Tenor, is_tenor
+from riskengine.errors import EngineError
+from riskengine.products.catalogue import resolve
+from riskengine.products.contract import Contract
+from riskengine.products.trade import Trade
+from storage.errors import Refusal, nearest
+from storage.inputs.dates import AmbiguousDate, DateReader
+from storage.inputs.encoding import UNDECODED
+from storage.inputs.market import source_files
+from storage.inputs.numbers import NO_VALUE, parse_amount
+from storage.inputs.plausibility import WrongUnit, rate_term
+from storage.inputs.sheet import Sheet, plain, read_sheet
+from storage.project import Project
+
+FIELDS = [field.name for field in dataclasses.fields(Trade)]
+_REQUIRED = [field.name for field in dataclasses.fields(Trade) if field.default is dataclasses.MISSING]
+_DATE_FIELDS = ("trade_date", "expiry", "start", "maturity", "exercised_on")
+_NAMES = ("trade_id", "book")
+
+
+@dataclass(frozen=True, slots=True)
+class BadTrade:
+    """A row that gives no contract. It fails on every date from `first_day`."""
+
+    trade_id: str
+    first_day: date
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Trades:
+    """In order of id. `places` gives each id's file and row."""
+
+    contracts: list[Contract]
+    bad: list[BadTrade]
+    places: dict[str, str]
+    notes: list[str]
+
+
+def read_trades(project: Project) -> Trades:
+    trades, wanted = Trades([], [], {}, []), "a column headed trade_id"
+    for file, name in source_files(project, project.trades):
+        sheet = read_sheet(file, name, project.trades, FIELDS, lambda labels: "trade_id" in labels, wanted)
+        if unused := _check_columns(sheet):
+            trades.notes.append(f"{name}: columns not used: {', '.join(unused)}.")
+        parsers = _parsers(sheet, project.trades.date_format)
+        for number, row in enumerate(sheet.rows):
+            _add(trades, {field: row[column] for field, column in sheet.fields.items()}, sheet.place(number), parsers)
+    trades.contracts.sort(key=lambda contract: contract.trade.trade_id)
+    trades.bad.sort(key=lambda bad: bad.trade_id)
+    return trades
+
+
+def _check_columns(sheet: Sheet) -> list[str]:
+    """The headers that are no field. A near miss is refused, because the field's default would silently apply."""
+    unused = [sheet.header[column] for column in sheet.other_columns if sheet.header[column]]
+    for header in unused:
+        if meant := nearest(plain(header), set(FIELDS) - set(sheet.fields), cutoff=0.8):
+            raise Refusal(
+                f"{sheet.name} has a column {header!r} and none for {meant}. Correct the header, or rename it."
+            )
+    if missing := [field for field in _REQUIRED if field not in sheet.fields]:
+        raise Refusal(
+            f"{sheet.name} has no column for {', '.join(missing)}. Add it, or map a header to it with columns."
+        )
+    return unused
+
+
+def _parsers(sheet: Sheet, date_format: str | None) -> dict[str, Callable[[str], Any]]:
+    read_date = DateReader([cell for field in _DATE_FIELDS for cell in sheet.column(field)], date_format)
+    marks = {mark for cell in sheet.column("strike") for mark in ".," if mark in cell}
+    decimal_mark = marks.pop() if len(marks) == 1 else None
+
+    def amount(cell: str) -> float:
+        return parse_amount(cell, decimal_mark)
+
+    def date_or_tenor(cell: str) -> date | str:
+        return str(Tenor.parse(cell)) if is_tenor(cell) else read_date(cell)
+
+    return {
+        "strike": lambda cell: rate_term("strike", cell),
+        "trade_date": read_date,
+        **dict.fromkeys(_NAMES, str),
+        "index": str.upper,
+        **dict.fromkeys(("product", "position", "type", "settlement", "model"), plain),
+        **dict.fromkeys(("notional", "premium"), amount),
+        **dict.fromkeys(("expiry", "start", "maturity"), date_or_tenor),
+        "exercised_on": lambda cell: "never" if cell.lower() == "never" else read_date(cell),
+    }
+
+
+def _add(trades: Trades, cells: dict[str, str], place: str, parsers: dict[str, Callable[[str], Any]]) -> None:
+    trade_id = cells["trade_id"]
+    if not trade_id:
+        raise Refusal(f"{place} has no trade_id. Give it one, or remove the row.")
+    if UNDECODED in trade_id + cells.get("book", ""):
+        raise Refusal(
+            f"{place} has characters that are not UTF-8. Save the file as UTF-8, or name its code page: "
+            'trades = { path = "...", encoding = "cp1252" }.'
+        )
+    if trade_id in trades.places:
+        raise Refusal(
+            f"{place}: the trade_id {trade_id!r} is also that of {trades.places[trade_id]}. Give each its own."
+        )
+    trades.places[trade_id] = place
+    terms: dict[str, Any] = {}
+    try:
+        for field, parse in parsers.items():
+            cell = cells.get(field, "")
+            if cell if field in _NAMES else cell.lower() not in NO_VALUE:
+                terms[field] = _parse(field, cell, parse, place)
+        if missing := [field for field in _REQUIRED if field not in terms]:
+            raise EngineError(f"{missing[0]} is empty. Fill it in.")
+        trades.contracts.append(resolve(Trade(**terms)))
+    except Refusal:
+        raise
+    except EngineError as error:
+        trades.bad.append(BadTrade(trade_id, terms.get("trade_date", date.min), f"{place}: {error}"))
+
+
+def _parse(field: str, cell: str, parse: Callable[[str], Any], place: str) -> Any:
+    try:
+        return parse(cell)
+    except (WrongUnit, AmbiguousDate) as error:
+        raise Refusal(f"{place}: {error}") from None
+    except EngineError as error:
+        raise EngineError(f"{field}: {error}") from None

@@ -1,0 +1,1 @@
+"""The Parquet store: its tables, its commits and queries on it."""

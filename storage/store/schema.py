@@ -1,0 +1,57 @@
+"""The store's tables. Each has one explicit schema, so that every date's file reads alike, also an empty one."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_TEXT, _NUMBER, _DATE, _FLAG = pa.string(), pa.float64(), pa.date32(), pa.bool_()
+_TRADE = dict.fromkeys(("trade_id", "book", "product", "rate_index", "currency"), _TEXT)
+_QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
+
+_COLUMNS = {
+    "quotes": {"rate_index": _TEXT, **_QUOTE, "shift": _NUMBER, "value": _NUMBER, "quoted_on": _DATE, "flagged": _FLAG},
+    "curves": {"rate_index": _TEXT, "pillar": _DATE, "discount_factor": _NUMBER, "zero_rate": _NUMBER},
+    "parameters": {**dict.fromkeys(("rate_index", "model", "name", "expiry", "tenor"), _TEXT), "value": _NUMBER},
+    "fit": {
+        "rate_index": _TEXT,
+        "model": _TEXT,
+        **_QUOTE,
+        **dict.fromkeys(("market", "fitted", "error_bp"), _NUMBER),
+        "used": _FLAG,
+    },
+    "prices": {**_TRADE, "model": _TEXT, "npv": _NUMBER, "std_error": _NUMBER},
+    "cashflows": {**_TRADE, "payment_date": _DATE, "kind": _TEXT, "amount": _NUMBER},
+    "problems": dict.fromkeys(("severity", "scope", "subject", "message"), _TEXT),
+    "runs": {
+        **dict.fromkeys(("version", "fingerprint", "settings", "input_hashes", "timings"), _TEXT),
+        "finished_at": pa.timestamp("us"),
+    },
+}
+_BODIES = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
+SCHEMAS = {name: pa.schema({"as_of": _DATE, **columns, "run_id": _TEXT}) for name, columns in _COLUMNS.items()}
+
+
+def rows(table: str, count: int, columns: Mapping[str, Any]) -> pa.Table:
+    """Rows of a table, still without their date and run. A text, a date, a number or None stands for a whole column."""
+    schema = _BODIES[table]
+    if columns.keys() != set(schema.names):
+        raise KeyError(f"{table} has the columns {schema.names}, not {list(columns)}")
+    arrays = [
+        pa.repeat(pa.scalar(values, field.type), count)
+        if isinstance(values := columns[field.name], str | date | int | float | None)
+        else pa.array(values, field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def encode(table: str, parts: Sequence[pa.Table], day: date, run_id: str) -> bytes:
+    """One date's Parquet file."""
+    body = pa.concat_tables([_BODIES[table].empty_table(), *parts])
+    columns = [pa.repeat(pa.scalar(day, _DATE), len(body)), *body.columns, pa.repeat(run_id, len(body))]
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.Table.from_arrays(columns, schema=SCHEMAS[table]), sink, compression="zstd")
+    return sink.getvalue().to_pybytes()

@@ -1,0 +1,57 @@
+from datetime import date
+
+import pytest
+
+from tests.support.markets import business_days
+from tests.support.projects import DAYS, SmallProject
+
+LATE_FROM = DAYS.index(date(2024, 6, 21))
+CHANGES = {
+    "a volatility": (lambda p: p.set_last_cell("vols.csv", f"{DAYS[1]},5Y,5Y,ATM,", 93), DAYS[1:2]),
+    "a swap rate": (lambda p: p.set_last_cell("swaps.csv", str(DAYS[-2]), 4.1), DAYS[-2:-1]),
+    "a swap rate on a European's expiry": (lambda p: p.set_last_cell("swaps.csv", "2024-06-18", 4.1), DAYS[3:6]),
+    "a volatility on a Bermudan's exercise": (
+        lambda p: p.set_last_cell("vols.csv", "2024-06-20,5Y,5Y,ATM,", 93),
+        DAYS[4:],
+    ),
+    "a recent fixing": (lambda p: p.set_last_cell("fixings.csv", str(DAYS[-3]), 5.5), DAYS[-2:]),
+    "a fixing of a coupon since paid": (lambda p: p.set_last_cell("fixings.csv", "2023-09-01", 5.5), DAYS[:4]),
+    "a fixing that nothing needs": (lambda p: p.set_last_cell("fixings.csv", "2023-02-01", 5.5), []),
+    "a trade booked later": (lambda p: p.replace("book.csv", "4.1%", "4.2%"), DAYS[LATE_FROM:]),
+    "a trade since settled": (lambda p: p.replace("book.csv", "400000,cash", "450000,cash"), DAYS[:6]),
+    "the seed": (lambda p: p.append("riskengine.toml", "seed = 2"), DAYS),
+    "a default made explicit": (lambda p: p.append("riskengine.toml", "seed = 1 # as before"), []),
+    "a later date": (lambda p: p.append("swaps.csv", "2024-06-26,5.0"), []),
+}
+
+
+def stale_after(project, change):
+    before = project.plan()
+    change(project)
+    after = project.plan()
+    return [day for day in before.days if before.fingerprint(day) != after.fingerprint(day)]
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_a_change_makes_just_the_dates_it_affects_stale(project, name):
+    change, expected = CHANGES[name]
+    assert stale_after(project, change) == expected
+
+
+def test_a_past_curve_affects_the_dates_whose_correlation_it_enters(tmp_path):
+    days = business_days(date(2024, 1, 2), DAYS[-1])
+    project, changed = SmallProject(tmp_path / "p", days), days[days.index(DAYS[1]) - 70]
+    project.append("riskengine.toml", "[lmm]\ncorrelation_window = 70")
+    assert stale_after(project, lambda p: p.set_last_cell("swaps.csv", str(changed), 4.1)) == [changed, *DAYS[:2]]
+
+
+def test_the_seed_does_not_matter_to_a_book_with_nothing_simulated(project):
+    project.drop("book.csv", lambda line: "bermudan" in line)
+    assert stale_after(project, CHANGES["the seed"][0]) == []
+
+
+def test_volatilities_are_carried_for_three_business_days(project):
+    project.drop("vols.csv", lambda line: "2024-06-14" <= line[:10] <= "2024-06-20")
+    markets = [project.plan().inputs(day, {}).indices[0].market for day in DAYS[:6]]
+    assert [market.volatilities_from for market in markets] == [DAYS[0]] * 4 + [None, DAYS[5]]
+    assert "those of 2024-06-13 are used" in markets[1].problems[0].message

@@ -1,0 +1,86 @@
+"""Whole runs through a real Prefect server."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from tests.support.projects import COMMAND, DAYS, run, stored
+
+
+class Watched:
+    """A command, with every process it starts and every address that those use."""
+
+    def __init__(self, *arguments, cwd):
+        self.process = subprocess.Popen(
+            [COMMAND, *map(str, arguments)], cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
+        self.family, self.addresses, self.commands = {psutil.Process(self.process.pid)}, set(), set()
+
+    def watch(self, until=lambda: False):
+        deadline = time.monotonic() + 300
+        while self.process.poll() is None and not until():
+            assert time.monotonic() < deadline
+            for member in list(self.family):
+                with suppress(psutil.Error):
+                    self.family.update(member.children())
+                    self.commands.add(" ".join(member.cmdline()))
+                    self.addresses |= {end.ip for c in member.net_connections() for end in (c.laddr, c.raddr) if end}
+            time.sleep(0.2)
+        return self
+
+    def survivors(self):
+        return [member for member in self.family if member.is_running()]
+
+
+def test_the_demo_runs_on_loopback_and_leaves_no_process(tmp_path):
+    demo = Watched("demo", cwd=tmp_path).watch()
+    output, messages = demo.process.communicate()
+    assert demo.process.returncode == 0, messages
+    assert "20 dates stored" in output
+    assert "synthetic" in output
+    assert "Traceback" not in messages
+    assert any("prefect_server" in command for command in demo.commands)
+    assert demo.addresses == {"127.0.0.1"}
+    assert not demo.survivors()
+    assert "20 up to date" in run("demo", cwd=tmp_path).stdout
+
+
+def test_prefect_and_direct_runs_store_the_same(project):
+    project.append("book.csv", "BAD,rates,swop,USD-SOFR,long,payer,1m,2024-06-14,,,5Y,4%,,")
+    assert project.run("backfill", "--from", DAYS[0], "--to", DAYS[1], "--store", "prefect").returncode == 1
+    assert project.backfill(last=DAYS[1]).returncode == 1
+    assert stored(project.folder / "prefect") == stored(project.store)
+
+
+@pytest.mark.parametrize(("number", "options"), [(signal.SIGINT, ["--direct"]), (signal.SIGTERM, [])])
+def test_a_signal_ends_the_run_and_its_processes(project, number, options):
+    project.replace("riskengine.toml", "paths = 1024", "paths = 200_000_000")
+    backfill = Watched("backfill", "--from", DAYS[0], "--to", DAYS[3], *options, cwd=project.folder)
+    backfill.watch(until=project.store.exists)
+    time.sleep(3)
+    os.kill(backfill.process.pid, number)
+    _, messages = backfill.watch().process.communicate()
+    assert backfill.process.returncode not in (0, 1, 2)
+    assert "Traceback" not in messages
+    assert not backfill.survivors()
+    assert not list(project.store.glob("_failures/*"))
+
+
+def test_init_is_seeded_and_overwrites_nothing(tmp_path):
+    assert run("init", tmp_path / "a").returncode == run("init", tmp_path / "b").returncode == 0
+    files = [{file.name: file.read_bytes() for file in (tmp_path / name).rglob("*.*")} for name in "ab"]
+    assert files[0] == files[1]
+    (tmp_path / "a" / "book.csv").write_text("mine")
+    assert run("init", tmp_path / "a").returncode == run("demo", tmp_path, "--config", "b/book.csv").returncode == 2
+    assert (tmp_path / "a" / "book.csv").read_text() == "mine"
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, flows.cli; print(sorted({'prefect', 'dask', 'numba', 'numpy'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"

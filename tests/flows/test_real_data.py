@@ -1,0 +1,131 @@
+"""Checks on real USD-SOFR quotes. They print the figures that docs/validation.md gives."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import duckdb
+import numpy as np
+import pytest
+
+from flows.daily.plan import Plan
+from flows.daily.stages import market_of
+from riskengine import Fixings, Settings
+from storage.inputs.market import read_market
+from storage.project import load_project
+from tests.support.markets import forward_and_annuity, priced, trade
+from tests.support.oracle import Oracle
+from tests.support.projects import MARKET_DATA, needs_real_data, run
+
+pytestmark = needs_real_data
+CONFIG = MARKET_DATA / "usd-sofr" / "riskengine.toml"
+DAYS = [
+    date(2024, 1, 24),
+    date(2024, 2, 27),
+    date(2024, 5, 23),
+    date(2024, 8, 5),
+    date(2024, 11, 26),
+    date(2025, 1, 10),
+]
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return Plan(load_project(CONFIG))
+
+
+@pytest.fixture(scope="module")
+def year(tmp_path_factory):
+    store = tmp_path_factory.mktemp("year")
+    result = run("backfill", "--config", CONFIG, "--store", store, "--from", "2024-01-02", "--to", "2025-01-10")
+    print(result.stdout)
+    assert result.returncode == 0, result.stderr
+    database = duckdb.connect()
+    for folder in store.glob("[a-z]*"):
+        database.read_parquet(f"{folder}/*/*.parquet").create_view(folder.name)
+    return lambda sql: database.sql(sql).fetchall()
+
+
+def real_market(plan, day, **settings):
+    return market_of(plan.inputs(day, {}).indices[0].market, Settings(**settings))
+
+
+def test_swaps_and_europeans_agree_with_quantlib(plan):
+    fixings, swap_errors, option_errors = read_market(load_project(CONFIG)).indices["USD-SOFR"].fixings, [], []
+    for day in DAYS:
+        on = real_market(plan, day)
+        oracle = Oracle(on.quotes, Fixings(fixings.days, fixings.rates))
+        for one in (
+            c.trade for c in plan.book.contracts if c.trade.product == "swap" and c.first_day <= day < c.last_day
+        ):
+            swap = oracle.swap(one)
+            swap_errors.append((priced(one, on).npv - swap.NPV()) / abs(swap.fixedLegBPS()))
+        for key, volatility in zip(on.quotes.keys, on.quotes.values, strict=True):
+            if str(key).endswith("/ATM"):
+                option = trade("swaption", trade_date=day, expiry=str(key.expiry), maturity=str(key.tenor))
+                option = replace(option, strike=forward_and_annuity(option, on)[0])
+                option_errors.append(
+                    1e4 * volatility * (priced(option, on).npv / oracle.swaption(option, volatility).NPV() - 1)
+                )
+    swaps, options = np.abs(swap_errors).max(), np.abs(option_errors).max()
+    print(f"{len(swap_errors)} swaps within {swaps:.2g} bp; {len(option_errors)} Europeans within {options:.2g} bp")
+    assert swaps < 0.05
+    assert options < 0.1
+
+
+def test_simulated_europeans_on_broken_dates_match_the_cube(plan):
+    day = date(2024, 8, 5)
+    on = real_market(plan, day, simulation={"paths": 2**16})
+
+    def largest_error(expiries, tenors):
+        errors = []
+        for days in expiries:
+            for tenor in tenors:
+                option = trade("swaption", trade_date=day, expiry=day + timedelta(days=days), maturity=f"{tenor}Y")
+                forward, annuity = forward_and_annuity(option, on)
+                formula, simulated = (priced(replace(option, strike=forward, model=m), on).npv for m in ("sabr", "lmm"))
+                errors.append(1e4 * (simulated - formula) / annuity / np.sqrt(days / 365 / (2 * np.pi)))
+        return max(errors, key=abs)
+
+    middle, tenors = (380, 450, 550, 640, 920, 1300, 1650, 2000, 2740, 3500), (1, 2, 3, 5, 7, 10, 15, 20)
+    inside = largest_error(middle, tenors)
+    print(f"expiries of 1 to 10 years, tenors to 20: {inside:.2f} bp; to 30: {largest_error(middle, (25, 30)):.2f} bp")
+    for name, expiries in {
+        "under a year": (20, 45, 135, 200, 300),
+        "15.3 years": (5600,),
+        "25.5 years": (9300,),
+    }.items():
+        print(f"expiry {name}: {largest_error(expiries, (*tenors, 25, 30)):.2f} bp")
+    assert abs(inside) < 2
+
+
+@pytest.mark.year
+def test_the_year_is_stored_and_its_bad_quotes_are_reported(year):
+    assert year("select count(distinct date), count(*) from runs") == [(257, 257)]
+    assert year("select distinct severity from problems") == [("warning",)]
+    assert not year("""
+        select * from quotes anti join problems on quotes.date = problems.date and quote_id = subject
+        where kind = 'swaption_normal' and (value < 0.001 or value > 0.04
+            or (quotes.date = '2024-01-24' and quote_id like '%/30Y/1Y/ATM'))
+    """)
+    carried = year("select distinct date from quotes where quoted_on < date order by 1")
+    assert [str(day) for (day,) in carried] == ["2024-11-22", "2024-11-26", "2024-12-03"]
+    assert year("select count(*) from problems where date = '2024-05-23' and message like '340 %'") == [(1,)]
+    print("flagged, of all:", year("select count(*) filter (flagged), count(*) from quotes where kind != 'swap'"))
+
+
+@pytest.mark.year
+def test_the_year_is_fitted(year):
+    ((curve, cube),) = year("""
+        select max(abs(error_bp)) filter (model = 'curve'), max(abs(error_bp)) filter (model = 'sabr' and strike = 'ATM')
+        from fit
+    """)
+    long, short = year("""
+        select median(rms), max(rms) from (
+            select date, expiry like '%M' as short, sqrt(avg(error_bp ** 2)) as rms from fit where model = 'lmm' group by all
+        ) group by short order by short
+    """)
+    wings = year("select median(abs(error_bp)) from fit where model = 'sabr' and strike != 'ATM' and used")
+    print(f"curve {curve:.2g}, cube {cube:.2g}, wings {wings}; LMM median and worst {long}, under a year {short}")
+    assert curve < 1e-6
+    assert cube < 0.01
+    assert long[0] < 1

@@ -1,0 +1,71 @@
+from dataclasses import replace
+from datetime import date
+
+import pytest
+import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
+
+from riskengine import EngineError
+from riskengine.dates.indices import INDICES, find_index
+from riskengine.dates.schedule import trade_coupons
+from riskengine.dates.tenor import Tenor
+from tests.support.markets import SOFR
+from tests.support.oracle import ql_date
+
+CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
+days = st.dates(date(2019, 1, 1), date(2040, 1, 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "label"), [("12M", "1Y"), ("18m", "18M"), ("1 WK", "1W"), ("3Mo", "3M"), ("10Yr", "10Y"), ("1Y6M", "18M")]
+)
+def test_tenors_have_one_spelling(text, label):
+    assert str(Tenor.parse(text)) == label
+
+
+@pytest.mark.parametrize("text", ["", "Y", "10", "1.5Y", "-1Y", "1Y2D", "3Q", "101Y"])
+def test_bad_tenors_are_refused(text):
+    with pytest.raises(EngineError, match="tenor"):
+        Tenor.parse(text)
+
+
+def test_an_unknown_index_lists_the_known_ones():
+    with pytest.raises(EngineError, match="USD-SOFR, EUR-ESTR"):
+        find_index("SOFR")
+
+
+@given(days, st.integers(-5, 5))
+def test_business_days_agree_with_quantlib(day, count):
+    assert SOFR.calendar.advance(day, count).item() == CALENDAR.advance(ql_date(day), count, ql.Days).to_date()
+
+
+@given(days.filter(lambda day: day.day <= 28), st.integers(1, 400))
+def test_schedules_agree_with_quantlib(start, months):
+    start = SOFR.calendar.advance(start.replace(day=min(start.day, 24)), 0).item()
+    roll, end = ql.ModifiedFollowing, ql_date(start) + ql.Period(months, ql.Months)
+    schedule = ql.Schedule(
+        ql_date(start), end, ql.Period("1Y"), CALENDAR, roll, roll, ql.DateGeneration.Backward, False
+    )
+    for maturity in (Tenor(months, "M"), end.to_date()):
+        coupons = trade_coupons(SOFR, start, maturity)
+        assert [start, *coupons.ends.tolist()] == [day.to_date() for day in schedule]
+        assert coupons.payments.tolist() == [CALENDAR.advance(day, 2, ql.Days).to_date() for day in schedule][1:]
+        assert coupons.accruals.sum() == pytest.approx((schedule[len(schedule) - 1] - ql_date(start)) / 360)
+
+
+def test_explicit_dates_are_kept():
+    coupons = trade_coupons(replace(SOFR, period_months=3), date(2021, 8, 3), date(2022, 8, 3))
+    assert coupons.ends.tolist() == [date(2021, 11, 3), date(2022, 2, 3), date(2022, 5, 3), date(2022, 8, 3)]
+
+
+def test_a_maturity_already_moved_off_a_weekend_makes_no_stub():
+    coupons = trade_coupons(SOFR, date(2024, 3, 15), date(2026, 3, 16))
+    assert coupons.ends.tolist() == [date(2025, 3, 17), date(2026, 3, 16)]
+
+
+def test_the_end_of_month_rule_is_the_indexs():
+    start, tenor = date(2024, 2, 29), Tenor.parse("3M")
+    assert trade_coupons(SOFR, start, tenor).ends.tolist() == [date(2024, 5, 29)]
+    assert trade_coupons(INDICES["GBP-SONIA"], start, tenor).ends.tolist() == [date(2024, 5, 31)]
+    assert trade_coupons(SOFR, start, Tenor.parse("4Y")).ends.tolist()[::3] == [date(2025, 2, 28), date(2028, 2, 29)]
