@@ -34,7 +34,8 @@ def test_the_tables_tell_each_trades_story(done):
     assert prices.groupby("trade_id").size().to_dict() == {"007": 8, "BERM": 8, "CASH": 5, "LATE": 3, "LONG": 7}
     assert (prices.std_error > 0).tolist() == (prices.model == "lmm").tolist()
     assert sorted(zip(flows.trade_id, flows.kind, flows.payment_date, strict=True)) == [
-        ("007", "coupon", date(2024, 6, 18)), ("CASH", "settlement", date(2024, 6, 21)), ("LONG", "premium", date(2024, 6, 18)),
+        ("007", "coupon", date(2024, 6, 18)), ("CASH", "settlement", date(2024, 6, 21)),
+        ("LONG", "premium", date(2024, 6, 18)),
     ]  # fmt: skip
     assert flows.set_index("trade_id").amount["LONG"] == 300_000
     fit = done.table("fit")
@@ -55,9 +56,8 @@ def test_stored_prices_are_those_of_the_stored_quotes(done):
 def test_duckdb_polars_and_pandas_read_every_table_plainly(done, table):
     folder = done.store / table
     assert {file.name for file in folder.rglob("*") if file.is_file()} == {"data.parquet"}
-    frames = duckdb.read_parquet(f"{folder}/**/*.parquet").df(), pl.read_parquet(folder), pd.read_parquet(folder)
+    frames = duckdb.sql(f"from read_parquet('{folder}')").df(), pl.read_parquet(folder), pd.read_parquet(folder)
     assert len({frame.shape for frame in frames}) == 1
-    assert len(duckdb.read_parquet(str(folder)).df()) == len(frames[0])
     assert set(frames[1].columns) == {"date", *SCHEMAS[table].names}
 
 

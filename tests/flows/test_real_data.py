@@ -14,7 +14,7 @@ from storage.inputs.market import read_market
 from storage.project import load_project
 from tests.support.markets import forward_and_annuity, priced, trade
 from tests.support.oracle import Oracle
-from tests.support.projects import MARKET_DATA, needs_real_data, run
+from tests.support.projects import MARKET_DATA, needs_real_data, run, stored
 
 pytestmark = needs_real_data
 CONFIG = MARKET_DATA / "usd-sofr" / "riskengine.toml"
@@ -34,14 +34,19 @@ def plan():
 
 
 @pytest.fixture(scope="module")
-def year(tmp_path_factory):
+def store(tmp_path_factory):
     store = tmp_path_factory.mktemp("year")
     result = run("backfill", "--config", CONFIG, "--store", store, "--from", "2024-01-02", "--to", "2025-01-10")
     print(result.stdout)
     assert result.returncode == 0, result.stderr
+    return store
+
+
+@pytest.fixture(scope="module")
+def year(store):
     database = duckdb.connect()
     for folder in store.glob("[a-z]*"):
-        database.read_parquet(f"{folder}/*/*.parquet").create_view(folder.name)
+        database.read_parquet(f"{folder}/*/*.parquet", hive_partitioning=True).create_view(folder.name)
     return lambda sql: database.sql(sql).fetchall()
 
 
@@ -116,12 +121,14 @@ def test_the_year_is_stored_and_its_bad_quotes_are_reported(year):
 @pytest.mark.year
 def test_the_year_is_fitted(year):
     ((curve, cube),) = year("""
-        select max(abs(error_bp)) filter (model = 'curve'), max(abs(error_bp)) filter (model = 'sabr' and strike = 'ATM')
+        select max(abs(error_bp)) filter (model = 'curve'),
+            max(abs(error_bp)) filter (model = 'sabr' and strike = 'ATM')
         from fit
     """)
     long, short = year("""
         select median(rms), max(rms) from (
-            select date, expiry like '%M' as short, sqrt(avg(error_bp ** 2)) as rms from fit where model = 'lmm' group by all
+            select date, expiry like '%M' as short, sqrt(avg(error_bp ** 2)) as rms
+            from fit where model = 'lmm' group by all
         ) group by short order by short
     """)
     wings = year("select median(abs(error_bp)) from fit where model = 'sabr' and strike != 'ATM' and used")
@@ -129,3 +136,25 @@ def test_the_year_is_fitted(year):
     assert curve < 1e-6
     assert cube < 0.01
     assert long[0] < 1
+
+
+@pytest.mark.year
+def test_one_worker_and_another_order_give_the_same_bits(store, tmp_path):
+    for first, last in (("2024-12-02", "2025-01-10"), ("2024-08-05", "2024-08-05"), ("2024-01-02", "2024-02-15")):
+        run(
+            "backfill",
+            "--config",
+            CONFIG,
+            "--store",
+            tmp_path,
+            "--from",
+            first,
+            "--to",
+            last,
+            "--direct",
+            "--workers",
+            1,
+        )
+    again, whole = stored(tmp_path), stored(store)
+    assert len(again) > 400
+    assert [name for name in again if again[name] != whole[name]] == []

@@ -79,7 +79,7 @@ def test_sabr_reproduces_antonov_and_spector():
 def test_sabr_reproduces_the_reference_table():
     for row in pd.read_csv(REFERENCE / "computed_hagan.csv").itertuples(index=False):
         assert sabr_black_volatility(row.f, row.K, row.T, row.alpha, row.beta, row.rho, row.nu) == pytest.approx(
-            row[-1], abs=1e-6
+            row.hagan, abs=1e-6
         )
 
 

@@ -25,6 +25,7 @@ class Oracle:
             ql.OISRateHelper(
                 self.spot_lag, ql.Period(str(key.tenor)), ql.QuoteHandle(quote), make(), telescopicValueDates=True,
                 paymentLag=self.payment_lag, paymentCalendar=self.calendar, endOfMonth=self.end_of_month,
+                convention=ql.Following if key.tenor.unit == "D" else ql.ModifiedFollowing,
             )
             for key, quote in zip(quotes.curve.keys, self.quotes, strict=True)
         ]  # fmt: skip

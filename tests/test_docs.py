@@ -1,0 +1,58 @@
+"""The manual's examples run, and its references are complete."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from riskengine import Settings
+from storage.store.schema import SCHEMAS
+from tests.support.projects import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def text(page):
+    return (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+
+
+def blocks(page):
+    """Each fenced block's language, the file it stands for if any, and its text."""
+    return re.findall(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", text(page), re.M | re.S)
+
+
+def follow(page, folder):
+    """Write a page's files and run its commands and code, in order. Returns what the commands print."""
+    printed, names = "", {}
+    for language, file, body in blocks(page):
+        if file:
+            (folder / file).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(body, names)
+        elif language == "sh":
+            for line in body.splitlines():
+                result = run(*shlex.split(line, comments=True)[1:], cwd=folder)
+                assert result.returncode == 0, result.stderr
+                printed += result.stdout
+    return printed, names
+
+
+def test_getting_started(tmp_path):
+    printed, names = follow("getting-started", tmp_path)
+    assert "2025-03-04  A1" in printed
+    assert names["valuation"].prices["bermudan"].npv > names["valuation"].prices["swaption"].npv > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_setting_and_column_is_described():
+    settings = [f"{section}.{key}" for section, keys in Settings().model_dump().items() for key in keys]
+    assert [name for name in settings if f"`{name}`" not in text("project-file")] == []
+    columns = {name for table, schema in SCHEMAS.items() for name in (table, *schema.names)}
+    assert {name for name in columns if f"`{name}`" not in text("tables")} == set()
