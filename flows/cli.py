@@ -1,6 +1,7 @@
 """The command line. Each command imports its work when it runs, so that help and mistakes are quick."""
 
 import atexit
+import io
 import os
 import signal
 import sys
@@ -158,6 +159,8 @@ def main() -> None:
     atexit.register(_stop_resource_tracker)  # first, so that it runs after the clean-up that still needs the tracker
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind as for Ctrl-C, so that child processes end too
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # this process only coordinates
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a trade's name may be outside the terminal's encoding
     try:
         app()
     except EngineError as error:

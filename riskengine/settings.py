@@ -1,10 +1,18 @@
 """Model settings. Each class is the project file's section of the same name."""
 
-from typing import Literal
+from typing import Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from riskengine.dates.tenor import Tenor
+from riskengine.errors import EngineError
 
 MAX_PATHS = 2**28
+MAX_SHAPLEY_GROUPS = 12
+STANDARD_GROUPS = ("rates", "atm_vol", "smile", "fixings", "correlation")
+
+Measure = Literal["delta", "vega", "gamma", "vanna", "volga", "theta"]
+Method = Literal["waterfall", "bump_reset", "shapley", "taylor"]
 
 
 class Section(BaseModel):
@@ -36,6 +44,57 @@ class SimulationSettings(Section):
     measure: Literal["spot", "terminal"] = "spot"
 
 
+class SensitivitySettings(Section):
+    measures: tuple[Measure, ...] = get_args(Measure)
+
+
+class Group(Section):
+    """Quotes of one standard group that the P&L treats apart. Every condition given must hold."""
+
+    of: Literal["rates", "atm_vol", "smile"]
+    name: str | None = Field(default=None, min_length=1)
+    quotes: tuple[str, ...] = ("*",)
+    expiries: tuple[str, str] | None = None
+    tenors: tuple[str, str] | None = None
+
+    @field_validator("expiries", "tenors")
+    @classmethod
+    def _are_tenors(cls, ends: tuple[str, str] | None) -> tuple[str, str] | None:
+        try:
+            if ends and Tenor.parse(ends[0]).years >= Tenor.parse(ends[1]).years:
+                raise ValueError("Give the shorter one first")
+        except EngineError as error:
+            raise ValueError(str(error).rstrip(".")) from None
+        return ends
+
+
+class AttributionSettings(Section):
+    methods: tuple[Method, ...] = get_args(Method)
+    base: Literal["forwards", "unchanged"] = "forwards"
+    cross_terms: bool = False
+    groups: tuple[Group, ...] = ()
+    order: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_workable(self) -> Self:
+        names = [*(group.name for group in self.groups if group.name), *STANDARD_GROUPS]
+        for name in names:
+            if names.count(name) > 1 or name in ("time", "new_trades", "unexplained"):
+                raise ValueError(f"The name {name!r} is taken. Give the group another")
+        for name in self.order:
+            if name not in names or self.order.count(name) > 1:
+                raise ValueError(f"Its order cannot hold {name!r} there. List each of {', '.join(names)} once at most")
+        if len(set(self.methods)) < len(self.methods):
+            raise ValueError("List each method once")
+        too_many = len(names) > MAX_SHAPLEY_GROUPS or not all(group.name for group in self.groups)
+        if too_many and "shapley" in self.methods:
+            raise ValueError(
+                f"Shapley values every subset of the groups, so it takes {MAX_SHAPLEY_GROUPS} named ones at most, the "
+                "standard five included. Leave shapley out of methods, or merge groups"
+            )
+        return self
+
+
 class Settings(Section):
     """Everything besides quotes and trades that a result depends on."""
 
@@ -43,3 +102,5 @@ class Settings(Section):
     sabr: SabrSettings = SabrSettings()
     lmm: LmmSettings = LmmSettings()
     simulation: SimulationSettings = SimulationSettings()
+    sensitivities: SensitivitySettings = SensitivitySettings()
+    attribution: AttributionSettings = AttributionSettings()

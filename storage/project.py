@@ -78,15 +78,20 @@ def load_project(file: Path) -> Project:
 def _explain(detail: dict[str, Any]) -> str:
     holder: type[BaseModel] = Project
     key, *deeper = detail["loc"]
-    place = ""
+    place, path = "", []
     while deeper and key in holder.model_fields and (section := _section(holder.model_fields[key].annotation)):
-        place = f" in [[{key}]] entry {deeper.pop(0) + 1}" if isinstance(deeper[0], int) else f" in [{key}]"
+        path.append(key)
+        name = ".".join(path)
+        place = f" in [[{name}]] entry {deeper.pop(0) + 1}" if isinstance(deeper[0], int) else f" in [{name}]"
         holder, key = section, deeper.pop(0) if deeper else "the entry"
     if detail["type"] == "extra_forbidden":
         return f"unknown key {key!r}{place}. Did you mean {nearest(key, holder.model_fields)!r}?"
-    if detail["type"] == "missing":
+    if detail["type"] == "missing" and not deeper:
         return f"the key {key!r} is missing{place}. Add it."
-    return f"{key}{place} is {detail['input']!r}. {detail['msg'].replace('Input should', 'It should')}."
+    if detail["type"] == "value_error":
+        return f"{key}{place}: {detail['ctx']['error']}."
+    advice = detail["msg"].replace("Input should", "It should").replace("a valid tuple", "a list in square brackets")
+    return f"{key}{place} is {detail['input']!r}. {advice}."
 
 
 def _section(annotation: Any) -> type[BaseModel] | None:

@@ -53,10 +53,10 @@ class BookPlan:
         days, deciding = self._exercise_days[rows], self._exercise_members[rows]
         return {past.item(): deciding[days == past] for past in np.unique(days)}
 
-    def digests(self, members: Ints, day: date, market: MarketPlan) -> dict[str, str]:
+    def digests(self, members: Ints, previous: date, day: date, market: MarketPlan) -> dict[str, str]:
         exercises = self.past_exercises(members, day)
         simulated = {past: self.simulates(deciding, past) for past, deciding in exercises.items()}
-        uses_paths = self.simulates(members, day) or any(simulated.values())
+        uses_paths = self.simulates(members, previous) or any(simulated.values())
         return {
             "trades": digest(self._terms[members]),
             "exercises": digest(*(market.digest(past, curve_only=not simulated[past]) for past in exercises)),

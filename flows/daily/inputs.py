@@ -52,9 +52,13 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class IndexInputs:
+    """`previous` is the market that P&L is explained from, if any is. `simulates` says whether a trade needs paths."""
+
     market: MarketInputs
     previous_day: date
+    previous: MarketInputs | None
     chunks: list[Chunk]
+    simulates: bool
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -13,9 +13,8 @@ from riskengine.arrays import BASIS_POINT, Mask, Numbers, Vector
 from riskengine.calibration import Market
 from riskengine.dates.tenor import Tenor
 from riskengine.formulas.sabr import rho_and_nu
-from riskengine.market.bootstrap import quoted_swaps
+from riskengine.market.bootstrap import implied_quotes
 from riskengine.market.cube import in_range
-from riskengine.market.legs import Legs
 from riskengine.market.quotes import QuoteKey, Quotes
 
 _STORED_COMPONENTS = 5
@@ -48,7 +47,7 @@ def add_curve(output: Output, market: Market) -> None:
     curve, quotes = market.curve, market.quotes.curve
     columns = {"pillar": curve.pillars, "discount_factor": np.exp(curve.log_discounts), "zero_rate": curve.zero_rates}
     output.add("curves", len(curve.pillars), columns | {"rate_index": quotes.index.name})
-    fitted = Legs(quoted_swaps(quotes.index, quotes.day, quotes.keys), curve).par_rates
+    fitted = implied_quotes(quotes, curve)
     _add_fit(output, market, "curve", quote_labels(quotes.keys), quotes.values, fitted, True)
 
 

@@ -28,6 +28,14 @@ class _Holding:
     members: Ints
     fixings: Fixings
 
+    @property
+    def explains(self) -> bool:
+        """Whether there is a P&L to explain."""
+        return bool(len(self.members) and self.market.settings.attribution.methods and self.market.has(self.previous))
+
+    def earlier_inputs(self) -> MarketInputs:
+        return self.market.inputs(self.previous, self.fixings.between(date.min, self.previous))
+
 
 class Plan:
     """Reads every input, so making one is also the check that they are sound."""
@@ -65,7 +73,9 @@ class Plan:
             IndexInputs(
                 holding.market.inputs(day, holding.fixings),
                 holding.previous,
+                holding.earlier_inputs() if holding.explains else None,
                 holding.book.chunks(holding.members, day, decisions) if holding.book else [],
+                bool(holding.book and holding.book.simulates(holding.members, day)),
             )
             for holding in self._holdings(day)
         ]
@@ -85,7 +95,9 @@ class Plan:
             own = {"market": holding.market.digest(day)}
             if holding.book and len(holding.members):
                 own["fixings"] = digest(holding.previous, holding.fixings.days, holding.fixings.rates)
-                own |= holding.book.digests(holding.members, day, holding.market)
+                own["previous"] = holding.market.digest(holding.previous) if holding.explains else ""
+                own["risk"] = digest(self.settings.sensitivities, self.settings.attribution)
+                own |= holding.book.digests(holding.members, holding.previous, day, holding.market)
             hashes |= {f"{holding.market.index.name}/{kind}": value for kind, value in own.items()}
         return hashes
 

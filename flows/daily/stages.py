@@ -1,17 +1,18 @@
 """The stages of a date, as functions that run on a worker and touch no file."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass, fields
 from datetime import UTC, date, datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 import riskengine
 from flows.daily import market_rows
+from flows.daily.book_rows import BookRows
 from flows.daily.inputs import Chunk, DayInputs, MarketInputs, SharedBook, digest
 from flows.daily.output import Output
 from flows.runtime.blocks import spread_on_cluster
@@ -22,7 +23,12 @@ from riskengine.market.bootstrap import bootstrap
 from riskengine.market.curve import Curve
 from riskengine.market.quotes import QuoteKey, Quotes
 from riskengine.pricing.book import Book, decide
-from riskengine.products.contract import Contract, Decision
+from riskengine.products.contract import Decision
+from riskengine.risk.attribution import explain
+from riskengine.risk.bumps import Bumps
+from riskengine.risk.greeks import greeks
+from riskengine.risk.preparing import prepare_for_simulation
+from riskengine.risk.step import Step
 from riskengine.settings import Settings
 from storage.store.schema import SCHEMAS, encode
 from storage.store.store import Manifest
@@ -33,7 +39,11 @@ Submit = Callable[..., Any]
 
 @dataclass(frozen=True, slots=True)
 class Calibrated:
+    """`step` is the move from the previous date, if its P&L is to be explained."""
+
     market: Market
+    bumps: Bumps
+    step: Step | None
     output: Output
 
 
@@ -50,7 +60,7 @@ def day_graph(submit: Submit, inputs: DayInputs, book: Any, run_id: str) -> Any:
     """Calibrate each index, value its trades chunk by chunk, and encode the tables."""
     outputs = []
     for index in inputs.indices:
-        calibrated = submit(calibrate_index, index.market, inputs.settings)
+        calibrated = submit(calibrate_index, index.market, index.previous, inputs.settings, index.simulates)
         outputs.append(submit(output_of, calibrated))
         outputs += [submit(value_chunk, calibrated, book, chunk, index.previous_day) for chunk in index.chunks]
     heading = DayInputs(inputs.day, [], inputs.problems, inputs.settings, inputs.hashes)
@@ -77,7 +87,9 @@ def market_of(inputs: MarketInputs, settings: Settings) -> Market:
     return calibrate(inputs.quotes, History(inputs.fixings, curves), settings)
 
 
-def calibrate_index(inputs: MarketInputs, settings: Settings) -> Calibrated:
+def calibrate_index(
+    inputs: MarketInputs, previous: MarketInputs | None, settings: Settings, simulates: bool
+) -> Calibrated:
     output, quotes = Output(problems=list(inputs.problems)), inputs.quotes
     with output.timed("history"):
         market = market_of(inputs, settings)
@@ -92,7 +104,15 @@ def calibrate_index(inputs: MarketInputs, settings: Settings) -> Calibrated:
                 add_layer(output, market)
     except EngineError as error:
         output.problems.append(Problem("error", "index", quotes.index.name, str(error)))
-    return Calibrated(market, output)
+    with output.timed("moved markets"):
+        bumps, step = Bumps(market), None
+        try:
+            step = Step(market_of(previous, settings), market) if previous else None
+        except EngineError as error:
+            output.problems.append(Problem("warning", "index", quotes.index.name, f"there is no P&L, because {error}"))
+        if simulates:
+            prepare_for_simulation(bumps, step)
+    return Calibrated(market, bumps, step, output)
 
 
 def output_of(calibrated: Calibrated) -> Output:
@@ -100,37 +120,31 @@ def output_of(calibrated: Calibrated) -> Output:
 
 
 def value_chunk(calibrated: Calibrated, shared: SharedBook, chunk: Chunk, previous: date) -> Output:
-    output, market = Output(), calibrated.market
+    output, market, spread = Output(), calibrated.market, spread_on_cluster
     contracts = [shared.contracts[position] for position in chunk.positions]
-    with output.timed("prices"):
+    rows, measures = BookRows(output, contracts), market.settings.sensitivities.measures
+
+    def report(severity: Literal["warning", "error"], reasons: Mapping[int, str]) -> None:
+        for position, why in sorted(reasons.items()):
+            trade_id = rows.ids[position]
+            output.problems.append(Problem(severity, "trade", trade_id, f"{shared.places[trade_id]}: {why}"))
+
+    with output.timed("prices and sensitivities"):
         book = Book(contracts, market.day, chunk.decisions)
-        values = book.portfolio.value(market, spread_on_cluster)
-        flows, failures = book.cashflows(previous, market.history.fixings, values)
-        values.failures.update(failures)
-        valuation = book.valuation(values)
-    priced = [contract for contract in contracts if contract.trade.trade_id in valuation.prices]
-    numbers = {
-        name: [getattr(price, name) for price in valuation.prices.values()] for name in ("npv", "std_error", "model")
-    }
-    output.add("prices", len(priced), trade_columns(priced) | numbers)
-    paid = [flow for each in flows.values() for flow in each]
-    payers = [contracts[position] for position, each in flows.items() for _ in each]
-    columns = {
-        "payment_date": [f.day for f in paid],
-        "kind": [f.kind for f in paid],
-        "amount": [f.amount for f in paid],
-    }
-    output.add("cashflows", len(paid), trade_columns(payers) | columns)
-    output.problems += [
-        Problem("error", "trade", trade_id, f"{shared.places[trade_id]}: {why}")
-        for trade_id, why in valuation.failures.items()
-    ]
+        numbers = greeks(book, calibrated.bumps, measures, spread)
+        values = numbers.values
+        flows = book.cashflows(previous, market.history.fixings, values)
+        failures = numbers.failures | book.failures | values.failures
+        rows.add_prices(book.valuation(values))
+        rows.add_cashflows(flows)
+        rows.add_sensitivities(numbers, market.quotes, ~np.isin(np.arange(len(contracts)), list(failures)))
+        report("error", failures)
+    if calibrated.step:
+        with output.timed("pnl"):
+            parts, wanting = explain(book, calibrated.step, values, spread)
+            rows.add_pnl(parts, previous)
+            report("warning", wanting)
     return output
-
-
-def trade_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
-    terms = {name: [getattr(c.trade, name) for c in contracts] for name in ("trade_id", "book", "product")}
-    return terms | {"rate_index": [c.index.name for c in contracts], "currency": [c.index.currency for c in contracts]}
 
 
 def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:

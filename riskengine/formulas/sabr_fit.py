@@ -89,12 +89,17 @@ class SmileFit:
         return (self.unknowns[:, 2] <= 0) & (np.abs(self.skew) > 1e-6)
 
 
-def fit_smiles(smiles: Smiles) -> SmileFit:
-    """Damped Newton steps, to full precision: sensitivities rely on the optimum's conditions holding."""
+def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
+    """Damped Newton steps, to full precision: sensitivities rely on the optimum's conditions holding.
+
+    `start` has the unknowns of a nearby fit, or NaN.
+    """
     count, level = len(smiles.pinned), smiles.level
     unknowns = np.stack([np.log(level / smiles.money.scale), np.zeros(count), 0.1 / (1 + smiles.money.time)], axis=1)
     damping, converged = np.full(count, 1e-3), np.zeros(count, dtype=bool)
     with np.errstate(all="ignore"):  # a trial may leave the expansion's range; its cost is then NaN and it is rejected
+        if start is not None:
+            unknowns = np.where(np.isfinite(smiles.errors(start)[0].sum(axis=1, keepdims=True)), start, unknowns)
         state = smiles.quadratic(unknowns)
         rows = np.flatnonzero(np.isfinite(state[2]).all(axis=(1, 2)))
         for _ in range(_MAX_STEPS):

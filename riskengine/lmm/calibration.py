@@ -1,6 +1,5 @@
 """Calibrating the LMM to a date's cube."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,23 +32,31 @@ class LmmCalibration:
         return self.swaptions.normal_volatilities(self.swaptions.variances(self.model))[0]
 
 
-def calibrate_lmm(cube: Cube, correlate: Callable[[int], Correlation], settings: LmmSettings) -> LmmCalibration:
-    """`correlate` gives the correlation of a number of yearly forwards."""
-    grid, name = cube.grid, cube.grid.index.name
-    flagged = (grid.money_quotes >= 0) & cube.quotes.flagged[grid.money_quotes]
-    nodes = np.flatnonzero(cube.has_level & ~flagged)
+def lmm_nodes(cube: Cube) -> Ints:
+    """The nodes whose volatility at the money is to be fitted."""
+    flagged = (cube.grid.money_quotes >= 0) & cube.quotes.flagged[cube.grid.money_quotes]
+    return np.flatnonzero(cube.has_level & ~flagged)
+
+
+def forward_count(cube: Cube) -> int:
+    """By nominal lengths, so that it does not flicker with weekends and leap days."""
+    return max(int(np.ceil(cube.grid.expiry_axis[-1] + cube.grid.tenor_axis[-1] - 0.2)), 2)
+
+
+def calibrate_lmm(
+    cube: Cube, correlation: Correlation, settings: LmmSettings, start: LmmCalibration | None = None
+) -> LmmCalibration:
+    """`start` is the calibration of nearby quotes, which the search begins from."""
+    grid, name, nodes = cube.grid, cube.grid.index.name, lmm_nodes(cube)
     if not len(nodes):
         raise EngineError(
             f"every {name} swaption quote at the money is flagged, so the LMM has none to fit. Check them."
         )
-    # Nominal lengths, so that the number of forwards does not flicker with weekends and leap days.
-    count = max(int(np.ceil(grid.expiry_axis[-1] + grid.tenor_axis[-1] - 0.2)), 2)
-    forwards = yearly_forwards(cube.legs.curve, count)
+    forwards = yearly_forwards(cube.legs.curve, forward_count(cube))
     require_above_shift(np.append(forwards, cube.quoted.forwards), settings.shift)
-    correlation = correlate(count)
     factors = reduce_by_zeroing(correlation.matrix, settings.factors)
     swaptions = Swaptions.on(cube.legs, grid.times, forwards, settings.shift)[nodes]
-    fit = fit_surface(swaptions, cube.parameters[nodes, 0], factors)
+    fit = fit_surface(swaptions, cube.parameters[nodes, 0], factors, start.fit if start else None)
     model = LiborModel(settings.shift, forwards, fit.surface.times, fit.volatilities, factors)
     problems = []
     if not correlation.changes and settings.correlation_window >= MIN_CHANGES:

@@ -49,9 +49,22 @@ class LiborModel:
         along its mean volatility vector and has the length that gives its exact variance. Unlike the eigenvectors of
         the step's covariance, that direction moves smoothly with the quotes and the date.
         """
-        vectors = self.coverage(period_times[:-1], period_times[1:]) @ self.growth_loadings / weights[:, None]
+        _, _, mean, variance, length = self._moments(period_times, step_times)
+        return mean * (np.sqrt(variance / length) / weights)[:, :, None]
+
+    def pull_back(self, period_times: Vector, weights: Vector, step_times: Vector, by_loading: Matrix) -> Matrix:
+        """Turn derivatives to `loadings` into derivatives to `growth_loadings`."""
+        durations, vectors, mean, variance, length = self._moments(period_times, step_times)
+        scale, along = np.sqrt(variance / length) / weights, (by_loading * mean).sum(axis=2)
+        by_mean = scale[:, :, None] * (by_loading - mean * (along / length)[:, :, None])
+        by_variance = scale * along / np.where(variance > 0, variance, 1.0)
+        by_vector = np.tensordot(durations.T, by_mean, 1) + (durations.T @ by_variance)[:, :, None] * vectors
+        return self.coverage(period_times[:-1], period_times[1:]).T @ by_vector
+
+    def _moments(self, period_times: Vector, step_times: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix, Matrix]:
+        """Of each period's growth in each step. The last is the mean's squared length, or 1 where that is zero."""
+        vectors = self.coverage(period_times[:-1], period_times[1:]) @ self.growth_loadings
         durations = overlaps(np.append(0.0, step_times[:-1]), step_times, self.times)
         mean = np.tensordot(durations, vectors, 1)
-        variance = durations @ (vectors**2).sum(axis=2)
         length = (mean**2).sum(axis=2)
-        return mean * np.sqrt(variance / np.where(length > 0, length, 1.0))[:, :, None]
+        return durations, vectors, mean, durations @ (vectors**2).sum(axis=2), np.where(length > 0, length, 1.0)

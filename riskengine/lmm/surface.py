@@ -62,6 +62,10 @@ class Surface:
         """`[cell, forward]`, linear in the knots' values."""
         return (self.by_fixing @ (self.by_time @ knots.reshape(self.shape))[:, :, None])[:, :, 0]
 
+    def pull_back(self, by_volatility: Matrix) -> Vector:
+        """Turn derivatives to `volatilities` into derivatives to the knots' values."""
+        return (self.by_time.T @ (by_volatility[:, None] @ self.by_fixing)[:, 0]).ravel()
+
 
 class SurfaceObjective:
     """Half the squared errors in basis points of normal volatility, plus the penalties."""
@@ -121,12 +125,15 @@ class SurfaceFit:
         return self.surface.volatilities(np.exp(self.logs))
 
 
-def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix) -> SurfaceFit:
-    """Fit normal volatilities at the money, always from the same flat start."""
+def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: SurfaceFit | None = None) -> SurfaceFit:
+    """Fit normal volatilities at the money, from a flat surface or from the fit of nearby quotes."""
     surface = Surface(swaptions.expiries.max(), len(factors))
     objective = SurfaceObjective(surface, swaptions, targets, factors)
     logs = np.full(surface.shape, np.log(np.mean(targets / swaptions.shifted_rates))).ravel()
-    point, damping, last_step = objective.at(logs), 1.0, np.inf
+    damping, last_step = 1.0, np.inf
+    if start and start.surface.shape == surface.shape:
+        logs, damping, last_step = start.logs, 1e-3, 0.0
+    point = objective.at(logs)
     for _ in range(300):
         # Gauss-Newton is the safer far away. Near the optimum only the full Hessian converges quickly.
         curvature = objective.hessian(logs, point) if last_step < 0.2 else objective.gauss_newton(point)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erf
 
-from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.arrays import Ints, Matrix, Vector, total_by
 from riskengine.formulas.options import ROOT_TWO_PI
 from riskengine.lmm.model import LiborModel, growth_weights, overlaps
 from riskengine.market.legs import Legs
@@ -24,9 +24,15 @@ class Swaptions:
     @classmethod
     def on(cls, legs: Legs, expiries: Vector, forwards: Vector, shift: float) -> "Swaptions":
         """On swaps with real dates, seen through the model's yearly forwards as a simulation would see them."""
-        coverage = overlaps(legs.times[0], legs.times[1], np.arange(len(forwards) + 1.0))
-        firsts = np.searchsorted(legs.coupons.owners, np.arange(legs.coupons.count))
-        by_growth = np.add.reduceat(legs.par_rate_exposures[:, None] * coverage, firsts)
+        count, owners, exposures = len(forwards), legs.coupons.owners, legs.par_rate_exposures
+        # A period covers what lies before its end, less what lies before its start: whole years, and part of the next.
+        years = np.minimum(legs.times[:2].astype(np.int64), count - 1)
+        cells, signed = (owners * count + years).ravel(), np.stack([-exposures, exposures])
+        whole, part = (
+            total_by(cells, each.ravel(), legs.coupons.count * count).reshape(-1, count)
+            for each in (signed, signed * (legs.times[:2] - years))
+        )
+        by_growth = part - whole.cumsum(axis=1)
         rates = legs.par_rates + shift
         return cls(expiries, rates, by_growth * growth_weights(forwards, 1.0, shift) / rates[:, None])
 

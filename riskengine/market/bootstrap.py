@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from riskengine.arrays import Matrix, Vector
 from riskengine.dates.calendar import as_dates, years_from
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons, swap_coupons
@@ -28,6 +29,17 @@ def quoted_swaps(index: RateIndex, day: date, keys: Sequence[QuoteKey]) -> Coupo
         if start < day:
             raise EngineError(f"{key} on {day} is a swap that has already started. Remove the quote.")
     return swap_coupons(index, as_dates(starts), [key.tenor for key in keys])
+
+
+def implied_quotes(quotes: Quotes, curve: Curve) -> Vector:
+    """What a curve gives for these curve quotes, which may be those of a later date."""
+    return Legs(quoted_swaps(quotes.index, quotes.day, quotes.keys), curve).par_rates
+
+
+def pillar_jacobian(quotes: Quotes, curve: Curve) -> Matrix:
+    """Derivatives `[pillar, quote]` of the log discount factors of the curve that these quotes give."""
+    legs = Legs(quoted_swaps(quotes.index, quotes.day, quotes.keys), curve)
+    return np.linalg.inv(legs.par_rate_jacobian).astype(np.float64)
 
 
 def bootstrap(quotes: Quotes) -> Curve:

@@ -76,6 +76,13 @@ class Cube:
     def grid(self) -> SwaptionGrid:
         return self.quoted.grid
 
+    @property
+    def unknowns(self) -> Matrix:
+        """Each node's fit, or NaN where it has none."""
+        unknowns = np.full((self.grid.size, 3), np.nan)
+        unknowns[self.fitted_nodes] = self.fit.unknowns
+        return np.where(self.has_shape[:, None], unknowns, np.nan)
+
     def weights(self, times: Vector, tenors: Vector) -> sparse.csr_array:
         """The share `[option, node]` of each node in options of these expiries and tenors, in years."""
         return bilinear(self.grid.expiry_axis, self.grid.tenor_axis, times, tenors)
@@ -94,6 +101,16 @@ class Cube:
         expansion = Expansion.normal(forwards, strikes, times, self.sabr.beta, self.sabr.shift)
         return expansion.volatility(self.alpha(parameters, times, forwards), parameters[:, 1], parameters[:, 2])
 
+    def smile_slopes(self, parameters: Matrix, times: Vector, forwards: Vector, strikes: Vector) -> Matrix:
+        """Derivatives `[option, 3]` of `smile` to each option's parameters."""
+        shape = self.alpha(parameters, times, forwards), parameters[:, 1], parameters[:, 2]
+        wing, money = (
+            Expansion.normal(forwards, level, times, self.sabr.beta, self.sabr.shift).evaluate(*shape)[1]
+            for level in (strikes, forwards)
+        )
+        by_level = wing[0] / money[0]
+        return np.column_stack([by_level, *(wing[1:] - by_level * money[1:])])
+
     def volatility(self, times: Vector, tenors: Vector, forwards: Vector, strikes: Vector) -> Vector:
         return self.smile(self.weights(times, tenors) @ self.parameters, times, forwards, strikes)
 
@@ -110,7 +127,8 @@ def normal_volatilities(grid: SwaptionGrid, values: Vector, forwards: Vector) ->
     return normal
 
 
-def fit_cube(quotes: Quotes, curve: Curve, settings: Settings) -> Cube:
+def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | None = None) -> Cube:
+    """`start` is the cube of nearby quotes, whose smiles the search begins from."""
     name, sabr = quotes.index.name, settings.sabr
     if not len(quotes):
         raise EngineError(f"{name} has no swaption volatilities for {quotes.day}. Add them to a [[market]] source.")
@@ -120,7 +138,7 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings) -> Cube:
     levels = quoted.money
     nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(levels), 3, 2))
     smiles = quoted.smiles(nodes, sabr)
-    fit = fit_smiles(smiles)
+    fit = fit_smiles(smiles, start.unknowns[nodes] if start and start.grid.size == grid.size else None)
     good = fit.converged & (fit.rms_error < _WORST_FIT * smiles.level)
     fitted_levels = smiles.money.evaluate(fit.alpha, fit.skew, fit.curvature)[0]
     levels[nodes] = np.where(good & np.isnan(levels[nodes]), fitted_levels, levels[nodes])

@@ -25,8 +25,12 @@ class Curve:
 
     def log_discount(self, times: Vector) -> Vector:
         lower, share = self._locate(times)
-        knots = np.append(0.0, self.log_discounts)
-        return knots[lower] * (1 - share) + knots[lower + 1] * share
+        knots = np.concatenate([np.zeros((*self.log_discounts.shape[:-1], 1)), self.log_discounts], axis=-1)
+        return knots[..., lower] * (1 - share) + knots[..., lower + 1] * share
+
+    def moved(self, change: Matrix) -> "Curve":
+        """With several rows of changes it is a stack of curves, and lookups gain a first axis."""
+        return Curve(self.day, self.pillars, self.log_discounts + change)
 
     def pull_back(self, times: Vector, slopes: Vector, owners: Ints, count: int) -> Matrix:
         """Turn derivatives to the log discount factors at `times` into derivatives `[owner, pillar]`."""
@@ -37,6 +41,10 @@ class Curve:
             cells + 1, slopes * share, count * width
         )
         return totals.reshape(count, width)[:, 1:]
+
+    def pull_back_each(self, times: Vector, slopes: Vector) -> Matrix:
+        """The same, where each time has an owner of its own."""
+        return self.pull_back(times, slopes, np.arange(len(times)), len(times))
 
     @property
     def zero_rates(self) -> Vector:

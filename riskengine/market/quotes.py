@@ -1,10 +1,11 @@
 """Market quotes: what identifies one, a date's vector of them, and their history."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -135,9 +136,14 @@ class Quotes:
         values, flagged = np.append(self.values, later.values), np.append(self.flagged, later.flagged)
         return Quotes(self.index, self.day, self.keys + later.keys, values, flagged)
 
-    def same_as(self, other: "Quotes") -> bool:
-        labels = self.day == other.day and self.keys == other.keys
-        return labels and np.array_equal(self.values, other.values) and np.array_equal(self.flagged, other.flagged)
+    @property
+    def content(self) -> Hashable:
+        """Equal for equal quotes."""
+        return self.day, self.keys, self.values.tobytes(), self.flagged.tobytes()
+
+    def where(self, kept: Mask) -> "Quotes":
+        keys = self.keys if kept.all() else tuple(compress(self.keys, kept.tolist()))
+        return Quotes(self.index, self.day, keys, self.values[kept], self.flagged[kept])
 
     def moved(self, change: Vector) -> "Quotes":
         return replace(self, values=self.values + change)

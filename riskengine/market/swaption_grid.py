@@ -70,7 +70,7 @@ class SwaptionGrid:
         return self.strike_values + self.relative * forwards[self.nodes]
 
 
-swaption_grid = lru_cache(maxsize=8)(SwaptionGrid)
+swaption_grid = lru_cache(maxsize=16)(SwaptionGrid)
 
 
 def _expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
+from riskengine.arrays import Vector
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
@@ -46,6 +49,8 @@ class Book:
                 self.failures[position] = str(error)
                 standings.append(Standing(contract.model, ()))
         self.portfolio = Portfolio(standings, day)
+        self.sizes = np.array([contract.size for contract in contracts], dtype=np.float64)
+        self.live = np.array([standing.is_live for standing in standings], dtype=bool)
 
     def valuation(self, values: PortfolioValues) -> Valuation:
         failures, prices = self.failures | values.failures, {}
@@ -63,22 +68,40 @@ class Book:
         )
 
     def cashflows(
-        self, previous: date, fixings: Fixings, values: PortfolioValues
-    ) -> tuple[dict[int, list[Cashflow]], dict[int, str]]:
-        """What each trade paid after `previous` up to this date, and the failures, both by position."""
-        flows, failures = {}, {}
-        for position, contract in enumerate(self.contracts):
+        self, previous: date, fixings: Fixings, values: PortfolioValues, positions: Iterable[int] | None = None
+    ) -> dict[int, list[Cashflow]]:
+        """By position, what trades paid after `previous` up to this date. A failure joins those of `values`."""
+        flows = {}
+        for position in range(len(self.contracts)) if positions is None else positions:
             if position in self.failures or position in values.failures:
                 continue
-            decisions = self.decisions.get(contract.trade.trade_id, {})
-            if position in values.decisions:
-                decisions = {**decisions, self.day: values.decisions[position]}
             try:
-                if paid := contract.cashflows(previous, self.day, fixings, decisions):
+                if paid := self.contracts[position].cashflows(
+                    previous, self.day, fixings, self._known(position, values)
+                ):
                     flows[position] = paid
             except EngineError as error:
-                failures[position] = str(error)
-        return flows, failures
+                values.failures[position] = str(error)
+        return flows
+
+    def worth(self, values: PortfolioValues, flows: Mapping[int, list[Cashflow]]) -> Vector:
+        """Each trade's value plus what it paid, in currency; NaN for one that failed."""
+        worth = self.sizes * values.values
+        for position, paid in flows.items():
+            worth[position] += sum(flow.amount for flow in paid)
+        worth[[*self.failures, *values.failures]] = np.nan
+        return worth
+
+    def later(self, day: date, values: PortfolioValues) -> "Book":
+        """The same trades on the next date, with this date's exercises decided."""
+        known = {
+            self.contracts[position].trade.trade_id: self._known(position, values) for position in values.decisions
+        }
+        return Book(self.contracts, day, {**self.decisions, **known})
+
+    def _known(self, position: int, values: PortfolioValues) -> Decisions:
+        decisions = self.decisions.get(self.contracts[position].trade.trade_id, {})
+        return {**decisions, self.day: values.decisions[position]} if position in values.decisions else decisions
 
 
 def decide(contracts: Sequence[Contract], market: Market, spread: Spread = map) -> dict[str, Decision | str]:
@@ -118,9 +141,14 @@ def past_decisions(contracts: Sequence[Contract], markets: Iterable[Market]) -> 
     return decisions
 
 
+def open_book(trades: Iterable[Trade], market: Market, past: Iterable[Market]) -> tuple[Book, dict[str, str]]:
+    """The book of the sound trades, and by trade id what is wrong with the others."""
+    contracts, failures = resolve_all(trades, market)
+    return Book(contracts, market.day, past_decisions(contracts, past)), failures
+
+
 def price(trades: Iterable[Trade], market: Market, past: Iterable[Market] = ()) -> Valuation:
     """Value trades. `past` holds the markets of earlier exercise dates, for options with no `exercised_on`."""
-    contracts, failures = resolve_all(trades, market)
-    book = Book(contracts, market.day, past_decisions(contracts, past))
+    book, failures = open_book(trades, market, past)
     valuation = book.valuation(book.portfolio.value(market))
     return Valuation(valuation.prices, failures | valuation.failures)

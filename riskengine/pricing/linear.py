@@ -10,13 +10,14 @@ from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
 from riskengine.dates.schedule import Coupons
 from riskengine.market.legs import Legs
+from riskengine.market.slopes import Slopes
 from riskengine.pricing.pricer import Values
 from riskengine.products.claims import Payment, Swap
 from riskengine.simulation.engine import Spread
 
 
 class PaymentPricer:
-    together: ClassVar[bool] = True
+    simulates: ClassVar[bool] = False
 
     def __init__(self, claims: Sequence[Payment], day: date) -> None:
         self.times = years_from(day, [claim.day for claim in claims])
@@ -25,9 +26,13 @@ class PaymentPricer:
     def value(self, market: Market, spread: Spread) -> Values:
         return Values(self.amounts * np.exp(market.curve.log_discount(self.times)))
 
+    def slopes(self, market: Market, spread: Spread) -> Slopes:
+        by_curve = market.curve.pull_back_each(self.times, self.value(market, spread).values)
+        return Slopes.of_curve(by_curve, len(market.quotes.volatilities))
+
 
 class SwapPricer:
-    together: ClassVar[bool] = True
+    simulates: ClassVar[bool] = False
 
     def __init__(self, claims: Sequence[Swap], day: date) -> None:
         coupons = Coupons.join([claim.coupons for claim in claims])
@@ -40,6 +45,13 @@ class SwapPricer:
     def value(self, market: Market, spread: Spread) -> Values:
         delay = np.exp(market.curve.log_discount(self.delays))
         return Values(self.sides * self._legs(market).payer_values(self.strikes) * delay)
+
+    def slopes(self, market: Market, spread: Spread) -> Slopes:
+        legs, scales = self._legs(market), self.sides * np.exp(market.curve.log_discount(self.delays))
+        by_delay = market.curve.pull_back_each(self.delays, scales * legs.payer_values(self.strikes))
+        return Slopes.of_curve(
+            legs.pull_back(scales, -scales * self.strikes) + by_delay, len(market.quotes.volatilities)
+        )
 
     def _legs(self, market: Market) -> Legs:
         accrued = market.history.fixings.growth(market.quotes.index, self.coupons.starts, self.fixed_until)

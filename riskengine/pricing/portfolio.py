@@ -7,6 +7,7 @@ from datetime import date
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from riskengine.arrays import Mask, Vector, total_by
 from riskengine.calibration import Market
@@ -53,7 +54,7 @@ class Portfolio:
         self.choices = {owner: standing.choice for owner, standing in enumerate(standings) if standing.choice}
         groups: dict[tuple[type, int], list[int]] = defaultdict(list)
         for row, claim in enumerate(self.claims):
-            groups[type(claim), -1 if PRICERS[type(claim)].together else row].append(row)
+            groups[type(claim), row if PRICERS[type(claim)].simulates else -1].append(row)
         self._batches = [(batch, self._pricer(batch)) for batch in groups.values()]
 
     def value(self, market: Market, spread: Spread = map) -> PortfolioValues:
@@ -93,6 +94,12 @@ class Portfolio:
         counted = (self.roles == _ALWAYS) | (self.roles == branches[self.owners])
         totals, std_errors = (total_by(self.owners, np.where(counted, part, 0), count) for part in (values, errors))
         return PortfolioValues(totals, std_errors, decisions, failures, counted)
+
+    def totals(self, rows: list[int], counted: Mask) -> sparse.csr_array:
+        """Weights `[trade, row]` that add the counted ones among these claims up to trades."""
+        kept = np.flatnonzero(counted[rows])
+        cells = self.owners[rows][kept], kept
+        return sparse.csr_array((np.ones(len(kept)), cells), shape=(len(self.standings), len(rows)))
 
     def _pricer(self, rows: list[int]) -> Pricer:
         return PRICERS[type(self.claims[rows[0]])]([self.claims[row] for row in rows], self.day)

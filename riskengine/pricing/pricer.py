@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from riskengine.arrays import Numbers, Vector
 from riskengine.calibration import Market
+from riskengine.market.slopes import Slopes
 from riskengine.simulation.engine import Spread
 
 
@@ -20,8 +21,10 @@ class Pricer(Protocol):
     It raises `EngineError` if any of its claims cannot be valued. Finding which is the portfolio's job.
     """
 
-    together: ClassVar[bool]  # whether it takes many claims, or one at a time
+    simulates: ClassVar[bool]  # if so it takes one claim at a time, and its values carry noise
 
     def __init__(self, claims: Sequence[Any], day: date) -> None: ...
 
     def value(self, market: Market, spread: Spread) -> Values: ...
+
+    def slopes(self, market: Market, spread: Spread) -> Slopes: ...

@@ -48,3 +48,14 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A compiled function that becomes part of the kernels that call it."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def _lane_sum(values: Any) -> float:
+    total = 0.0
+    for lane in range(LANES):
+        total += values[lane]
+    return total
+
+
+# Only here may the compiler reorder additions, which it must to vectorise a sum. The order is fixed for one processor.
+lane_sum = numba.njit(forceinline=True, **_OPTIONS | {"fastmath": {"reassoc"}})(_lane_sum)

@@ -1,6 +1,7 @@
 """Running blocks of paths and merging their sums."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -61,12 +62,13 @@ class Simulation:
         if not np.isfinite(sums).all():
             raise EngineError("simulated rates overflowed. Check the volatilities, or raise lmm.shift.")
         paths = LANES * np.bincount(np.arange(count) % REPLICATES)[:, None]
-        means = sums.sum(axis=0) / paths.sum()
-        variances = (paths * (sums / paths - means) ** 2).sum(axis=0) / ((len(paths) - 1) * paths.sum())
+        # Row by row, because NumPy's order of adding depends on the number of columns.
+        means = sum(sums) / paths.sum()
+        variances = sum(paths * (sums / paths - means) ** 2) / ((len(paths) - 1) * paths.sum())
         return Estimate(means, np.sqrt(variances))
 
     def _replicate_sums(self, totals: Totals, numbers: range) -> Matrix:
-        sums = None
+        sums, totals = None, copy(totals)  # so that any scratch space it makes is this batch's own
         for block, (paths, shocks) in zip(numbers, self.blocks(Stream.PRICING, numbers), strict=True):
             row = totals(paths, shocks)
             sums = np.zeros((REPLICATES, len(row))) if sums is None else sums

@@ -1,28 +1,32 @@
 """When to exercise, by Longstaff and Schwartz's regression.
 
-The rule is fitted on paths of its own, so that the price it gives on other paths is a lower bound.
+The rule is fitted on paths of its own, so that the price it gives on other paths is a lower bound. In a narrow band
+around the boundary a path exercises only in part. That is still a rule a holder could follow, and it costs little,
+since exercising and waiting are worth the same there. Without it the price would jump whenever a path crossed over,
+and small moves of the market would drown in those jumps.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, inlined, kernel
+from riskengine.arrays import Matrix, Vector
+from riskengine.simulation.compiling import LANES, inlined, kernel, lane_sum
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.numbers import Stream
 from riskengine.simulation.swap_option import DEFLATOR, FRONT, SWAP, SwapOption
 
-NEVER = -1
 _TERMS = 7
-_PATHS_PER_TERM = 8
+_BAND = 0.1  # its half-width, in standard deviations of the front's value
+_HARD = 1e150  # the steepness of a boundary with no band
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ExerciseRule:
     """For each exercise date, the value of waiting as a polynomial in the values of the swap and its front.
 
-    `scalings [exercise, 2]` bring those two to a size near one. If not `optional`, the first date is always exercised.
+    `scalings [exercise, 3]` bring those two, and the band, to a size of one. If not `optional`, the first date is
+    always exercised.
     """
 
     option: SwapOption
@@ -30,31 +34,42 @@ class ExerciseRule:
     scalings: Matrix
     optional: bool = True
 
-    def stops(self, states: Matrix) -> Ints:
-        """Each path's exercise, or NEVER."""
+    def shares(self, states: Matrix) -> Matrix:
+        """The part `[exercise, lane]` of each path that is exercised on each date."""
         if not self.optional:
-            return np.zeros(LANES, dtype=np.int64)
-        return _stops(states, self.coefficients, self.scalings)
+            return np.repeat(np.eye(len(self.scalings), 1), LANES, axis=1)
+        return _shares(states, self.coefficients, self.scalings)
 
     def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
         states = self.option.observe(paths)
-        return total_payoff(states, self.stops(states))
+        return total_payoff(states, self.shares(states))
+
+    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+        """Each path keeps its exercise dates: at the best rule, moving the boundary changes nothing to first order."""
+        states = self.option.observe(paths)
+        shares = self.shares(states)
+        return np.append(total_payoff(states, shares), self.option.pull_back(paths, shares, seeds))
 
 
 def train(option: SwapOption, simulation: Simulation, optional: bool = True) -> ExerciseRule:
     count = len(option.rows)
-    coefficients, scalings = np.zeros((count, _TERMS)), np.ones((count, 2))
+    coefficients, scalings = np.zeros((count, _TERMS)), np.tile([1.0, 1.0, _HARD], (count, 1))
     if count > 1:
         states = np.concatenate([option.observe(paths) for paths, _ in simulation.blocks(Stream.TRAINING)], axis=2)
         cash = np.zeros(states.shape[2])
+        terms = np.empty((_TERMS + 1, len(cash)))
         for e in reversed(range(count)):
             if e < count - 1:
-                products, moments = _normal_equations(states, e, cash, scalings[e])
-                terms = _TERMS if products[0, 0] >= _TERMS * _PATHS_PER_TERM else 1  # few paths support only a mean
-                ridge = 1e-9 * (1 + products[0, 0]) * np.eye(terms)  # with one factor the two values are nearly one
-                coefficients[e, :terms] = np.linalg.solve(products[:terms, :terms] + ridge, moments[:terms])
+                _weighted_terms(states, e, cash, scalings[e], terms)
+                products = terms[:-1] @ terms.T
+                coefficients[e] = np.linalg.solve(products[:, :-1] + _ridge(products[0, 0]), products[:, -1])
             _exercise(states, e, coefficients[e], scalings[e], cash)
     return ExerciseRule(option, coefficients, scalings, optional)
+
+
+def _ridge(paths: float) -> Matrix:
+    """Few paths support only a mean. And with one factor the swap and its front are nearly the same variable."""
+    return np.diag(1e-9 * (1 + paths) + np.minimum(np.arange(_TERMS), 1) * (30 / (1 + paths)) ** 3)
 
 
 @inlined
@@ -64,58 +79,71 @@ def _basis(swap: float, front: float, scaling: Vector) -> tuple[float, ...]:
 
 
 @inlined
-def _is_candidate(swap: float, front: float) -> bool:
-    # With a front worth nothing, exercising next time is at least as good.
-    return (swap > 0.0) & (front > 0.0)
+def _ramp(distance: float) -> float:
+    return min(max(0.5 + 0.5 * distance, 0.0), 1.0)
 
 
 @inlined
-def _exercises(swap: float, front: float, coefficients: Vector, scaling: Vector) -> bool:
+def _share(swap: float, front: float, coefficients: Vector, scaling: Vector) -> float:
     basis, waiting = _basis(swap, front, scaling), 0.0
     for term in range(_TERMS):
         waiting += coefficients[term] * basis[term]
-    return _is_candidate(swap, front) & (swap > waiting)
+    # Waiting is worth at least nothing, and at least the swap without its front.
+    return _ramp(min(swap - waiting, min(swap, front)) * scaling[2])
 
 
 @kernel
-def _normal_equations(states: Matrix, e: int, cash: Vector, scaling: Vector) -> tuple[Matrix, Vector]:
-    """Of the regression on the paths that might exercise. Also sets `scaling`."""
+def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms: Matrix) -> None:
+    """The basis and then the value of waiting, weighted towards the paths that might exercise. Also sets `scaling`."""
     swap, front, deflator = states[SWAP, e], states[FRONT, e], states[DEFLATOR, e]
-    candidates = np.flatnonzero(_is_candidate(swap, front))
-    products, moments = np.zeros((_TERMS, _TERMS)), np.zeros(_TERMS)
-    if len(candidates):
-        scaling[0], scaling[1] = 1.0 / swap[candidates].mean(), 1.0 / front[candidates].mean()
-    for path in candidates:
-        basis, waiting = _basis(swap[path], front[path], scaling), cash[path] / deflator[path]
-        for row in range(_TERMS):
-            moments[row] += basis[row] * waiting
-            for column in range(_TERMS):
-                products[row, column] += basis[row] * basis[column]
-    return products, moments
+    band = _BAND * front.std() + 1 / _HARD
+    scaling[2] = 1.0 / band
+    weights = terms[0]
+    total, swaps, fronts = 1e-9, 0.0, 0.0
+    for path in range(len(cash)):
+        weights[path] = weight = _ramp(min(swap[path], front[path]) * scaling[2])
+        total += weight
+        swaps += weight * abs(swap[path])
+        fronts += weight * abs(front[path])
+    scaling[0], scaling[1] = 1.0 / (swaps / total + band), 1.0 / (fronts / total + band)
+    for path in range(len(cash)):
+        basis, weight = _basis(swap[path], front[path], scaling), weights[path]
+        for term in range(1, _TERMS):
+            terms[term, path] = weight * basis[term]
+        terms[_TERMS, path] = weight * cash[path] / deflator[path]
 
 
 @kernel
 def _exercise(states: Matrix, e: int, coefficients: Vector, scaling: Vector, cash: Vector) -> None:
     swap, front, deflator = states[SWAP, e], states[FRONT, e], states[DEFLATOR, e]
     for path in range(len(cash)):
-        now = _exercises(swap[path], front[path], coefficients, scaling)
-        cash[path] = swap[path] * deflator[path] if now else cash[path]
+        cash[path] += _share(swap[path], front[path], coefficients, scaling) * (
+            swap[path] * deflator[path] - cash[path]
+        )
 
 
 @kernel
-def _stops(states: Matrix, coefficients: Matrix, scalings: Matrix) -> Ints:
-    stops = np.full(LANES, NEVER)
-    for e in range(len(coefficients) - 1, -1, -1):
-        swap, front, weights, scaling = states[SWAP, e], states[FRONT, e], coefficients[e], scalings[e]
+def _shares(states: Matrix, coefficients: Matrix, scalings: Matrix) -> Matrix:
+    shares, left = np.empty((len(scalings), LANES)), np.ones(LANES)
+    for e in range(len(scalings)):
+        swap, front, weights, scaling, share = (
+            states[SWAP, e],
+            states[FRONT, e],
+            coefficients[e],
+            scalings[e],
+            shares[e],
+        )
         for lane in range(LANES):
-            stops[lane] = e if _exercises(swap[lane], front[lane], weights, scaling) else stops[lane]
-    return stops
+            share[lane] = left[lane] * _share(swap[lane], front[lane], weights, scaling)
+            left[lane] -= share[lane]
+    return shares
 
 
 @kernel
-def total_payoff(states: Matrix, stops: Ints) -> Vector:
-    total = np.zeros(1)
-    for lane in range(LANES):
-        if stops[lane] != NEVER:
-            total[0] += states[SWAP, stops[lane], lane] * states[DEFLATOR, stops[lane], lane]
-    return total
+def total_payoff(states: Matrix, shares: Matrix) -> Vector:
+    values = np.zeros(LANES)
+    for e in range(len(shares)):
+        swap, deflator, share = states[SWAP, e], states[DEFLATOR, e], shares[e]
+        for lane in range(LANES):
+            values[lane] += share[lane] * swap[lane] * deflator[lane]
+    return np.full(1, lane_sum(values))

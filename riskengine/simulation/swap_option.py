@@ -35,6 +35,20 @@ class SwapOption:
         _observe(paths, dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, *terms, states)
         return states
 
+    @property
+    def terms(self) -> Vector:
+        """The numbers that depend on today's curve."""
+        return np.concatenate([self.opening, self.closing, self.scales])
+
+    def pull_back(self, paths: Matrix, shares: Matrix, seeds: Matrix) -> Vector:
+        """With these shares `[exercise, lane]` exercised: adds to `seeds`, and returns the derivatives to `terms`."""
+        dynamics, by_term = self.dynamics, np.zeros(2 * len(self.opening) + len(self.scales))
+        model = dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire
+        _pull_back(
+            paths, *model, self.opening, self.closing, self.rows, self.periods, self.scales, shares, seeds, by_term
+        )
+        return by_term
+
 
 @inlined
 def fill_deflator(
@@ -82,3 +96,39 @@ def _observe(
         fill_swap(paths[rows[e]], accruals, poles, opening, closing, periods[e], following, front)
         fill_deflator(paths, accruals, poles, lifetimes, numeraire, rows[e], periods[e], deflator)
         deflator *= scales[e]
+
+
+@kernel
+def _pull_back(
+    paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int,
+    opening: Vector, closing: Vector, rows: Ints, periods: Ints, scales: Vector,
+    shares: Matrix, seeds: Matrix, by_term: Vector,
+) -> None:  # fmt: skip
+    # Path by path: each exercises on few dates, where a loop over lanes would work through them all.
+    count = len(poles)
+    discounts, weights, tails = np.empty(count), np.empty(count), np.empty(count)
+    exercises, lanes = np.nonzero(shares)
+    for taken in range(len(lanes)):
+        e, lane = exercises[taken], lanes[taken]
+        row, first = rows[e], periods[e]
+        for k in range(min(first, numeraire), count):
+            forward = paths[min(row, lifetimes[k]), k, lane]
+            discounts[k] = 1.0 / (accruals[k] * (poles[k] + forward))
+            weights[k] = accruals[k] * forward * discounts[k]
+        swap, deflator = 0.0, 1.0
+        for k in range(count - 1, first - 1, -1):
+            tails[k] = (swap - closing[k]) * discounts[k]
+            swap = opening[k] + tails[k]
+        for k in range(min(first, numeraire), max(first, numeraire)):
+            deflator *= discounts[k]
+        deflator, sign = (deflator, -1.0) if first > numeraire else (1.0 / deflator, 1.0)
+        deflator *= shares[e, lane]
+        by_term[2 * count + e] += swap * deflator
+        bond = deflator * scales[e]
+        for k in range(min(first, numeraire), max(first, numeraire)):
+            seeds[min(row, lifetimes[k]), k, lane] += sign * swap * bond * weights[k]
+        for k in range(first, count):
+            seeds[row, k, lane] -= bond * tails[k] * weights[k]
+            by_term[k] += bond
+            bond *= discounts[k]
+            by_term[count + k] -= bond

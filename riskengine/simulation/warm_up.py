@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskengine.settings import SimulationSettings
+from riskengine.simulation.adjoint import differentiate
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.regression import train
@@ -10,8 +11,8 @@ from riskengine.simulation.swap_option import SwapOption
 
 
 def warm_up(factors: int) -> None:
-    """Price a tiny Bermudan, which leaves the kernels for this many factors in the cache on disk."""
+    """Differentiate a tiny Bermudan, which leaves the kernels for this many factors in the cache on disk."""
     ones, counts = np.ones(2), np.arange(2)
     dynamics = Dynamics(0.03 * ones, ones, 0.0, ones.cumsum(), counts, np.full((2, 2, factors), 0.05), 1 + counts)
     simulation = Simulation(dynamics, SimulationSettings(paths=1, training_paths=256))
-    simulation.average(train(SwapOption(dynamics, ones, 1.03 * ones, 1 + counts, counts, ones), simulation).totals)
+    differentiate(simulation, train(SwapOption(dynamics, ones, 1.03 * ones, 1 + counts, counts, ones), simulation))

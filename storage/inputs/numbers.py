@@ -30,9 +30,9 @@ def parse_amount(cell: str, decimal_mark: str | None) -> float:
     marks = re.findall("[.,]", digits)
     mark = marks[-1] if marks and marks.count(marks[-1]) == 1 else None
     if match and not match[3] and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
-        if decimal_mark is None:
+        if decimal_mark in (None, mark):  # money seldom has three decimals, so the file's own mark settles nothing
             raise EngineError(f"{cell!r} may hold a decimal mark or a thousands separator. Write it without either.")
-        mark = mark if mark == decimal_mark else None
+        mark = None
     whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
     if not match or not re.fullmatch(r"\d+|\d{1,3}([.,])(\d{2,3}\1)*\d{3}", whole):
         raise EngineError(f"{cell!r} is not an amount. Write it like 10000000, 10,000,000 or 10m.")

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-_TEXT, _NUMBER, _DATE, _FLAG = pa.string(), pa.float64(), pa.date32(), pa.bool_()
+_TEXT, _NUMBER, _COUNT, _DATE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.date32(), pa.bool_()
 _TRADE = dict.fromkeys(("trade_id", "book", "product", "rate_index", "currency"), _TEXT)
 _QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
 
@@ -24,6 +24,16 @@ _COLUMNS = {
     },
     "prices": {**_TRADE, "model": _TEXT, "npv": _NUMBER, "std_error": _NUMBER},
     "cashflows": {**_TRADE, "payment_date": _DATE, "kind": _TEXT, "amount": _NUMBER},
+    "sensitivities": {**_TRADE, "measure": _TEXT, **_QUOTE, "value": _NUMBER},
+    "pnl": {
+        **_TRADE,
+        "previous_date": _DATE,
+        "method": _TEXT,
+        "factor": _TEXT,
+        "step": _COUNT,
+        "value": _NUMBER,
+        "second_order": _NUMBER,
+    },
     "problems": dict.fromkeys(("severity", "scope", "subject", "message"), _TEXT),
     "runs": {
         **dict.fromkeys(("version", "fingerprint", "settings", "input_hashes", "timings"), _TEXT),
@@ -39,13 +49,13 @@ def rows(table: str, count: int, columns: Mapping[str, Any]) -> pa.Table:
     schema = _BODIES[table]
     if columns.keys() != set(schema.names):
         raise KeyError(f"{table} has the columns {schema.names}, not {list(columns)}")
-    arrays = [
-        pa.repeat(pa.scalar(values, field.type), count)
-        if isinstance(values := columns[field.name], str | date | int | float | None)
-        else pa.array(values, field.type)
-        for field in schema
-    ]
-    return pa.Table.from_arrays(arrays, schema=schema)
+    return pa.Table.from_arrays([_column(columns[field.name], field.type, count) for field in schema], schema=schema)
+
+
+def _column(values: Any, kind: pa.DataType, count: int) -> Any:
+    if isinstance(values, str | date | int | float | None):
+        return pa.repeat(pa.scalar(values, kind), count)
+    return values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, kind)
 
 
 def encode(table: str, parts: Sequence[pa.Table], day: date, run_id: str) -> bytes:

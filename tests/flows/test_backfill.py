@@ -14,7 +14,7 @@ from riskengine import price
 from storage.inputs.trades import read_trades
 from storage.store.schema import SCHEMAS
 from tests.support.markets import FIXINGS, business_days, market, swap_quotes
-from tests.support.projects import DAYS, SmallProject, run, stored
+from tests.support.projects import DAYS, PNL_GAPS, SmallProject, database, run, stored
 
 HISTORY = business_days(date(2024, 2, 1), DAYS[-1])  # long enough to estimate the correlation
 
@@ -41,6 +41,36 @@ def test_the_tables_tell_each_trades_story(done):
     fit = done.table("fit")
     assert fit.error_bp.abs().groupby(fit.model).max().lt(pd.Series({"curve": 1e-6, "lmm": 1, "sabr": 0.05})).all()
     assert set(done.table("parameters").model) == {"sabr", "lmm", "correlation"}
+
+
+def test_the_stored_pnl_adds_up_to_the_stored_prices_and_cash(done):
+    sql = database(done.store)
+    gaps = dict(sql(PNL_GAPS))
+    assert gaps.keys() == {"007", "BERM", "CASH", "LATE", "LONG"}
+    assert max(gaps.values()) < 1e-6
+    assert sql("select count(distinct date), count(distinct method) from pnl") == [(8, 4)]
+    assert sql("select distinct previous_date from pnl where date = '2024-06-20'") == [(date(2024, 6, 18),)]
+    assert sql("select distinct trade_id from pnl where factor = 'correlation'") == [("BERM",)]
+
+
+def test_the_stored_sensitivities_are_the_next_days_predict(done):
+    sql = database(done.store)
+    assert sql("select distinct measure from sensitivities where quote_id is not null order by 1") == [
+        ("delta",),
+        ("vega",),
+    ]
+    assert sql("select count(distinct measure), count(*) filter (value = 0) from sensitivities") == [(6, 0)]
+    vega = sql(f"""
+        select sum(s.value * (later.value - quotes.value)) / 1e-4 from sensitivities s
+        join quotes using (date, quote_id)
+        join quotes later on later.quote_id = s.quote_id and later.date = '{DAYS[-1]}'
+        where s.date = '{DAYS[-2]}' and trade_id = 'BERM' and measure = 'vega'
+    """)
+    predicted = sql(f"""
+        select value - second_order from pnl
+        where date = '{DAYS[-1]}' and trade_id = 'BERM' and method = 'taylor' and factor = 'atm_vol'
+    """)
+    assert predicted[0] == pytest.approx(vega[0])
 
 
 def test_stored_prices_are_those_of_the_stored_quotes(done):
@@ -72,7 +102,7 @@ def test_results_depend_on_neither_workers_nor_order_nor_later_data(done, tmp_pa
 
 
 def test_a_large_trade_is_spread_over_workers_with_the_same_result(project):
-    project.replace("riskengine.toml", "paths = 1024", "paths = 6_000_000")
+    project.replace("riskengine.toml", "paths = 1024", "paths = 6_000_000\n[sensitivities]\nmeasures = ['delta']")
     for workers in (1, 2):
         assert (
             project.run("run", "--date", DAYS[0], "--direct", "--workers", workers, "--store", workers).returncode == 0

@@ -7,8 +7,8 @@ from tests.support.projects import DAYS, SmallProject
 
 LATE_FROM = DAYS.index(date(2024, 6, 21))
 CHANGES = {
-    "a volatility": (lambda p: p.set_last_cell("vols.csv", f"{DAYS[1]},5Y,5Y,ATM,", 93), DAYS[1:2]),
-    "a swap rate": (lambda p: p.set_last_cell("swaps.csv", str(DAYS[-2]), 4.1), DAYS[-2:-1]),
+    "a volatility": (lambda p: p.set_last_cell("vols.csv", f"{DAYS[1]},5Y,5Y,ATM,", 93), DAYS[1:3]),
+    "a swap rate": (lambda p: p.set_last_cell("swaps.csv", str(DAYS[-2]), 4.1), DAYS[-2:]),
     "a swap rate on a European's expiry": (lambda p: p.set_last_cell("swaps.csv", "2024-06-18", 4.1), DAYS[3:6]),
     "a volatility on a Bermudan's exercise": (
         lambda p: p.set_last_cell("vols.csv", "2024-06-20,5Y,5Y,ATM,", 93),
@@ -21,6 +21,7 @@ CHANGES = {
     "a trade since settled": (lambda p: p.replace("book.csv", "400000,cash", "450000,cash"), DAYS[:6]),
     "the seed": (lambda p: p.append("riskengine.toml", "seed = 2"), DAYS),
     "a default made explicit": (lambda p: p.append("riskengine.toml", "seed = 1 # as before"), []),
+    "the attribution": (lambda p: p.append("riskengine.toml", "[attribution]\ncross_terms = true"), DAYS),
     "a later date": (lambda p: p.append("swaps.csv", "2024-06-26,5.0"), []),
 }
 
@@ -42,7 +43,10 @@ def test_a_past_curve_affects_the_dates_whose_correlation_it_enters(tmp_path):
     days = business_days(date(2024, 1, 2), DAYS[-1])
     project, changed = SmallProject(tmp_path / "p", days), days[days.index(DAYS[1]) - 70]
     project.append("riskengine.toml", "[lmm]\ncorrelation_window = 70")
-    assert stale_after(project, lambda p: p.set_last_cell("swaps.csv", str(changed), 4.1)) == [changed, *DAYS[:2]]
+    assert stale_after(project, lambda p: p.set_last_cell("swaps.csv", str(changed), 4.1)) == [
+        *days[days.index(changed) :][:2],
+        *DAYS[:3],
+    ]
 
 
 def test_the_seed_does_not_matter_to_a_book_with_nothing_simulated(project):

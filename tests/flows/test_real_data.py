@@ -3,18 +3,19 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
-import duckdb
 import numpy as np
 import pytest
 
 from flows.daily.plan import Plan
 from flows.daily.stages import market_of
 from riskengine import Fixings, Settings
+from riskengine.risk import sensitivities
 from storage.inputs.market import read_market
 from storage.project import load_project
+from tests.support.bumping import buckets, bumped, with_exercise_held, worst_error
 from tests.support.markets import forward_and_annuity, priced, trade
 from tests.support.oracle import Oracle
-from tests.support.projects import MARKET_DATA, needs_real_data, run, stored
+from tests.support.projects import MARKET_DATA, PNL_GAPS, database, needs_real_data, run, stored
 
 pytestmark = needs_real_data
 CONFIG = MARKET_DATA / "usd-sofr" / "riskengine.toml"
@@ -44,10 +45,7 @@ def store(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def year(store):
-    database = duckdb.connect()
-    for folder in store.glob("[a-z]*"):
-        database.read_parquet(f"{folder}/*/*.parquet", hive_partitioning=True).create_view(folder.name)
-    return lambda sql: database.sql(sql).fetchall()
+    return database(store)
 
 
 def real_market(plan, day, **settings):
@@ -75,6 +73,28 @@ def test_swaps_and_europeans_agree_with_quantlib(plan):
     print(f"{len(swap_errors)} swaps within {swaps:.2g} bp; {len(option_errors)} Europeans within {options:.2g} bp")
     assert swaps < 0.05
     assert options < 0.1
+
+
+def test_buckets_match_bump_and_recalibrate(plan):
+    on, generator, errors = real_market(plan, date(2024, 8, 5)), np.random.default_rng(0), {}
+    live = [c.trade for c in plan.book.contracts if c.first_day <= on.day < (c.expiry or date.min)]
+    options = {
+        kind: [one for one in live if one.product == kind][:count] for kind, count in (("swaption", 4), ("bermudan", 1))
+    }
+    for one in (*options["swaption"], *options["bermudan"]):
+        risk = sensitivities([one], on)[one.trade_id]
+        sizes, rates = np.abs(buckets(risk, on.quotes)), len(on.quotes.curve)
+        rows = [
+            *np.argsort(-sizes[:rates])[:5],
+            *(rates + np.argsort(-sizes[rates:])[:8]),
+            *generator.choice(len(sizes), 2),
+        ]
+        value = (
+            with_exercise_held(one, on) if one.product == "bermudan" else lambda moved, one=one: priced(one, moved).npv
+        )
+        errors[one.trade_id] = worst_error(risk, on.quotes, rows, bumped(value, on, rows))
+        assert errors[one.trade_id] < (0.02 if one.product == "bermudan" else 0.001)
+    print("errors as shares of the largest bucket:", errors)
 
 
 def test_simulated_europeans_on_broken_dates_match_the_cube(plan):
@@ -158,3 +178,37 @@ def test_one_worker_and_another_order_give_the_same_bits(store, tmp_path):
     again, whole = stored(tmp_path), stored(store)
     assert len(again) > 400
     assert [name for name in again if again[name] != whole[name]] == []
+
+
+@pytest.mark.year
+def test_the_years_pnl_adds_up(year, plan):
+    notionals = {contract.trade.trade_id: contract.trade.notional for contract in plan.book.contracts}
+    worst = max(gap / notionals[trade_id] for trade_id, gap in year(PNL_GAPS))
+    print(f"largest gap: {worst:.2g} of notional")
+    assert worst < 1e-9
+    assert year("select count(distinct date) from pnl") == [(257,)]
+    assert year("select distinct method from pnl where factor = 'unexplained' order by 1") == [
+        ("bump_reset",),
+        ("taylor",),
+    ]
+
+
+@pytest.mark.year
+def test_the_predict_tracks_full_revaluation(year, plan):
+    daily = """
+        select date, {0}, sum(value) as actual, coalesce(sum(value) filter (factor = 'unexplained'), 0) as missed from pnl
+        where method = 'taylor' and factor != 'new_trades' group by all
+    """
+    books = year(
+        f"select book, corr(actual, actual - missed), stddev(missed) / stddev(actual) from ({daily.format('book')}) "
+        "group by 1"
+    )
+    bermudans = year(f"""
+        select trade_id, stddev(missed) / stddev(actual), max(abs(missed)) / stddev(actual),
+            arg_max(date, abs(missed))
+        from ({daily.format("trade_id")}) where trade_id like 'BERM%' group by 1 order by 1
+    """)
+    print("correlation, and unexplained deviation over that of the P&L:", books)
+    print("the same share, and the worst day in deviations:", *bermudans, sep="\n")
+    assert min(correlation for _, correlation, _ in books) > 0.99
+    assert max(worst for _, _, worst, _ in bermudans) < 0.5

@@ -46,8 +46,8 @@ def life(one, first, last):
     for on in markets:
         book = Book([contract], on.day, decisions)
         values = book.portfolio.value(on)
-        flows, failures = book.cashflows(SOFR.calendar.advance(on.day, -1).item(), STEADY_FIXINGS, values)
-        assert not failures | book.valuation(values).failures
+        flows = book.cashflows(SOFR.calendar.advance(on.day, -1).item(), STEADY_FIXINGS, values)
+        assert not book.valuation(values).failures
         story[on.day] = book.valuation(values).prices.get("T"), flows.get(0, [])
     return story
 

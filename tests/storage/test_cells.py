@@ -33,7 +33,7 @@ def test_the_order_of_day_and_month_is_never_guessed():
     [
         ("10,000,000", None, 1e7), ("10.000.000", None, 1e7), ("10 000 000", None, 1e7), ("10m", None, 1e7),
         ("1E+07", None, 1e7), ("2.5bn", None, 2.5e9), ("1.250,50", None, 1250.5), ("(1,250.50)", None, -1250.5),
-        ("1,250", ".", 1250), ("1,250", ",", 1.25),
+        ("1,250", ".", 1250), ("400.000", ",", 400_000),
     ],
 )  # fmt: skip
 def test_amounts(cell, mark, amount):
@@ -44,3 +44,8 @@ def test_amounts(cell, mark, amount):
 def test_unclear_amounts_are_refused(cell):
     with pytest.raises(EngineError, match="Write it"):
         parse_amount(cell, None)
+
+
+def test_three_decimals_are_not_taken_on_trust():
+    with pytest.raises(EngineError, match="thousands separator"):
+        parse_amount("400.000", ".")

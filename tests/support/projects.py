@@ -6,6 +6,7 @@ import sys
 from datetime import date
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -123,3 +124,25 @@ class SmallProject:
 
     def table(self, name):
         return pq.read_table(self.store / name).to_pandas()
+
+
+def database(store):
+    """Runs SQL on a store, read plainly."""
+    connection = duckdb.connect()
+    for folder in Path(store).glob("[a-z]*"):
+        connection.read_parquet(f"{folder}/**/data.parquet", hive_partitioning=True).create_view(folder.name)
+    return lambda sql: connection.sql(sql).fetchall()
+
+
+# For each trade, date and method: the P&L's parts less the change in value plus cash. Those with no P&L are in it too.
+PNL_GAPS = """
+    with steps as (select distinct date, previous_date, method from pnl where previous_date in (from runs select date)),
+    amounts as (
+        select date, method, trade_id, value from pnl
+        union all select date, method, trade_id, -npv from steps join prices using (date)
+        union all select steps.date, method, trade_id, npv from steps join prices on prices.date = previous_date
+        union all select date, method, trade_id, -amount from steps join cashflows using (date)
+    )
+    select trade_id, max(abs(gap)) from (select date, method, trade_id, sum(value) as gap from amounts group by all)
+    group by all
+"""

@@ -1,0 +1,61 @@
+"""Price, deltas and vegas of 1,000 European swaptions, beside QuantLib's bumps of the 35 curve quotes alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks import synthetic
+from benchmarks.harness import Ratio, require_same, timed
+from riskengine import Settings, Trade, calibrate
+from riskengine.arrays import Vector
+from riskengine.market.legs import Legs
+from riskengine.pricing.book import Book
+from riskengine.pricing.european import EuropeanPricer
+from riskengine.products.catalogue import resolve
+from riskengine.risk.bumps import Bumps
+from riskengine.risk.greeks import Greeks, greeks
+from tests.support.oracle import Oracle
+
+
+def _trades() -> list[Trade]:
+    generator = np.random.default_rng(1)
+    return [
+        Trade(
+            trade_id=str(number), product="swaption", index="USD-SOFR", type="payer", notional=1e7,
+            strike=generator.uniform(0.03, 0.045), trade_date=synthetic.DAY, expiry=f"{generator.integers(3, 120)}M",
+            maturity=f"{generator.integers(1, 21)}Y",
+        )
+        for number in range(1000)
+    ]  # fmt: skip
+
+
+def run() -> Iterator[Ratio]:
+    """Both sides start from resolved trades and raw quotes.
+
+    Ours fits the cube as well; QuantLib is given its result.
+    """
+    quotes, trades = synthetic.quotes(), _trades()
+    contracts, market = [resolve(trade) for trade in trades], calibrate(quotes)
+
+    def here() -> Greeks:
+        return greeks(Book(contracts, quotes.day, {}), Bumps(calibrate(quotes, None, Settings())), ("delta", "vega"))
+
+    layout, oracle = EuropeanPricer([contract.option for contract in contracts], quotes.day), Oracle(quotes)
+    forwards = Legs(layout.coupons, market.curve).par_rates
+    volatilities = market.cube.volatility(layout.times, layout.tenors, forwards, layout.strikes)
+    swaptions = [oracle.swaption(trade, volatility) for trade, volatility in zip(trades, volatilities, strict=True)]
+
+    def there() -> tuple[Vector, float]:
+        prices, delta = np.array([swaption.NPV() for swaption in swaptions]), 0.0
+        for quote in oracle.quotes:
+            level = quote.value()
+            quote.setValue(level + 1e-6)
+            delta += 100 * (sum(swaption.NPV() for swaption in swaptions) - prices.sum())
+            quote.setValue(level)
+        return prices, delta
+
+    (ours, numbers), (theirs, (prices, delta)) = timed(here), timed(there, repeats=2)
+    require_same("the book's value", 1e7 * numbers.values.values.sum(), prices.sum(), 1e-5 * prices.sum())
+    # QuantLib holds each option's volatility, where ours slides along the smile.
+    require_same("the book's delta", numbers.buckets[:, : len(oracle.quotes)].sum(), delta, 0.1 * delta)
+    yield Ratio("speed over QuantLib's bumps", theirs / ours, 50, f"{ours:.3f} against {theirs:.2f} seconds")

@@ -1,0 +1,69 @@
+"""A chunk of trades' results as rows of `prices`, `cashflows`, `sensitivities` and `pnl`."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from flows.daily.market_rows import label_columns, quote_labels
+from flows.daily.output import Output
+from riskengine.arrays import Ints, Mask
+from riskengine.market.quotes import Quotes
+from riskengine.pricing.book import Valuation
+from riskengine.products.contract import Cashflow, Contract
+from riskengine.risk.attribution import Part
+from riskengine.risk.greeks import SECOND_ORDER, Greeks
+
+_MEASURES = pa.array(["delta", "vega", *SECOND_ORDER, "theta"])
+
+
+class BookRows:
+    """Results are given by position among the contracts. Rows come out trade by trade."""
+
+    def __init__(self, output: Output, contracts: Sequence[Contract]) -> None:
+        self.output = output
+        terms = {name: [getattr(c.trade, name) for c in contracts] for name in ("trade_id", "book", "product")}
+        indices = {"rate_index": [c.index.name for c in contracts], "currency": [c.index.currency for c in contracts]}
+        self.ids, self.trades = terms["trade_id"], pa.table(terms | indices)
+
+    def add_prices(self, valuation: Valuation) -> None:
+        prices = valuation.prices
+        numbers = {name: [getattr(price, name) for price in prices.values()] for name in ("npv", "std_error", "model")}
+        self._add("prices", np.flatnonzero([trade_id in prices for trade_id in self.ids]), numbers)
+
+    def add_cashflows(self, flows: Mapping[int, list[Cashflow]]) -> None:
+        paid = [flow for each in flows.values() for flow in each]
+        columns = {
+            "payment_date": [flow.day for flow in paid],
+            "kind": [flow.kind for flow in paid],
+            "amount": [flow.amount for flow in paid],
+        }
+        self._add("cashflows", np.array([p for p, each in flows.items() for _ in each], dtype=np.int64), columns)
+
+    def add_sensitivities(self, numbers: Greeks, quotes: Quotes, sound: Mask) -> None:
+        buckets, whole = numbers.buckets.tocoo(), np.column_stack([numbers.parallel, numbers.theta])
+        owners, kinds = np.nonzero(whole)
+        positions, values = np.append(buckets.row, owners), np.append(buckets.data, whole[owners, kinds])
+        measures = np.append(buckets.col >= len(quotes.curve), 2 + kinds)
+        rows = np.flatnonzero(sound[positions])
+        rows = rows[np.argsort(positions[rows], kind="stable")]
+        quoted = np.append(buckets.col, np.zeros_like(owners))[rows]
+        labels = quote_labels(quotes.keys).take(pa.array(quoted, mask=rows >= buckets.nnz))
+        columns = {"measure": _MEASURES.take(measures[rows]), "value": values[rows]}
+        self._add("sensitivities", positions[rows], columns | label_columns(labels))
+
+    def add_pnl(self, parts: Sequence[Part], previous: date) -> None:
+        positions, kinds = np.nonzero(np.column_stack([part.listed for part in parts]))
+        values = np.column_stack([part.values for part in parts])[positions, kinds]
+        absent = np.full(len(self.ids), np.nan)
+        curved = np.column_stack([absent if part.second_order is None else part.second_order for part in parts])
+        columns = {
+            name: pa.array([getattr(p, name) for p in parts]).take(kinds) for name in ("method", "factor", "step")
+        }
+        numbers = {"value": values + 0.0, "second_order": pa.array(curved[positions, kinds], from_pandas=True)}
+        self._add("pnl", positions, columns | numbers | {"previous_date": previous})
+
+    def _add(self, table: str, positions: Ints, columns: Mapping[str, Any]) -> None:
+        self.output.add(table, len(positions), label_columns(self.trades.take(positions)) | dict(columns))

@@ -1,0 +1,33 @@
+"""Derivatives to the market, in the one form that every layer and pricer passes on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from riskengine.arrays import Matrix
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Slopes:
+    """Of some numbers, one a row: `curve` to the curve's log discount factors, `volatilities` to those quotes.
+
+    Each holds the other fixed, and takes in whatever is recalibrated as a result.
+    """
+
+    curve: Matrix
+    volatilities: sparse.csr_array
+
+    @classmethod
+    def of_curve(cls, curve: Matrix, quote_count: int) -> "Slopes":
+        return cls(curve, sparse.csr_array((len(curve), quote_count)))
+
+    def __add__(self, other: "Slopes") -> "Slopes":
+        return Slopes(self.curve + other.curve, self.volatilities + other.volatilities)
+
+    def plus(self, curve: Matrix) -> "Slopes":
+        return Slopes(self.curve + curve, self.volatilities)
+
+    def combined(self, weights: Matrix | sparse.csr_array) -> "Slopes":
+        """The chain rule: the slopes of numbers whose derivatives to these rows are `weights`."""
+        return Slopes(np.asarray(weights @ self.curve), sparse.csr_array(weights @ self.volatilities))

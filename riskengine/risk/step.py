@@ -1,0 +1,98 @@
+"""The move from one date's market to the next, taken apart into groups."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from riskengine.arrays import Ints, Mask, Vector
+from riskengine.calibration import Layers, Market
+from riskengine.errors import EngineError
+from riskengine.market.bootstrap import implied_quotes
+from riskengine.market.quotes import QuoteKey, Quotes
+from riskengine.risk.bumps import Bumps
+from riskengine.risk.groups import assign_groups
+from riskengine.risk.rolling import rolled
+
+_MOST_SHARED = 8  # with more groups than this moving, keeping every mixed calibration would take too much memory
+
+
+class Step:
+    """`names` are the groups in order, and `moving` the places of those in which anything changed.
+
+    The base is the earlier market carried to the later date. A quote that only one of the dates has comes or goes with
+    its group, and so does a flag.
+    """
+
+    def __init__(self, previous: Market, market: Market) -> None:
+        if previous.quotes.index != market.quotes.index or previous.day >= market.day:
+            raise EngineError("give two markets of one index, the earlier one first.")
+        self.previous, self.market, self.bumps = previous, market, Bumps(previous)
+        base, self._base_history = rolled(previous, market.day)
+        keys = market.quotes.keys
+        if not previous.quotes.keys == base.keys == keys:
+            keys = tuple(sorted({*previous.quotes.keys, *keys}, key=QuoteKey.order))
+        self._places = {key: row for row, key in enumerate(keys)}
+        self._before, self._after = self._spread(base, keys), self._spread(market.quotes, keys)
+        self.names, self._groups = assign_groups(keys, market.day, market.settings.attribution)
+        self.fixings, self.correlation = self.names.index("fixings"), self.names.index("correlation")
+        before, after = self._before, self._after
+        changed = (before.values != after.values) & ~(np.isnan(before.values) & np.isnan(after.values))
+        moving = {*self._groups[changed | (before.flagged != after.flagged)].tolist(), self.fixings}
+        self.moving = sorted(
+            moving | {self.correlation} if previous.history.curves or market.history.curves else moving
+        )
+        self.shares_layers = len(self.moving) <= _MOST_SHARED
+        self._shared: Layers | None = {} if self.shares_layers else None
+
+    def mixed(self, moved: Collection[int]) -> Market:
+        """The later date's market with these groups moved, and the others at the base."""
+        taken, before, after = np.isin(self._groups, list(moved)), self._before, self._after
+        values, flagged = np.where(taken, after.values, before.values), np.where(taken, after.flagged, before.flagged)
+        history = self.market.history if self.correlation in moved else self._base_history
+        fixings = (self.market.history if self.fixings in moved else self._base_history).fixings
+        quotes = replace(after, values=values, flagged=flagged).where(~np.isnan(values))
+        return self.market.moved(quotes, history.with_fixings(fixings), self._shared)
+
+    @cached_property
+    def moves(self) -> tuple[Vector, Ints]:
+        """For each of the earlier date's quotes: how far it moved from the base, and its group's place.
+
+        One that the later date lacks or does not use moves as the later market implies.
+        """
+        quotes, rows = self.previous.quotes, self._rows(self.previous.quotes)
+        before, after = self._before.values[rows], self._after.values[rows]
+        rates, alive = len(quotes.curve), ~np.isnan(before)
+        gone = alive & (np.isnan(after) | (self._after.flagged[rows] & ~self._used()[rows]))
+        if (lost := gone & (np.arange(len(quotes)) < rates)).any():
+            after[lost] = implied_quotes(replace(quotes, day=self.market.day).where(lost), self.market.curve)
+        if len(unquoted := np.flatnonzero(gone[rates:])):
+            after[rates + unquoted] = before[rates + unquoted] * self._volatility_growth(unquoted)
+        return np.where(alive, after - before, 0.0), self._groups[rows]
+
+    def _used(self) -> Mask:
+        used = np.zeros(len(self._places), dtype=bool)
+        with suppress(EngineError):  # with no cube, no option has a P&L to predict
+            used[self._rows(self.market.quotes.volatilities)] = self.market.cube.quoted.used
+        return used
+
+    def _volatility_growth(self, rows: Ints) -> Vector:
+        """The later cube over the earlier one at the money, at the nodes of these quotes."""
+        try:
+            earlier, later = self.previous.cube, self.market.cube
+        except EngineError:
+            return np.ones(len(rows))
+        grid, nodes = earlier.grid, earlier.grid.nodes[rows]
+        weights = later.weights(grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)])
+        return weights @ later.parameters[:, 0] / earlier.parameters[nodes, 0]
+
+    def _rows(self, quotes: Quotes) -> Ints:
+        return np.array([self._places[key] for key in quotes.keys], dtype=np.int64)
+
+    def _spread(self, quotes: Quotes, keys: tuple[QuoteKey, ...]) -> Quotes:
+        """On both dates' keys, with NaN for those that it lacks."""
+        values, flagged, rows = np.full(len(keys), np.nan), np.zeros(len(keys), dtype=bool), self._rows(quotes)
+        values[rows], flagged[rows] = quotes.values, quotes.flagged
+        return Quotes(quotes.index, quotes.day, keys, values, flagged)

@@ -1,0 +1,45 @@
+"""The P&L that sensitivities predict for a move of the quotes."""
+
+import numpy as np
+from scipy import sparse
+
+from riskengine.arrays import BASIS_POINT, Matrix
+from riskengine.risk.greeks import Greeks
+
+_CANCELLING = 0.1  # buckets whose sum is below this share of their sizes say little about a parallel move
+
+
+def predict(numbers: Greeks, rate_count: int, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
+    """The first and second order `[trade, part]` of one move, given as parts `[quote, part]` that add up to it.
+
+    The second order shares out `(gamma r^2 + 2 vanna r v + volga v^2)/2`, where r and v are the trade's own parallel
+    moves: the means of the quotes' moves, weighted by its deltas and by its vegas.
+    """
+    moves = moves / BASIS_POINT
+    rates, volatilities = own_moves(numbers, rate_count, moves)
+    by_rate, by_volatility = _half_slopes(numbers, rates.sum(1, keepdims=True), volatilities.sum(1, keepdims=True))
+    return _dense(numbers.buckets @ moves), by_rate * rates + by_volatility * volatilities
+
+
+def own_moves(numbers: Greeks, rate_count: int, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
+    rates, volatilities = (
+        _mean(numbers.buckets[:, rows], moves[rows]) for rows in (slice(rate_count), slice(rate_count, None))
+    )
+    return rates, volatilities
+
+
+def _half_slopes(numbers: Greeks, rate: Matrix, volatility: Matrix) -> tuple[Matrix, Matrix]:
+    gamma, vanna, volga = numbers.parallel.T[:, :, None]
+    return 0.5 * (gamma * rate + vanna * volatility), 0.5 * (vanna * rate + volga * volatility)
+
+
+def _mean(buckets: sparse.csr_array, moves: Matrix | sparse.csr_array) -> Matrix:
+    sizes = abs(buckets)
+    total, gross = buckets.sum(axis=1)[:, None], sizes.sum(axis=1)[:, None]
+    signed = np.abs(total) > _CANCELLING * gross
+    sums = np.where(signed, _dense(buckets @ moves), _dense(sizes @ moves))
+    return sums / np.where(signed, total, np.where(gross > 0, gross, 1.0))
+
+
+def _dense(matrix: Matrix | sparse.csr_array) -> Matrix:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -1,0 +1,141 @@
+"""Derivatives of a simulated value by one backward sweep over each block, after Giles and Glasserman."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.simulation.compiling import LANES, kernel, lane_sum
+from riskengine.simulation.engine import Estimate, Simulation, Spread
+from riskengine.simulation.evolution import sweep_order
+
+
+class Payoff(Protocol):
+    def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
+        """One number: the sum of the block's values."""
+
+    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+        """That sum, then its derivatives to the payoff's own terms.
+
+        Each path's derivatives to the logarithms of `paths` are added to `seeds`, which has their shape.
+        """
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Gradient:
+    """A value and its derivatives: to today's forwards with the loadings held, to those, and to the payoff's terms."""
+
+    estimate: Estimate
+    forwards: Vector
+    loadings: Matrix
+    terms: Vector
+
+
+def differentiate(simulation: Simulation, payoff: Payoff, spread: Spread = map) -> Gradient:
+    dynamics = simulation.dynamics
+    whole = simulation.average(_Sweep(simulation, payoff), spread)
+    count = len(dynamics.forwards)
+    logs, loadings, own = np.split(whole.values, [count, count + dynamics.loadings.size])
+    estimate = Estimate(own[:1], whole.std_errors[-len(own) :][:1])
+    forwards = logs / (dynamics.forwards + dynamics.shift)
+    return Gradient(estimate, forwards, loadings.reshape(dynamics.loadings.shape), own[1:])
+
+
+class _Sweep:
+    def __init__(self, simulation: Simulation, payoff: Payoff) -> None:
+        self.dynamics, self.payoff = simulation.dynamics, payoff
+        self.corrected = simulation.settings.scheme == "predictor_corrector"
+        self.seeds: Matrix | None = None  # scratch space, which each sweep leaves zero
+
+    def __call__(self, paths: Matrix, shocks: Matrix) -> Vector:
+        dynamics = self.dynamics
+        seeds = self.seeds = np.zeros(paths.shape) if self.seeds is None else self.seeds
+        own = self.payoff.pull_back(paths, seeds)
+        by_log, by_loading = np.empty(len(dynamics.forwards)), np.zeros(dynamics.loadings.shape)
+        model = dynamics.poles, dynamics.loadings, dynamics.lifetimes, dynamics.numeraire
+        _sweep(
+            (0,) * dynamics.loadings.shape[2], *model, 0.5 * self.corrected, shocks, paths, seeds, by_log, by_loading
+        )
+        return np.concatenate([by_log, by_loading.ravel(), own])
+
+
+@kernel
+def _sweep(
+    rank: tuple[int, ...], poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, late: float,
+    shocks: Matrix, paths: Matrix, seeds: Matrix, by_log: Vector, by_loading: Matrix,
+) -> None:  # fmt: skip
+    # `late` is the share of the drift taken at a step's end. The corrected forwards stand in for the predicted ones
+    # there, which saves repeating the prediction and changes a derivative by a few parts in 100,000.
+    factors, count = len(rank), len(poles)
+    bars = np.zeros((count, LANES))  # derivatives to the logarithms of the current row
+    early_q, late_q = np.empty((count, LANES)), np.empty((count, LANES))
+    # For each side of the pivot: the drifts' running sums, and those of their derivatives in the opposite order.
+    early_sum, late_sum = np.empty((factors, LANES)), np.empty((factors, LANES))
+    early_back, late_back = np.empty((factors, LANES)), np.empty((factors, LANES))
+    parts, by_drift, by_shock = np.empty((factors, LANES)), np.empty(LANES), np.empty(LANES)
+    for step in range(len(loadings) - 1, -1, -1):
+        first = int(np.searchsorted(lifetimes, step, side="right"))
+        pivot, draws = max(numeraire, first), shocks[step]
+        early_q, late_q = late_q, early_q
+        for begin, end, sign in ((first, pivot, -1.0), (pivot, count, 1.0)):
+            if begin == end:
+                continue
+            early_sum[:] = 0.0
+            late_sum[:] = 0.0
+            early_back[:] = 0.0
+            late_back[:] = 0.0
+            for place in range(begin, end):
+                i = sweep_order(place, first, pivot)
+                old, new, seed, bar = paths[step, i], paths[step + 1, i], seeds[step + 1, i], bars[i]
+                q0, q1, pole, loading = early_q[i], late_q[i], poles[i], loadings[step, i]
+                if lifetimes[i] == step + 1:
+                    for lane in range(LANES):
+                        q1[lane] = new[lane] / (pole + new[lane])
+                for lane in range(LANES):
+                    q0[lane] = old[lane] / (pole + old[lane])
+                    bar[lane] += seed[lane]
+                    seed[lane] = 0.0
+                for f in range(factors):
+                    size = loading[f]
+                    for lane in range(LANES):
+                        early_sum[f, lane] += q0[lane] * size
+                        late_sum[f, lane] += q1[lane] * size
+            for place in range(end - 1, begin - 1, -1):
+                i = sweep_order(place, first, pivot)
+                q0, q1, bar, loading = early_q[i], late_q[i], bars[i], loadings[step, i]
+                below, own = 0.5 * (1 - sign), 0.0
+                for f in range(factors):
+                    own += below * loading[f] ** 2
+                for lane in range(LANES):
+                    y, q, total = late * bar[lane], q1[lane], 0.0
+                    for f in range(factors):
+                        running = late_back[f, lane] + y * loading[f]
+                        late_back[f, lane] = running
+                        total += loading[f] * running
+                    by_shock[lane] = bar[lane] + (sign * total + own * y) * q * (1.0 - q)
+                    by_drift[lane] = by_shock[lane] - y
+                for f in range(factors):
+                    size = loading[f]
+                    for lane in range(LANES):
+                        y, q, running = late * bar[lane], q1[lane], late_sum[f, lane]
+                        late_sum[f, lane] = running - q * size
+                        drift = sign * (y * running + q * late_back[f, lane]) + 2 * below * size * y * q
+                        parts[f, lane] = drift + by_shock[lane] * (draws[f, lane] - size)
+                for lane in range(LANES):
+                    y, q, total = by_drift[lane], q0[lane], 0.0
+                    for f in range(factors):
+                        running = early_back[f, lane] + y * loading[f]
+                        early_back[f, lane] = running
+                        total += loading[f] * running
+                    bar[lane] = by_shock[lane] + (sign * total + own * y) * q * (1.0 - q)
+                for f in range(factors):
+                    size = loading[f]
+                    for lane in range(LANES):
+                        y, q, running = by_drift[lane], q0[lane], early_sum[f, lane]
+                        early_sum[f, lane] = running - q * size
+                        parts[f, lane] += sign * (y * running + q * early_back[f, lane]) + 2 * below * size * y * q
+                    by_loading[step, i, f] = lane_sum(parts[f])
+    for i in range(count):
+        by_log[i] = lane_sum(bars[i]) + lane_sum(seeds[0, i])
+        seeds[0, i] = 0.0
