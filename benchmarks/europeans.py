@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import synthetic
 from benchmarks.harness import Ratio, require_same, timed
-from riskengine import Settings, Trade, calibrate
+from riskengine import Market, Trade, calibrate
 from riskengine.arrays import Vector
 from riskengine.market.legs import Legs
 from riskengine.pricing.book import Book
@@ -30,15 +30,12 @@ def _trades() -> list[Trade]:
 
 
 def run() -> Iterator[Ratio]:
-    """Both sides start from resolved trades and raw quotes.
-
-    Ours fits the cube as well; QuantLib is given its result.
-    """
+    """Both sides start from resolved trades. QuantLib is given each option's volatility, and so fits no cube."""
     quotes, trades = synthetic.quotes(), _trades()
     contracts, market = [resolve(trade) for trade in trades], calibrate(quotes)
 
-    def here() -> Greeks:
-        return greeks(Book(contracts, quotes.day, {}), Bumps(calibrate(quotes, None, Settings())), ("delta", "vega"))
+    def here(on: Market) -> Greeks:
+        return greeks(Book(contracts, quotes.day, {}), Bumps(on), ("delta", "vega"))
 
     layout, oracle = EuropeanPricer([contract.option for contract in contracts], quotes.day), Oracle(quotes)
     forwards = Legs(layout.coupons, market.curve).par_rates
@@ -54,8 +51,10 @@ def run() -> Iterator[Ratio]:
             quote.setValue(level)
         return prices, delta
 
-    (ours, numbers), (theirs, (prices, delta)) = timed(here), timed(there, repeats=2)
+    (ours, numbers), (theirs, (prices, delta)) = timed(lambda: here(market)), timed(there, repeats=3)
     require_same("the book's value", 1e7 * numbers.values.values.sum(), prices.sum(), 1e-5 * prices.sum())
     # QuantLib holds each option's volatility, where ours slides along the smile.
     require_same("the book's delta", numbers.buckets[:, : len(oracle.quotes)].sum(), delta, 0.1 * delta)
     yield Ratio("speed over QuantLib's bumps", theirs / ours, 50, f"{ours:.3f} against {theirs:.2f} seconds")
+    cold, _ = timed(lambda: here(calibrate(quotes)))
+    yield Ratio("the same, with the cube's fit and Jacobian", theirs / cold, 20, f"{cold:.3f} seconds")

@@ -2,11 +2,13 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from riskengine import Settings
+from storage.project import Project
 from storage.store.schema import SCHEMAS
 from tests.support.projects import run
 
@@ -43,6 +45,17 @@ def test_getting_started(tmp_path):
     printed, names = follow("getting-started", tmp_path)
     assert "2025-03-04  A1" in printed
     assert names["valuation"].prices["bermudan"].npv > names["valuation"].prices["swaption"].npv > 0
+
+
+def test_risk(tmp_path):
+    _, names = follow("risk", tmp_path)
+    assert names["pnl"]["shapley"]["rates"] == pytest.approx(5 * sum(names["risk"].delta.values()), rel=0.05)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_fragments_of_project_files_are_valid(page):
+    for body in re.findall(r"^```toml\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
+        assert Project.model_validate({"trades": "book.csv", "market": [{"path": "a.csv"}]} | tomllib.loads(body))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

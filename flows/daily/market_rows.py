@@ -89,7 +89,7 @@ def add_lmm(output: Output, market: Market) -> None:
     quoted = (rows >= 0) & cube.quoted.used[rows]
     labels = quote_labels(cube.grid.keys).take(rows[quoted])
     _add_fit(
-        output, market, "lmm", labels, cube.quoted.volatilities[rows[quoted]], lmm.normal_volatilities[quoted], True
+        output, market, "lmm", labels, cube.quoted.volatilities[rows[quoted]], lmm.levels(cube)[lmm.nodes[quoted]], True
     )
     output.problems += lmm.problems
 

@@ -12,10 +12,14 @@ from riskengine.dates.tenor import Tenor
 
 FIRST_YEAR, LAST_YEAR = 1970, 2198
 
+_EPOCH = date(1970, 1, 1).toordinal()
+
 DateLike: TypeAlias = date | Dates | list[date]
 
 
 def as_dates(days: DateLike) -> Dates:
+    if isinstance(days, list) and len(days) > 8:  # NumPy converts date objects ten times as slowly
+        return (np.array([day.toordinal() for day in days]) - _EPOCH).astype("datetime64[D]")
     return np.asarray(days, dtype="datetime64[D]")
 
 

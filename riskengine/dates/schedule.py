@@ -30,10 +30,10 @@ class Coupons:
         return cls(
             len(swaps),
             np.repeat(np.arange(len(swaps)), [len(swap.owners) for swap in swaps]),
-            np.concatenate([swap.starts for swap in swaps]),
-            np.concatenate([swap.ends for swap in swaps]),
-            np.concatenate([swap.payments for swap in swaps]),
-            np.concatenate([swap.accruals for swap in swaps]),
+            _joined([swap.starts for swap in swaps]),
+            _joined([swap.ends for swap in swaps]),
+            _joined([swap.payments for swap in swaps]),
+            _joined([swap.accruals for swap in swaps]),
         )
 
     def __getitem__(self, rows: Mask | slice) -> "Coupons":
@@ -75,6 +75,11 @@ def trade_coupons(index: RateIndex, start: date, maturity: date | Tenor) -> Coup
     days = forward if last in forward and first not in backward else backward
     ends = np.append(days[(days > first) & (days < last)], last)
     return _coupons(index, as_dates([first]), np.zeros(len(ends), dtype=np.int64), ends)
+
+
+def _joined(arrays: list[Dates]) -> Dates:
+    """As bytes, since `np.concatenate` spends far longer agreeing the unit of many short arrays of dates."""
+    return np.frombuffer(b"".join([array.tobytes() for array in arrays]), arrays[0].dtype)
 
 
 def _roll(index: RateIndex, anchors: Dates, months: Ints) -> Dates:

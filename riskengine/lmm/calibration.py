@@ -26,10 +26,10 @@ class LmmCalibration:
     fit: SurfaceFit
     problems: tuple[Problem, ...]
 
-    @property
-    def normal_volatilities(self) -> Vector:
-        """What the model gives at each of `nodes`."""
-        return self.swaptions.normal_volatilities(self.swaptions.variances(self.model))[0]
+    def levels(self, cube: Cube) -> Vector:
+        """The normal volatility at the money that the model gives at every node of its cube."""
+        swaptions = Swaptions.on(cube.legs, cube.grid.times, self.model.forwards, self.model.shift)
+        return swaptions.normal_volatilities(swaptions.variances(self.model))[0]
 
 
 def lmm_nodes(cube: Cube) -> Ints:

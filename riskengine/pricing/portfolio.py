@@ -95,6 +95,11 @@ class Portfolio:
         totals, std_errors = (total_by(self.owners, np.where(counted, part, 0), count) for part in (values, errors))
         return PortfolioValues(totals, std_errors, decisions, failures, counted)
 
+    def simulated(self, counted: Mask) -> Mask:
+        """Which trades have a counted claim that is valued on paths."""
+        rows = [row for batch, pricer in self._batches if pricer.simulates for row in batch if counted[row]]
+        return np.isin(np.arange(len(self.standings)), self.owners[rows])
+
     def totals(self, rows: list[int], counted: Mask) -> sparse.csr_array:
         """Weights `[trade, row]` that add the counted ones among these claims up to trades."""
         kept = np.flatnonzero(counted[rows])

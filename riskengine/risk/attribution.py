@@ -6,7 +6,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from riskengine.arrays import Mask, Vector
 from riskengine.calibration import Market
@@ -87,11 +86,15 @@ def _shares(method: str, worth: Worth, step: Step, yesterday: Greeks) -> tuple[S
     """Each group's share, and where the method tells it, the part of that which is of second order."""
     if method != "taylor":
         return revalued_shares(method, worth, step.moving, step.market.settings.attribution), {}
-    moves, groups = step.moves
-    parts = sparse.csr_array((moves, (np.arange(len(moves)), groups)), shape=(len(moves), len(step.names)))
-    first, second = predict(yesterday, len(step.previous.quotes.curve), parts)
+    first, second = np.zeros((2, len(yesterday.theta), len(step.names)))
+    for simulated in set(yesterday.simulated.tolist()):
+        rows, both = (
+            yesterday.simulated == simulated,
+            predict(yesterday, len(step.previous.quotes.curve), step.moves(simulated)),
+        )
+        first[rows], second[rows] = both[0][rows], both[1][rows]
     first[list(yesterday.failures)] = np.nan
-    quoted = np.unique(groups).tolist()
+    quoted = [group for group in range(len(step.names)) if group not in (step.fixings, step.correlation)]
     # No sensitivity stands for the fixings or the correlation. They are revalued, as time is.
     revalued = bump_reset(worth, [group for group in (step.fixings, step.correlation) if group in step.moving])
     return {(g,): first[:, g] + second[:, g] for g in quoted} | revalued, {(g,): second[:, g] for g in quoted}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.arrays import BASIS_POINT, Mask, Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.market.quotes import Quotes
@@ -34,6 +34,7 @@ class Greeks:
     buckets: sparse.csr_array
     parallel: Matrix
     theta: Vector
+    simulated: Mask
     failures: dict[int, str]
 
 
@@ -67,7 +68,7 @@ def greeks(book: Book, bumps: Bumps, measures: Collection[str], spread: Spread =
         failures.setdefault(position, "one of them is not a finite number. Check the date's quotes.")
     valued = book.live & np.isfinite(book.worth(values, {}))
     failures = {position: f"it has no sensitivities: {why}" for position, why in failures.items() if valued[position]}
-    return Greeks(values, buckets, parallel, theta, failures)
+    return Greeks(values, buckets, parallel, theta, portfolio.simulated(values.counted), failures)
 
 
 def _theta(book: Book, values: PortfolioValues, bumps: Bumps, spread: Spread, failures: dict[int, str]) -> Vector:

@@ -1,17 +1,16 @@
 """The move from one date's market to the next, taken apart into groups."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from riskengine.arrays import Ints, Mask, Vector
+from riskengine.arrays import Ints, Vector
 from riskengine.calibration import Layers, Market
 from riskengine.errors import EngineError
 from riskengine.market.bootstrap import implied_quotes
-from riskengine.market.quotes import QuoteKey, Quotes
+from riskengine.market.quotes import ATM, QuoteKey, Quotes
 from riskengine.risk.bumps import Bumps
 from riskengine.risk.groups import assign_groups
 from riskengine.risk.rolling import rolled
@@ -56,37 +55,38 @@ class Step:
         quotes = replace(after, values=values, flagged=flagged).where(~np.isnan(values))
         return self.market.moved(quotes, history.with_fixings(fixings), self._shared)
 
-    @cached_property
-    def moves(self) -> tuple[Vector, Ints]:
-        """For each of the earlier date's quotes: how far it moved from the base, and its group's place.
+    def moves(self, simulated: bool) -> sparse.csr_array:
+        """How far each of the earlier date's quotes moved from the base, as `[quote, group]`.
 
-        One that the later date lacks or does not use moves as the later market implies.
+        One that the later date lacks or leaves out moves as the later market implies: its cube, or for a `simulated`
+        trade its LMM, which leaves out more.
         """
         quotes, rows = self.previous.quotes, self._rows(self.previous.quotes)
-        before, after = self._before.values[rows], self._after.values[rows]
+        before, after, unused = self._before.values[rows], self._after.values[rows], self._after.flagged[rows]
         rates, alive = len(quotes.curve), ~np.isnan(before)
-        gone = alive & (np.isnan(after) | (self._after.flagged[rows] & ~self._used()[rows]))
+        if unused.any() and not (simulated or self.market.settings.screen.drop_flagged_atm):
+            unused &= np.array([key.strike != ATM for key in quotes.keys])
+        gone = alive & (np.isnan(after) | unused)
         if (lost := gone & (np.arange(len(quotes)) < rates)).any():
             after[lost] = implied_quotes(replace(quotes, day=self.market.day).where(lost), self.market.curve)
         if len(unquoted := np.flatnonzero(gone[rates:])):
-            after[rates + unquoted] = before[rates + unquoted] * self._volatility_growth(unquoted)
-        return np.where(alive, after - before, 0.0), self._groups[rows]
+            after[rates + unquoted] = before[rates + unquoted] * self._volatility_growth(unquoted, simulated)
+        cells = np.arange(len(rows)), self._groups[rows]
+        return sparse.csr_array((np.where(alive, after - before, 0.0), cells), shape=(len(rows), len(self.names)))
 
-    def _used(self) -> Mask:
-        used = np.zeros(len(self._places), dtype=bool)
-        with suppress(EngineError):  # with no cube, no option has a P&L to predict
-            used[self._rows(self.market.quotes.volatilities)] = self.market.cube.quoted.used
-        return used
-
-    def _volatility_growth(self, rows: Ints) -> Vector:
-        """The later cube over the earlier one at the money, at the nodes of these quotes."""
+    def _volatility_growth(self, rows: Ints, simulated: bool) -> Vector:
+        """The later volatility at the money over the earlier one, at the nodes of these quotes."""
         try:
-            earlier, later = self.previous.cube, self.market.cube
-        except EngineError:
+            earlier, later = (
+                market.lmm.levels(market.cube) if simulated else market.cube.parameters[:, 0]
+                for market in (self.previous, self.market)
+            )
+        except EngineError:  # then no trade that depends on them has a P&L to predict
             return np.ones(len(rows))
-        grid, nodes = earlier.grid, earlier.grid.nodes[rows]
-        weights = later.weights(grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)])
-        return weights @ later.parameters[:, 0] / earlier.parameters[nodes, 0]
+        grid = self.previous.cube.grid
+        nodes = grid.nodes[rows]
+        weights = self.market.cube.weights(grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)])
+        return weights @ later / earlier[nodes]
 
     def _rows(self, quotes: Quotes) -> Ints:
         return np.array([self._places[key] for key in quotes.keys], dtype=np.int64)

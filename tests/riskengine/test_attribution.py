@@ -167,6 +167,16 @@ def test_a_quote_that_comes_or_goes_moves_its_own_factor(quote, factor, gone_fro
         assert factors["taylor"][factor] == pytest.approx(factors["waterfall"][factor], rel=0.1)
 
 
+def test_the_predict_ignores_a_flagged_quote_where_the_model_does():
+    previous, on = pair(after=swap_quotes() | volatility_quotes(scale=1.02))
+    spike = np.array([str(key) == volatility_id("2Y", "5Y") for key in on.quotes.keys])
+    on = calibrate(replace(on.quotes.moved(0.002 * spike), flagged=spike), on.history, on.settings)
+    pnl = assert_adds_up([OPTION, BERMUDAN], previous, on)
+    for methods in pnl.values():
+        assert methods["taylor"]["atm_vol"] == pytest.approx(methods["bump_reset"]["atm_vol"], rel=0.05)
+    assert pnl["option"]["taylor"]["atm_vol"] > 5 * pnl["bermudan"]["taylor"]["atm_vol"]
+
+
 def test_a_new_correlation_is_a_factor_of_its_own():
     generator, days = np.random.default_rng(1), business_days(date(2024, 4, 1), DAY)
     curves = [market(day, swap_quotes(*(0.04, 0.01) + 5e-4 * generator.standard_normal(2))).curve for day in days]

@@ -138,7 +138,7 @@ def database(store):
 PNL_GAPS = """
     with steps as (select distinct date, previous_date, method from pnl where previous_date in (from runs select date)),
     amounts as (
-        select date, method, trade_id, value from pnl
+        select date, method, trade_id, value from pnl semi join steps using (date)
         union all select date, method, trade_id, -npv from steps join prices using (date)
         union all select steps.date, method, trade_id, npv from steps join prices on prices.date = previous_date
         union all select date, method, trade_id, -amount from steps join cashflows using (date)
