@@ -4,7 +4,7 @@ from importlib import import_module
 
 from benchmarks.harness import MissingPeer
 
-CASES = ("paths", "europeans", "bermudan_risk")
+CASES = ("paths", "europeans", "bermudan_risk", "hedging")
 
 
 def main(names: list[str]) -> int:

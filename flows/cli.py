@@ -12,8 +12,10 @@ from typing import Annotated, Any
 import typer
 
 import riskengine
+from flows.runtime.resources import Resources
 from flows.terminal import Format, say
 from riskengine.errors import EngineError
+from storage.errors import Refusal
 
 app = typer.Typer(
     add_completion=False,
@@ -70,10 +72,10 @@ def demo(
     scheduler: Scheduler = None,
     direct: Direct = False,
 ) -> None:
-    """Write the example project and run a month of it."""
-    from flows.commands import common, example
+    """Write the example project, run a month of it and backtest a hedge."""
+    from flows.commands import example
 
-    raise typer.Exit(example.demo(folder / config, store, common.Resources(workers, scheduler, direct)))
+    raise typer.Exit(example.demo(folder / config, store, Resources(workers, scheduler, direct)))
 
 
 @app.command()
@@ -95,7 +97,6 @@ def run(
     direct: Direct = False,
 ) -> None:
     """Run one date."""
-    from flows.commands.common import Resources
     from flows.commands.run import run_dates
 
     raise typer.Exit(
@@ -115,10 +116,33 @@ def backfill(
     direct: Direct = False,
 ) -> None:
     """Run every business date in a range that has curve quotes."""
-    from flows.commands.common import Resources
     from flows.commands.run import run_dates
 
     raise typer.Exit(run_dates(config, store, (first, last), force, Resources(workers, scheduler, direct)))
+
+
+@app.command()
+def backtest(
+    first: Annotated[date | None, _day("--from", "The first date that a hedge starts on.")] = None,
+    last: Annotated[date | None, _day("--to", "The last date that is used.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Hedge on paths of one date's model.")] = False,
+    day: Annotated[date | None, _day("--date", "With --simulate. Default: the latest with curve quotes.")] = None,
+    names: Annotated[
+        list[str] | None, typer.Option("--name", metavar="NAME", help="Only this backtest. May repeat.")
+    ] = None,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+) -> None:
+    """Compare hedges of a sold swaption, on history or on simulated paths."""
+    if (first or last) if simulate else (day or not (first and last)):
+        raise Refusal("give --from and --to for a backtest on history, or --simulate and --date for one on paths.")
+    from flows.commands.backtest import run_backtests
+
+    span = (first, last) if first and last else (day, day) if day else None
+    raise typer.Exit(run_backtests(config, store, span, simulate, names or [], Resources(workers, scheduler, direct)))
 
 
 @app.command()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from rich.cells import cell_len
@@ -34,32 +35,39 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+# Adds a bar, given its name and length, and returns the function that counts one more as done.
+Bars = Callable[[str, int], Callable[[], None]]
+
+
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yields the function that counts one more as done."""
-    columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)
+def progress() -> Iterator[Bars]:
+    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bars:
+        yield lambda name, total: partial(bars.advance, bars.add_task(name, total=total))
 
 
-def show(header: Sequence[str], rows: Sequence[Sequence[Any]], style: Format = Format.TABLE) -> None:
+def show(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], style: Format = Format.TABLE, decimals: int | None = None
+) -> None:
     if style is Format.CSV:
         csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     elif style is Format.JSON:
         print(json.dumps([dict(zip(header, map(_json_value, row), strict=True)) for row in rows], default=str))
     else:
-        _show_table(header, rows)
+        _show_table(header, rows, decimals)
 
 
-def _show_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def _show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], decimals: int | None) -> None:
     """Nothing is cut or wrapped, since half a number misleads."""
     columns = []
     for position, title in enumerate(header):
         values = [row[position] for row in rows]
         numeric = any(isinstance(value, int | float | Decimal) for value in values)
         largest = max((abs(value) for value in values if isinstance(value, float) and math.isfinite(value)), default=0)
-        cells = [_printable(title), *(_cell(value, largest) for value in values)]
+        cells = [
+            _printable(title),
+            *(_cell(value, 2 if decimals is None and largest >= 1000 else decimals) for value in values),
+        ]
         width = max(map(cell_len, cells))
         cells.insert(1, "-" * width)
         pads = [" " * (width - cell_len(cell)) for cell in cells]
@@ -67,9 +75,9 @@ def _show_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     print("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
 
 
-def _cell(value: Any, largest: float) -> str:
+def _cell(value: Any, decimals: int | None) -> str:
     if isinstance(value, float):
-        return f"{value:,.2f}" if largest >= 1000 else f"{value:.8g}"
+        return f"{value:.8g}" if decimals is None else f"{value:,.{decimals}f}"
     return "" if value is None else _printable(str(value))
 
 

@@ -1,5 +1,7 @@
 """Model settings. Each class is the project file's section of the same name."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -13,6 +15,15 @@ STANDARD_GROUPS = ("rates", "atm_vol", "smile", "fixings", "correlation")
 
 Measure = Literal["delta", "vega", "gamma", "vanna", "volga", "theta"]
 Method = Literal["waterfall", "bump_reset", "shapley", "taylor"]
+
+
+@contextmanager
+def as_value_error() -> Iterator[None]:
+    """Within a validator, so that pydantic adds the setting's place."""
+    try:
+        yield
+    except EngineError as error:
+        raise ValueError(str(error).rstrip(".")) from None
 
 
 class Section(BaseModel):
@@ -60,11 +71,9 @@ class Group(Section):
     @field_validator("expiries", "tenors")
     @classmethod
     def _are_tenors(cls, ends: tuple[str, str] | None) -> tuple[str, str] | None:
-        try:
+        with as_value_error():
             if ends and Tenor.parse(ends[0]).years >= Tenor.parse(ends[1]).years:
                 raise ValueError("Give the shorter one first")
-        except EngineError as error:
-            raise ValueError(str(error).rstrip(".")) from None
         return ends
 
 

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, field_validator
 
+from riskengine.hedging.terms import Backtest
 from riskengine.settings import Section, Settings
 from storage.errors import Refusal, nearest
 from storage.inputs.encoding import read_text
@@ -39,12 +40,20 @@ class Project(Settings):
     trades: Source
     market: list[MarketSource] = Field(min_length=1)
     store: str = "store"
+    backtest: tuple[Backtest, ...] = ()
     _file: Path = PrivateAttr()
 
     @field_validator("trades", mode="before")
     @classmethod
     def _from_path(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str) else value
+
+    @field_validator("backtest")
+    @classmethod
+    def _named_apart(cls, entries: tuple[Backtest, ...]) -> tuple[Backtest, ...]:
+        if len({entry.name.lower() for entry in entries}) < len(entries):
+            raise ValueError("Two entries have the same name. Give each its own")
+        return entries
 
     @property
     def file(self) -> Path:

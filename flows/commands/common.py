@@ -1,6 +1,5 @@
 """What the commands share."""
 
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -10,17 +9,19 @@ from storage.project import load_project
 from storage.store.store import Store
 
 
-@dataclass(frozen=True, slots=True)
-class Resources:
-    """Where a command computes."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    direct: bool = False
-
-    def __post_init__(self) -> None:
-        if self.workers and self.scheduler:
-            raise Refusal("--workers starts a local cluster and --scheduler uses a running one. Give only one of them.")
+def choose_days(known: list[date], span: tuple[date, date] | None, whose: str = "") -> list[date]:
+    """The dates with curve quotes in a span, or else the latest one."""
+    if not known:
+        raise Refusal(f'no business day has {whose}curve quotes. Add a [[market]] source with kind = "swap".')
+    if span is None:
+        return known[-1:]
+    first, last = span
+    if days := [day for day in known if first <= day <= last]:
+        return days
+    asked = f"{first} is no business day with" if first == last else f"no business day from {first} to {last} has"
+    raise Refusal(
+        f"{asked} {whose}curve quotes. The quotes run from {known[0]} to {known[-1]}: choose among those dates."
+    )
 
 
 def open_store(config: Path, location: str | None) -> Store:

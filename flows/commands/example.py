@@ -1,11 +1,13 @@
 """`init` and `demo`."""
 
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
-from flows.commands.common import Resources
+from flows.runtime.orchestration import prefect_session
+from flows.runtime.resources import Resources
 from flows.terminal import Format, report, say
-from storage.example.project import DEMO_DAYS, is_example, write_example
+from storage.example.project import DEMO_BACKTEST_DAYS, DEMO_DAYS, is_example, write_example
 
 _BOOK_VALUES = f"""
     select book, currency, count(*) as trades, sum(npv) as npv from prices
@@ -21,15 +23,19 @@ def init(file: Path) -> None:
 
 def demo(config: Path, location: str | None, resources: Resources) -> int:
     """A folder that already holds the example is used as it is."""
-    from flows.commands.query import show_query  # late, so that `init` does not load Dask
+    # Late, so that `init` does not load Dask.
+    from flows.commands.backtest import run_backtests
+    from flows.commands.query import show_query
     from flows.commands.run import run_dates
 
     if not is_example(config):
         write_example(config)
     say(f"Running {config} on synthetic data from {DEMO_DAYS[0]} to {DEMO_DAYS[1]}.")
-    status = run_dates(config, location, DEMO_DAYS, False, resources)
-    report(f"\nThe synthetic book on {DEMO_DAYS[1]}:")
-    show_query(config, location, _BOOK_VALUES, Format.TABLE)
+    with nullcontext() if resources.direct else prefect_session():
+        status = run_dates(config, location, DEMO_DAYS, False, resources)
+        report(f"\nThe synthetic book on {DEMO_DAYS[1]}:")
+        show_query(config, location, _BOOK_VALUES, Format.TABLE)
+        status = max(status, run_backtests(config, location, DEMO_BACKTEST_DAYS, False, [], resources))
     options = shlex.join(["--store", location] if location else ["--config", str(config)])
     say(f'\nNext: riskengine query {options} "select * from prices limit 20"')
     return status

@@ -26,6 +26,9 @@ class MarketPlan:
     def has(self, day: date) -> bool:
         return self.data.curves.has(day)
 
+    def has_volatilities(self, day: date) -> bool:
+        return self._volatility_position(day) is not None
+
     def previous_day(self, day: date) -> date:
         """The latest earlier date with curve quotes; for the very first, the business day before it."""
         position = self.data.curves.position(day)

@@ -75,9 +75,12 @@ def add_lmm(output: Output, market: Market) -> None:
     lmm, cube = market.lmm, market.cube
     model, surface = lmm.model, lmm.fit.surface
     knots = [(_months(time), _months(fixing)) for time in surface.time_knots for fixing in surface.fixing_knots]
-    _add_parameters(output, market, "lmm", knots, {"volatility": np.exp(lmm.fit.logs)})
+    _add_parameters(output, market, "surface", knots, {"volatility": np.exp(lmm.fit.logs)})
+    fixings = [_months(year) for year in range(len(model.forwards))]
+    cells = [(start, fixing) for start in map(_months, model.times[:-1]) for fixing in fixings]
+    _add_parameters(output, market, "lmm", cells, {"volatility": model.volatilities.ravel()})
     factors = {f"factor_{number}": column for number, column in enumerate(model.factors.T, 1)}
-    periods = [(_months(year), "1Y") for year in range(len(model.forwards))]
+    periods = [(fixing, "1Y") for fixing in fixings]
     _add_parameters(output, market, "lmm", periods, {"forward": model.forwards} | factors)
     _add_parameters(output, market, "lmm", [(None, None)], {"shift": model.shift})
     shares = lmm.correlation.component_shares[:_STORED_COMPONENTS].tolist()

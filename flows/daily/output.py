@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from riskengine.errors import Problem
-from storage.store.schema import rows
+from storage.store.schema import joined, rows
 
 
 @dataclass(slots=True)
@@ -21,6 +21,9 @@ class Output:
 
     def add(self, table: str, count: int, columns: Mapping[str, Any]) -> None:
         self.tables[table].append(rows(table, count, columns))
+
+    def whole(self, table: str) -> pa.Table:
+        return joined(table, self.tables[table])
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

@@ -44,7 +44,7 @@ class Plan:
         trades, data = read_trades(project), read_market(project)
         self.settings, self.notes = project.settings, trades.notes + data.notes
         self.book, self._bad = SharedBook(trades.contracts, trades.places), trades.bad
-        self._markets = {name: MarketPlan(index, self.settings) for name, index in data.indices.items()}
+        self.markets = {name: MarketPlan(index, self.settings) for name, index in data.indices.items()}
         traded = sorted({contract.index for contract in trades.contracts}, key=lambda index: index.name)
         self._books = {index.name: BookPlan(self.book, index) for index in traded}
         self.days: list[date] = sorted({day for index in data.indices.values() for day in index.curves.days.tolist()})
@@ -63,7 +63,7 @@ class Plan:
                     key = holding.market.index.name, past
                     wanted[key] = np.union1d(wanted.get(key, members), members)
         for (name, past), members in wanted.items():
-            market, book = self._markets[name], self._books[name]
+            market, book = self.markets[name], self._books[name]
             for chunk in book.chunks(members, past, {}) if market.has(past) else ():
                 simulated = any(self.book.contracts[position].simulated_until > past for position in chunk.positions)
                 yield market.inputs(past, Fixings(), curve_only=not simulated), chunk
@@ -82,7 +82,7 @@ class Plan:
         return DayInputs(day, indices, self._problems(day), self.settings, self._hashes(day))
 
     def _holdings(self, day: date) -> Iterator[_Holding]:
-        for name, market in self._markets.items():
+        for name, market in self.markets.items():
             if market.has(day):
                 book, previous = self._books.get(name), market.previous_day(day)
                 members = book.members(previous, day) if book else np.empty(0, dtype=np.int64)
@@ -104,7 +104,7 @@ class Plan:
     def _problems(self, day: date) -> list[Problem]:
         problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self._bad if bad.first_day <= day]
         for name, book in self._books.items():
-            if name in self._markets and self._markets[name].has(day):
+            if name in self.markets and self.markets[name].has(day):
                 continue
             contracts = [book.contracts[member] for member in book.members(day, day)]
             if contracts and not contracts[0].index.calendar.is_open(day):

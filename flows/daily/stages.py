@@ -30,7 +30,7 @@ from riskengine.risk.greeks import greeks
 from riskengine.risk.preparing import prepare_for_simulation
 from riskengine.risk.step import Step
 from riskengine.settings import Settings
-from storage.store.schema import SCHEMAS, encode
+from storage.store.schema import DAILY_TABLES, encode
 from storage.store.store import Manifest
 
 # Runs a stage on arguments that may be earlier stages' results: at once, or as a task on the cluster.
@@ -87,9 +87,7 @@ def market_of(inputs: MarketInputs, settings: Settings) -> Market:
     return calibrate(inputs.quotes, History(inputs.fixings, curves), settings)
 
 
-def calibrate_index(
-    inputs: MarketInputs, previous: MarketInputs | None, settings: Settings, simulates: bool
-) -> Calibrated:
+def calibrate_market(inputs: MarketInputs, settings: Settings) -> tuple[Market, Output]:
     output, quotes = Output(problems=list(inputs.problems)), inputs.quotes
     with output.timed("history"):
         market = market_of(inputs, settings)
@@ -104,12 +102,21 @@ def calibrate_index(
                 add_layer(output, market)
     except EngineError as error:
         output.problems.append(Problem("error", "index", quotes.index.name, str(error)))
+    return market, output
+
+
+def calibrate_index(
+    inputs: MarketInputs, previous: MarketInputs | None, settings: Settings, simulates: bool
+) -> Calibrated:
+    market, output = calibrate_market(inputs, settings)
     with output.timed("moved markets"):
         bumps, step = Bumps(market), None
         try:
             step = Step(market_of(previous, settings), market) if previous else None
         except EngineError as error:
-            output.problems.append(Problem("warning", "index", quotes.index.name, f"there is no P&L, because {error}"))
+            output.problems.append(
+                Problem("warning", "index", market.quotes.index.name, f"there is no P&L, because {error}")
+            )
         if simulates:
             prepare_for_simulation(bumps, step)
     return Calibrated(market, bumps, step, output)
@@ -165,7 +172,9 @@ def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:
         run_id=run_id, fingerprint=fingerprint, errors=len(errors), warnings=len(problems) - len(errors)
     )
     return FinishedDay(
-        {table: encode(table, output.tables[table], inputs.day, run_id) for table in SCHEMAS}, manifest, errors[:20]
+        {table: encode(table, output.tables[table], inputs.day, run_id) for table in DAILY_TABLES},
+        manifest,
+        errors[:20],
     )
 
 

@@ -1,5 +1,6 @@
 """Running a job's steps side by side: as a Prefect flow with a task a step, or on plain threads."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ Result = TypeVar("Result")
 
 # The most steps under way at once. A step's thread only waits for the cluster.
 MAX_THREADS = 256
+
+_in_session = threading.Event()
 
 
 class Pending(Protocol):
@@ -35,7 +38,7 @@ def run_as_flow(
     failure: Callable[[Result], str],
 ) -> Result:
     """`parameters` are for display. `failure` says why a finished body's flow run counts as failed, or is empty."""
-    with _prefect():
+    with prefect_session():
         from prefect import flow, task
         from prefect.cache_policies import NO_CACHE
         from prefect.states import Completed, Failed
@@ -63,7 +66,11 @@ def run_as_flow(
 
 
 @contextmanager
-def _prefect() -> Iterator[None]:
+def prefect_session() -> Iterator[None]:
+    """Prefect reads its settings once in a process, so a command that runs several flows holds this around them all."""
+    if _in_session.is_set():
+        yield
+        return
     with prefect_api() as wait:
         from prefect.client.orchestration import get_client
         from prefect.events.worker import EventsWorker
@@ -76,7 +83,9 @@ def _prefect() -> Iterator[None]:
                     f"no Prefect server answers at {client.api_url} ({error}). Start it, or unset PREFECT_API_URL."
                 )
         try:
+            _in_session.set()
             yield
         finally:  # while the server still listens: left to the interpreter's exit, they would retry for a long time
+            _in_session.clear()
             EventsWorker.drain_all(timeout=10)
             APILogWorker.drain_all(timeout=10)

@@ -61,6 +61,14 @@ class LiborModel:
         by_vector = np.tensordot(durations.T, by_mean, 1) + (durations.T @ by_variance)[:, :, None] * vectors
         return self.coverage(period_times[:-1], period_times[1:]).T @ by_vector
 
+    def covariances(self, period_times: Matrix, weights: Matrix, expiries: Vector) -> Matrix:
+        """Of `ln(forward + shift)` up to each expiry, `[case, period, period]`, where each case has its own periods."""
+        durations = overlaps(np.zeros(len(expiries)), expiries, self.times)
+        cells = int(durations.any(axis=0).sum())
+        coverage = self.coverage(period_times[:, :-1].ravel(), period_times[:, 1:].ravel()) / weights.reshape(-1, 1)
+        vectors = (coverage @ self.growth_loadings[:cells]).reshape(cells, *weights.shape, -1)
+        return np.einsum("sc,cspf,csqf->spq", durations[:, :cells], vectors, vectors)
+
     def _moments(self, period_times: Vector, step_times: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix, Matrix]:
         """Of each period's growth in each step. The last is the mean's squared length, or 1 where that is zero."""
         vectors = self.coverage(period_times[:-1], period_times[1:]) @ self.growth_loadings

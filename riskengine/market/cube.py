@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
 from riskengine.errors import EngineError, Problem
@@ -11,9 +10,10 @@ from riskengine.formulas.options import black, implied_normal_volatility
 from riskengine.formulas.sabr import Expansion
 from riskengine.formulas.sabr_fit import MAX_RHO, SmileFit, Smiles, fit_smiles
 from riskengine.market.curve import Curve
-from riskengine.market.grid import bilinear, fill
+from riskengine.market.grid import fill
 from riskengine.market.legs import Legs
 from riskengine.market.quotes import Quotes
+from riskengine.market.smile_grid import SmileGrid
 from riskengine.market.swaption_grid import SwaptionGrid, swaption_grid
 from riskengine.settings import SabrSettings, Settings
 
@@ -55,21 +55,16 @@ class NodeQuotes:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Cube:
-    """SABR smiles on a grid. `parameters` is `[node, 3]`: volatility at the money, skew and curvature.
-
-    All three are bilinear between nodes and flat beyond them; alpha is solved from them at each point.
-    """
+class Cube(SmileGrid):
+    """Smiles, and how they were fitted to a date's quotes."""
 
     quotes: Quotes
-    sabr: SabrSettings
     legs: Legs
     quoted: NodeQuotes
     fitted_nodes: Ints
     fit: SmileFit
     has_level: Mask
     has_shape: Mask
-    parameters: Matrix
     problems: tuple[Problem, ...]
 
     @property
@@ -82,37 +77,6 @@ class Cube:
         unknowns = np.full((self.grid.size, 3), np.nan)
         unknowns[self.fitted_nodes] = self.fit.unknowns
         return np.where(self.has_shape[:, None], unknowns, np.nan)
-
-    def weights(self, times: Vector, tenors: Vector) -> sparse.csr_array:
-        """The share `[option, node]` of each node in options of these expiries and tenors, in years."""
-        return bilinear(self.grid.expiry_axis, self.grid.tenor_axis, times, tenors)
-
-    def alpha(self, parameters: Matrix, times: Vector, forwards: Vector) -> Vector:
-        alpha = Expansion.normal(forwards, forwards, times, self.sabr.beta, self.sabr.shift).alpha(*parameters.T)
-        if (failed := np.isnan(alpha)).any():
-            raise EngineError(
-                f"no SABR alpha gives the volatility at the money at {times[failed][0]:.2f} years: Hagan's expansion "
-                "breaks down there. Check the smile quotes at long expiries, or lower sabr.beta."
-            )
-        return alpha
-
-    def smile(self, parameters: Matrix, times: Vector, forwards: Vector, strikes: Vector) -> Vector:
-        """Normal volatilities of options that each have their own row of parameters."""
-        expansion = Expansion.normal(forwards, strikes, times, self.sabr.beta, self.sabr.shift)
-        return expansion.volatility(self.alpha(parameters, times, forwards), parameters[:, 1], parameters[:, 2])
-
-    def smile_slopes(self, parameters: Matrix, times: Vector, forwards: Vector, strikes: Vector) -> Matrix:
-        """Derivatives `[option, 3]` of `smile` to each option's parameters."""
-        shape = self.alpha(parameters, times, forwards), parameters[:, 1], parameters[:, 2]
-        wing, money = (
-            Expansion.normal(forwards, level, times, self.sabr.beta, self.sabr.shift).evaluate(*shape)[1]
-            for level in (strikes, forwards)
-        )
-        by_level = wing[0] / money[0]
-        return np.column_stack([by_level, *(wing[1:] - by_level * money[1:])])
-
-    def volatility(self, times: Vector, tenors: Vector, forwards: Vector, strikes: Vector) -> Vector:
-        return self.smile(self.weights(times, tenors) @ self.parameters, times, forwards, strikes)
 
 
 def normal_volatilities(grid: SwaptionGrid, values: Vector, forwards: Vector) -> Vector:
@@ -153,7 +117,7 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     shapes[nodes[good]] = np.stack([fit.skew, fit.curvature], axis=1)[good]
     axes = grid.expiry_axis, grid.tenor_axis
     parameters = np.column_stack([fill(*axes, has_level) @ np.nan_to_num(levels), fill(*axes, has_shape) @ shapes])
-    return Cube(quotes, sabr, legs, quoted, nodes, fit, has_level, has_shape, parameters, tuple(problems))
+    return Cube(sabr, *axes, parameters, quotes, legs, quoted, nodes, fit, has_level, has_shape, tuple(problems))
 
 
 def in_range(grid: SwaptionGrid, forwards: Vector, sabr: SabrSettings) -> Mask:

@@ -22,7 +22,7 @@ class SwaptionGrid:
 
     def __init__(self, index: RateIndex, day: date, keys: tuple[QuoteKey, ...]) -> None:
         self.index, self.keys = index, keys
-        dates = {expiry: _expiry_date(index, day, expiry) for expiry in dict.fromkeys(key.expiry for key in keys)}
+        dates = {expiry: expiry_date(index, day, expiry) for expiry in dict.fromkeys(key.expiry for key in keys)}
         if expired := [key for key in keys if dates[key.expiry] <= day]:
             raise EngineError(f"{expired[0]} has expired by {day}. Remove the quote.")
         expiry_dates = sorted(set(dates.values()))
@@ -73,6 +73,6 @@ class SwaptionGrid:
 swaption_grid = lru_cache(maxsize=16)(SwaptionGrid)
 
 
-def _expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:
+def expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:
     calendar = index.calendar
     return (calendar.after(day, expiry) if isinstance(expiry, Tenor) else calendar.adjust(expiry or day)).item()

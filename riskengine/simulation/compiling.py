@@ -1,7 +1,7 @@
 """Compiling kernels, with a cache on disk that cannot go stale.
 
 Numba checks only a kernel's own file for changes, not the files of the kernels it calls. So the cache folder is named
-after all the sources of this package. Where no such folder can be written, kernels compile anew in each process.
+after all the sources that use this module. Where no such folder can be written, kernels compile anew in each process.
 """
 
 import hashlib
@@ -25,7 +25,8 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "n
 
 @cache
 def _cache_folder() -> str | None:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    files = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    sources = b"".join(source for source in files if __name__.encode() in source) + Path(__file__).read_bytes()
     folder = cache_home() / "kernels" / hashlib.sha256(sources).hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)

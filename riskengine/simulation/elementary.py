@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from riskengine.simulation.compiling import inlined
+from riskengine.arrays import Matrix
+from riskengine.simulation.compiling import inlined, kernel
 
 EXP_LIMIT = 700.0  # `exp` does not check its argument: callers keep it within this size
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's low bits
@@ -46,3 +48,24 @@ def rough_exp(x: float) -> float:
     r = x - (rounded - _ROUNDER) * 0.6931471805599453
     s = r * r
     return _times_power_of_two((s * (1 / 24) + 0.5) * s + 1.0 + r * ((s * (1 / 120) + 1 / 6) * s + 1.0), rounded)
+
+
+@inlined
+def normal_cdf(x: float) -> float:
+    """Within 1e-14, by Hart's rational function."""
+    a = min(abs(x), 30.0)
+    top = ((3.52624965998911e-02 * a + 0.700383064443688) * a + 6.37396220353165) * a + 33.912866078383
+    top = ((top * a + 112.079291497871) * a + 221.213596169931) * a + 220.206867912376
+    bottom = ((8.83883476483184e-02 * a + 1.75566716318264) * a + 16.064177579207) * a + 86.7807322029461
+    bottom = (((bottom * a + 296.564248779674) * a + 637.333633378831) * a + 793.826512519948) * a + 440.413735824752
+    tail = exp(-0.5 * a * a) * top / bottom
+    return 1.0 - tail if x > 0.0 else tail
+
+
+@kernel
+def normal_cdfs(values: Matrix) -> Matrix:
+    """For a contiguous array. Several times as quick as SciPy's, but with no relative accuracy far in the tails."""
+    flat, out = values.ravel(), np.empty(values.size)
+    for place in range(len(flat)):
+        out[place] = normal_cdf(flat[place])
+    return out.reshape(values.shape)

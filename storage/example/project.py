@@ -15,6 +15,7 @@ from storage.errors import Refusal
 from storage.example.market import EXPIRIES, INDEX, OFFSETS_BP, SWAPS, TENORS, SyntheticDay, synthetic_history
 
 DEMO_DAYS = date(2025, 6, 2), date(2025, 6, 30)
+DEMO_BACKTEST_DAYS = date(2024, 9, 3), DEMO_DAYS[1]
 
 _BANNER = "# An example project. Its market history and trades are synthetic: generated from a seed, never observed."
 _PROJECT = f"""{_BANNER}
@@ -51,6 +52,15 @@ shift = 0.03
 [simulation]
 paths = 8192
 seed = 1
+
+[[backtest]]
+name = "payer-3m10y"
+index = "USD-SOFR"
+expiry = "3M"
+tenor = "10Y"
+strategies = ["none", "black", "bachelier", "lmm"]
+frequencies = [1, 5]
+cost = 0.1
 """
 
 _COLUMNS = (

@@ -7,7 +7,7 @@ import duckdb
 import pyarrow as pa
 
 from storage.errors import Refusal
-from storage.store.schema import SCHEMAS
+from storage.store.schema import BACKTEST_TABLES, SCHEMAS
 from storage.store.store import Store
 
 
@@ -21,17 +21,28 @@ class Answer:
 
 def query(store: Store, sql: str) -> Answer:
     """Each table is a view. The query can read the store and nothing else, and can write nothing."""
-    manifests = {day: manifest for day in store.days() if (manifest := store.manifest(day))}
-    whole = {day: manifest for day, manifest in manifests.items() if store.is_whole(day, manifest)}
-    if not whole:
+    files: dict[str, list[str]] = {table: [] for table in SCHEMAS}
+    left_out = []
+    for part in (store, *map(store.of_backtest, store.backtests())):
+        for day in part.days():
+            if (manifest := part.manifest(day)) and part.is_whole(day, manifest):
+                for table in manifest.files:
+                    files[table].append(str(part.data_file(table, day).resolve()))
+            else:
+                left_out.append(day)
+    if not any(files.values()):
         raise Refusal(
             f"the store {store.root} holds no dates. Run `riskengine backfill` first, or point --store at another."
         )
     with duckdb.connect(config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}) as database:
         for table, schema in SCHEMAS.items():
-            files = [str(store.data_file(table, day).resolve()) for day in whole if table in whole[day].files]
-            empty = schema.append(pa.field("date", pa.date32())).empty_table()
-            source = database.read_parquet(files, hive_partitioning=True) if files else database.from_arrow(empty)
+            keys = [pa.field("backtest", pa.string())] * (table in BACKTEST_TABLES) + [pa.field("date", pa.date32())]
+            empty = pa.schema([*schema, *keys]).empty_table()
+            source = (
+                database.read_parquet(files[table], hive_partitioning=True)
+                if files[table]
+                else database.from_arrow(empty)
+            )
             source.create_view(table)
         database.execute("SET allowed_directories = [?]", [str(store.root.resolve())])
         database.execute("SET enable_external_access = false")
@@ -39,6 +50,6 @@ def query(store: Store, sql: str) -> Answer:
             statements = database.extract_statements(sql)
             if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
                 raise Refusal("give one query that only reads, such as SELECT or DESCRIBE.")
-            return Answer(pa.table(database.sql(sql).arrow()), [day for day in manifests if day not in whole])
+            return Answer(pa.table(database.sql(sql).arrow()), left_out)
         except duckdb.Error as error:
             raise Refusal(f"{error}\nThe tables are {', '.join(SCHEMAS)}.") from None

@@ -40,6 +40,27 @@ _COLUMNS = {
         "finished_at": pa.timestamp("us"),
     },
 }
+DAILY_TABLES = tuple(_COLUMNS)
+
+_HEDGE = {
+    **dict.fromkeys(("rate_index", "currency", "strategy"), _TEXT),
+    **dict.fromkeys(("frequency", "rebalances", "path"), _COUNT),
+}
+_COLUMNS["hedges"] = {
+    **_HEDGE,
+    "step": _COUNT,
+    "rebalance_date": _DATE,
+    **dict.fromkeys(("time", "forward", "hedge", "vega_hedge"), _NUMBER),
+    **dict.fromkeys(("option_value", "cash", "portfolio", "cost", "pnl"), _NUMBER),
+}
+_COLUMNS["hedge_summary"] = {
+    **_HEDGE,
+    **dict.fromkeys(("type", "expiry", "tenor", "status"), _TEXT),
+    **dict.fromkeys(("expiry_date", "end_date"), _DATE),
+    **dict.fromkeys(("strike", "premium", "cost", "pnl"), _NUMBER),
+}
+BACKTEST_TABLES = ("hedges", "hedge_summary")
+
 _BODIES = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
 SCHEMAS = {name: pa.schema({"as_of": _DATE, **columns, "run_id": _TEXT}) for name, columns in _COLUMNS.items()}
 
@@ -58,9 +79,13 @@ def _column(values: Any, kind: pa.DataType, count: int) -> Any:
     return values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, kind)
 
 
+def joined(table: str, parts: Sequence[pa.Table]) -> pa.Table:
+    return pa.concat_tables([_BODIES[table].empty_table(), *parts])
+
+
 def encode(table: str, parts: Sequence[pa.Table], day: date, run_id: str) -> bytes:
     """One date's Parquet file."""
-    body = pa.concat_tables([_BODIES[table].empty_table(), *parts])
+    body = joined(table, parts)
     columns = [pa.repeat(pa.scalar(day, _DATE), len(body)), *body.columns, pa.repeat(run_id, len(body))]
     sink = pa.BufferOutputStream()
     pq.write_table(pa.Table.from_arrays(columns, schema=SCHEMAS[table]), sink, compression="zstd")

@@ -13,6 +13,8 @@ from datetime import date
 from pathlib import Path
 from typing import Literal
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
@@ -39,8 +41,11 @@ class Manifest(BaseModel):
 
 
 class Store:
-    def __init__(self, location: str) -> None:
+    """The daily tables, or with `backtest` the partitions of that one backtest, which have manifests of their own."""
+
+    def __init__(self, location: str, backtest: str | None = None) -> None:
         """Looks, and changes nothing."""
+        self._part = f"backtest={backtest}" if backtest else ""
         if "://" in location:
             raise Refusal(f"the store {location} is a URL. Give a folder.")
         self.root = Path(location).expanduser()
@@ -57,10 +62,16 @@ class Store:
     def exists(self) -> bool:
         return (self.root / _FORMAT_FILE).is_file()
 
+    def of_backtest(self, name: str) -> "Store":
+        return Store(str(self.root), name)
+
+    def backtests(self) -> list[str]:
+        return sorted(folder.name.partition("=")[2] for folder in (self.root / "_manifests").glob("backtest=*"))
+
     def create(self) -> None:
         try:
             for folder in ("_manifests", "_failures", "_locks", "_staging"):
-                (self.root / folder).mkdir(parents=True, exist_ok=True)
+                (self.root / folder / self._part).mkdir(parents=True, exist_ok=True)
             with FileLock(self.root / "_locks" / "format.lock"):
                 if not self.exists:
                     self._publish(self.root / _FORMAT_FILE, json.dumps({"format": FORMAT_VERSION}).encode())
@@ -70,11 +81,13 @@ class Store:
             ) from None
 
     def data_file(self, table: str, day: date) -> Path:
-        return self.root / table / f"date={day}" / "data.parquet"
+        return self.root / table / self._part / f"date={day}" / "data.parquet"
 
     def days(self) -> list[date]:
         """Those that have a manifest."""
-        return sorted(date.fromisoformat(file.stem) for file in (self.root / "_manifests").glob("????-??-??.json"))
+        return sorted(
+            date.fromisoformat(file.stem) for file in (self.root / "_manifests" / self._part).glob("????-??-??.json")
+        )
 
     def manifest(self, day: date) -> Manifest | None:
         """One that cannot be read counts as an unfinished commit, so that the date is run again."""
@@ -92,6 +105,15 @@ class Store:
             file.is_file() and file.stat().st_size == size for file, size in files
         )
 
+    def read(self, table: str, day: date, manifest: Manifest) -> pa.Table | None:
+        """One file's rows, or None unless it is exactly the file that the manifest lists."""
+        try:
+            data = self.data_file(table, day).read_bytes()
+        except FileNotFoundError:
+            return None
+        listed = table in manifest.files and manifest.files[table].sha256 == hashlib.sha256(data).hexdigest()
+        return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False) if listed else None
+
     def failure(self, day: date) -> str | None:
         """Why the last attempt at a date stored nothing."""
         file = self._failure_file(day)
@@ -107,7 +129,7 @@ class Store:
             name: FileRecord(size=len(data), sha256=hashlib.sha256(data).hexdigest()) for name, data in files.items()
         }
         manifest = manifest.model_copy(update={"files": records})
-        staging = self.root / "_staging" / str(day)
+        staging = self.root / "_staging" / self._part / str(day)
         with self._lock(day):
             try:
                 staging.mkdir(exist_ok=True)
@@ -134,19 +156,19 @@ class Store:
             )
 
     def _lock(self, day: date) -> FileLock:
-        return FileLock(self.root / "_locks" / f"{day}.lock")
+        return FileLock(self.root / "_locks" / self._part / f"{day}.lock")
 
     def _manifest_file(self, day: date) -> Path:
-        return self.root / "_manifests" / f"{day}.json"
+        return self.root / "_manifests" / self._part / f"{day}.json"
 
     def _failure_file(self, day: date) -> Path:
-        return self.root / "_failures" / f"{day}.txt"
+        return self.root / "_failures" / self._part / f"{day}.txt"
 
     def _write_manifest(self, day: date, manifest: Manifest, state: str) -> None:
         self._publish(self._manifest_file(day), manifest.model_copy(update={"state": state}).model_dump_json().encode())
 
     def _publish(self, file: Path, data: bytes) -> None:
-        staged = self.root / "_staging" / file.name
+        staged = self.root / "_staging" / self._part / file.name
         _write(staged, data)
         _replace(staged, file)
 

@@ -12,7 +12,7 @@ import pytest
 
 from riskengine import price
 from storage.inputs.trades import read_trades
-from storage.store.schema import SCHEMAS
+from storage.store.schema import DAILY_TABLES, SCHEMAS
 from tests.support.markets import FIXINGS, business_days, market, swap_quotes
 from tests.support.projects import DAYS, PNL_GAPS, SmallProject, database, run, stored
 
@@ -40,7 +40,7 @@ def test_the_tables_tell_each_trades_story(done):
     assert flows.set_index("trade_id").amount["LONG"] == 300_000
     fit = done.table("fit")
     assert fit.error_bp.abs().groupby(fit.model).max().lt(pd.Series({"curve": 1e-6, "lmm": 1, "sabr": 0.05})).all()
-    assert set(done.table("parameters").model) == {"sabr", "lmm", "correlation"}
+    assert set(done.table("parameters").model) == {"sabr", "surface", "lmm", "correlation"}
 
 
 def test_the_stored_pnl_adds_up_to_the_stored_prices_and_cash(done):
@@ -82,7 +82,7 @@ def test_stored_prices_are_those_of_the_stored_quotes(done):
     )
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", DAILY_TABLES)
 def test_duckdb_polars_and_pandas_read_every_table_plainly(done, table):
     folder = done.store / table
     assert {file.name for file in folder.rglob("*") if file.is_file()} == {"data.parquet"}

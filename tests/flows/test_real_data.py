@@ -1,5 +1,6 @@
 """Checks on real USD-SOFR quotes. They print the figures that docs/validation.md gives."""
 
+import re
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -9,6 +10,7 @@ import pytest
 from flows.daily.plan import Plan
 from flows.daily.stages import market_of
 from riskengine import Fixings, Settings
+from riskengine.hedging.terms import STRATEGY_NAMES
 from riskengine.risk import sensitivities
 from storage.inputs.market import read_market
 from storage.project import load_project
@@ -196,7 +198,8 @@ def test_the_years_pnl_adds_up(year, plan):
 @pytest.mark.year
 def test_the_predict_tracks_full_revaluation(year, plan):
     daily = """
-        select date, {0}, sum(value) as actual, coalesce(sum(value) filter (factor = 'unexplained'), 0) as missed from pnl
+        select date, {0}, sum(value) as actual,
+            coalesce(sum(value) filter (factor = 'unexplained'), 0) as missed from pnl
         where method = 'taylor' and factor != 'new_trades' group by all
     """
     books = year(
@@ -212,3 +215,28 @@ def test_the_predict_tracks_full_revaluation(year, plan):
     print("the same share, and the worst day in deviations:", *bermudans, sep="\n")
     assert min(correlation for _, correlation, _ in books) > 0.99
     assert max(worst for _, _, worst, _ in bermudans) < 0.5
+
+
+def real_project(folder, more):
+    """The real project's file with more settings."""
+    text = re.sub(r'(path|trades) = "', rf'\1 = "{CONFIG.parent}/', CONFIG.read_text())
+    (folder / "riskengine.toml").write_text(f"{text}\n{more}")
+    return folder / "riskengine.toml"
+
+
+@pytest.mark.year
+def test_daily_hedging_halves_the_deviation_since_2021(tmp_path):
+    entry = '[[backtest]]\nname = "payer-{0}10Y"\nindex = "USD-SOFR"\nexpiry = "{0}"\ntenor = "10Y"\n'
+    entry += f"strategies = {list(STRATEGY_NAMES)}\nfrequencies = [1, 5]\ncost = 0.1\n"
+    config = real_project(tmp_path, entry.format("3M") + entry.format("1Y"))
+    result = run("backtest", "--config", config, "--from", "2021-01-01", "--to", "2025-01-10")
+    print(result.stdout, result.stderr)
+    assert result.returncode == 0
+    for starts, unhedged, hedged in database(tmp_path / "store")("""
+        select max(starts), max(deviation) filter (strategy = 'none'), max(deviation) filter (strategy != 'none') from (
+            select backtest, strategy, count(*) as starts, stddev(pnl) filter (status = 'expired') as deviation
+            from hedge_summary where frequency = 1 group by all
+        ) group by backtest
+    """):
+        assert starts > 1000
+        assert hedged < unhedged / 2

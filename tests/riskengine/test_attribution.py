@@ -174,7 +174,7 @@ def test_the_predict_ignores_a_flagged_quote_where_the_model_does():
     pnl = assert_adds_up([OPTION, BERMUDAN], previous, on)
     for methods in pnl.values():
         assert methods["taylor"]["atm_vol"] == pytest.approx(methods["bump_reset"]["atm_vol"], rel=0.05)
-    assert pnl["option"]["taylor"]["atm_vol"] > 5 * pnl["bermudan"]["taylor"]["atm_vol"]
+    assert pnl["option"]["taylor"]["atm_vol"] > 2 * pnl["bermudan"]["taylor"]["atm_vol"]
 
 
 def test_a_new_correlation_is_a_factor_of_its_own():

@@ -73,13 +73,13 @@ def test_the_default_correlation_is_announced_unless_chosen():
 @pytest.mark.parametrize("factors", [1, 3])
 def test_the_surface_fits_the_quotes(factors):
     on = market(lmm={"factors": factors})
-    assert np.abs(on.lmm.normal_volatilities - on.cube.parameters[:, 0]).max() < 0.5e-4
+    assert np.abs(on.lmm.levels(on.cube) - on.cube.parameters[:, 0]).max() < 0.5e-4
     assert on.lmm.model.volatilities.min() > 0
 
 
 def test_one_quote_is_enough():
     on = market(quotes=swap_quotes() | {volatility_id("1Y", "5Y"): 0.01})
-    assert on.lmm.normal_volatilities == pytest.approx(0.01, abs=1e-10)
+    assert on.lmm.levels(on.cube) == pytest.approx(0.01, abs=1e-10)
 
 
 def test_the_objectives_derivatives_are_exact_and_vanish_at_the_fit():

@@ -1,0 +1,1 @@
+"""Hedge backtests: their calibrations, their fan-out and the rows they store."""

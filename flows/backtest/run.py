@@ -1,0 +1,129 @@
+"""Running backtests: gather the calibrations, hedge on the cluster, and commit each start date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+
+import pyarrow as pa
+
+from flows.backtest.snapshots import NO_VOLATILITIES, computed_snapshots, stored_snapshot
+from flows.backtest.stages import FinishedStart, can_hedge_on, finish_simulation, hedge_sales
+from flows.daily.inputs import digest
+from flows.daily.plan import Plan
+from flows.runtime.job import Job
+from riskengine.errors import EngineError
+from riskengine.hedging.historical import Sale, sell
+from riskengine.hedging.simulated import Experiment, rebalance_counts
+from riskengine.hedging.snapshot import Snapshot
+from riskengine.hedging.terms import Backtest
+from riskengine.market.fixings import Fixings
+from storage.store.store import Manifest, Store
+
+# To a task. The sizes do not depend on the cluster, and so neither do the results.
+_DATES, _SALES, _REBALANCES = 16, 64, 2000
+
+
+@dataclass(slots=True)
+class BacktestOutcome:
+    """`summaries` are the rows of `hedge_summary` that were stored under `name`."""
+
+    backtest: Backtest
+    name: str
+    summaries: list[pa.Table] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+class Backtests:
+    """`reused` and `computed` count the calibrations."""
+
+    def __init__(self, plan: Plan, store: Store, job: Job) -> None:
+        self.plan, self.store, self.job = plan, store, job
+        self.reused = self.computed = 0
+        self._snapshots: dict[tuple[str, date], Snapshot | str] = {}
+
+    def on_history(self, backtest: Backtest, days: list[date]) -> BacktestOutcome:
+        outcome = BacktestOutcome(backtest, backtest.name)
+        snapshots = self._calibrate(outcome, days)
+        sales = [sell(backtest, snapshot.curve) for snapshot in snapshots if can_hedge_on(backtest, snapshot)]
+        shift = self.plan.settings.lmm.shift if backtest.black_shift is None else backtest.black_shift
+
+        def hedge(some: Sequence[Sale]) -> None:
+            lives = [each for each in snapshots if some[0].start <= each.curve.day <= max(sale.expiry for sale in some)]
+            finished, failures = self.job.submit(hedge_sales, backtest, some, lives, shift, self.job.run_id).result()
+            outcome.errors += [f"the hedge from {start} failed {why}" for start, why in failures.items()]
+            self._commit(outcome, finished)
+
+        spans = [sales[first : first + _SALES] for first in range(0, len(sales), _SALES)]
+        self.job.steps("hedge", {f"{backtest.name} from {some[0].start}": partial(hedge, some) for some in spans})
+        ends = (summary.slice(0, 1).to_pylist()[0] for summary in outcome.summaries)
+        if unsettled := sorted(
+            {row["expiry_date"] for row in ends if row["end_date"] < row["expiry_date"] <= days[-1]}
+        ):
+            outcome.warnings.append(
+                f"{len(unsettled)} expiry dates have no market, the first {unsettled[0]}. Their hedges stay open."
+            )
+        return outcome
+
+    def simulated(self, backtest: Backtest, day: date) -> BacktestOutcome:
+        outcome = BacktestOutcome(backtest, f"{backtest.name}-simulated")
+        if not (snapshots := [snapshot for snapshot in self._calibrate(outcome, [day]) if snapshot.model]):
+            outcome.errors = outcome.errors or [outcome.warnings.pop()]
+            return outcome
+        if backtest.vega_hedge:
+            outcome.warnings.append("volatility does not move in the LMM, so the vega hedge is left out.")
+        calendar = self.plan.markets[backtest.index].index.calendar
+        counts = rebalance_counts(backtest, len(calendar.between(day, backtest.dates(backtest.index, day)[0])))
+        try:
+            experiments = [Experiment.on(snapshots[0], backtest, n, self.plan.settings.simulation) for n in counts]
+            work = {f"{outcome.name}, {each.count} rebalances": partial(self._simulate, each) for each in experiments}
+            outcomes = self.job.steps("simulate", work)
+            self._commit(outcome, [finish_simulation(day, experiments, outcomes, self.job.run_id)])
+        except EngineError as error:
+            outcome.errors.append(str(error))
+        return outcome
+
+    def _simulate(self, experiment: Experiment) -> list:
+        blocks, size = range(experiment.block_count), max(_REBALANCES // experiment.count, 1)
+        tasks = [self.job.submit(Experiment.run, experiment, blocks[first : first + size]) for first in blocks[::size]]
+        return [task.result() for task in tasks]
+
+    def _calibrate(self, outcome: BacktestOutcome, days: list[date]) -> list[Snapshot]:
+        """Those of the dates that have a curve."""
+        name = outcome.backtest.index
+        market, missing = self.plan.markets[name], []
+        for day in (day for day in days if (name, day) not in self._snapshots):
+            if snapshot := stored_snapshot(self.store, market, day):
+                self._snapshots[name, day], self.reused = snapshot, self.reused + 1
+            else:
+                missing.append(day)
+
+        def compute(some: list[date]) -> None:
+            task = self.job.submit(computed_snapshots, [market.inputs(d, Fixings()) for d in some], self.plan.settings)
+            self._snapshots.update({(name, day): each for day, each in zip(some, task.result(), strict=True)})
+
+        spans = [missing[first : first + _DATES] for first in range(0, len(missing), _DATES)]
+        self.job.steps("calibrate", {f"{name} from {some[0]}": partial(compute, some) for some in spans})
+        self.computed += len(missing)
+        found = {day: self._snapshots[name, day] for day in days}
+        lacks = {day: each if isinstance(each, str) else each.lack for day, each in found.items()}
+        outcome.errors += [f"on {day}: {lack}" for day, lack in lacks.items() if lack not in ("", NO_VOLATILITIES)]
+        if bare := [day for day, lack in lacks.items() if lack == NO_VOLATILITIES]:
+            outcome.warnings.append(
+                "no hedge starts or is rebalanced on the dates with no swaption volatilities: "
+                f"{len(bare)}, the first {bare[0]}."
+            )
+        return [each for each in found.values() if isinstance(each, Snapshot)]
+
+    def _commit(self, outcome: BacktestOutcome, finished: list[FinishedStart]) -> None:
+        store = self.store.of_backtest(outcome.name)
+        store.create()
+        for each in finished:
+            try:
+                store.commit(
+                    each.start, each.files, Manifest(run_id=self.job.run_id, fingerprint=digest(outcome.backtest))
+                )
+                outcome.summaries.append(each.summary)
+            except OSError as error:
+                outcome.errors.append(f"the hedge from {each.start} could not be stored: {error}")

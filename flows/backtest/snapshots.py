@@ -1,0 +1,95 @@
+"""A backtest's calibrations: those in the store that are up to date, and the others computed.
+
+Both are read back from table rows, so a result does not depend on what the store happened to hold.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.daily.inputs import MarketInputs, code_digest
+from flows.daily.market_plan import MarketPlan
+from flows.daily.stages import calibrate_market
+from riskengine.dates.calendar import as_dates, years_from
+from riskengine.dates.indices import RateIndex
+from riskengine.dates.tenor import Tenor, is_tenor
+from riskengine.hedging.snapshot import Snapshot
+from riskengine.lmm.model import LiborModel
+from riskengine.market.curve import Curve
+from riskengine.market.smile_grid import SmileGrid
+from riskengine.market.swaption_grid import expiry_date
+from riskengine.settings import SabrSettings, Settings
+from storage.store.store import Store
+
+NO_VOLATILITIES = "there are no swaption volatilities."
+
+
+def stored_snapshot(store: Store, market: MarketPlan, day: date) -> Snapshot | None:
+    """If the store has the date's whole calibration, from the quotes, settings and code of today."""
+    if not (manifest := store.manifest(day)):
+        return None
+    runs, curves, parameters = (store.read(table, day, manifest) for table in ("runs", "curves", "parameters"))
+    if runs is None or curves is None or parameters is None:
+        return None
+    hashes = json.loads(runs["input_hashes"][0].as_py())
+    if (hashes["code"], hashes.get(f"{market.index.name}/market")) != (code_digest(), market.digest(day)):
+        return None
+    snapshot = _from_rows(market.index, day, curves, parameters, "")
+    return snapshot if snapshot and snapshot.model else None
+
+
+def computed_snapshots(dates: Sequence[MarketInputs], settings: Settings) -> list[Snapshot | str]:
+    """Where not even a curve can be had, the reason stands in."""
+    snapshots: list[Snapshot | str] = []
+    for inputs in dates:
+        market, output = calibrate_market(inputs, settings)
+        lack = next(
+            (p.message for p in output.problems if (p.severity, p.scope) == ("error", "index")), NO_VOLATILITIES
+        )
+        curves, parameters = output.whole("curves"), output.whole("parameters")
+        snapshots.append(_from_rows(market.quotes.index, market.day, curves, parameters, lack) or lack)
+    return snapshots
+
+
+def _from_rows(index: RateIndex, day: date, curves: pa.Table, parameters: pa.Table, lack: str) -> Snapshot | None:
+    curves, parameters = (table.filter(pc.field("rate_index") == index.name) for table in (curves, parameters))
+    if not len(curves):
+        return None
+    curve = Curve(day, as_dates(curves["pillar"].to_pylist()), np.log(curves["discount_factor"].to_numpy()))
+    sabr, lmm = (_Numbers(parameters.filter(pc.field("model") == model)) for model in ("sabr", "lmm"))
+    smiles, model = _smiles(index, day, sabr) if sabr.values else None, _model(lmm) if lmm.values else None
+    return Snapshot(curve, smiles, model, "" if model else lack)
+
+
+class _Numbers:
+    """One model's parameters by name, in the order of their rows, and each name's distinct expiries and tenors."""
+
+    def __init__(self, rows: pa.Table) -> None:
+        self.values, self.expiries, self.tenors = {}, defaultdict(list), defaultdict(list)
+        for name in rows["name"].unique().to_pylist():
+            own = rows.filter(pc.field("name") == name)
+            self.values[name] = own["value"].to_numpy()
+            self.expiries[name], self.tenors[name] = (own[axis].unique().to_pylist() for axis in ("expiry", "tenor"))
+
+
+def _smiles(index: RateIndex, day: date, sabr: _Numbers) -> SmileGrid:
+    values = sabr.values
+    labels = [Tenor.parse(text) if is_tenor(text) else date.fromisoformat(text) for text in sabr.expiries["nu"]]
+    return SmileGrid(
+        SabrSettings(beta=values["beta"][0], shift=values["shift"][0]),
+        years_from(day, [expiry_date(index, day, label) for label in labels]),
+        np.array([Tenor.parse(text).years for text in sabr.tenors["nu"]]),
+        np.column_stack([values["atm_volatility"], values["rho"] * values["nu"], values["nu"] ** 2]),
+    )
+
+
+def _model(lmm: _Numbers) -> LiborModel:
+    values, starts = lmm.values, [Tenor.parse(text).years for text in lmm.expiries["volatility"]]
+    factors = np.column_stack([column for name, column in values.items() if name.startswith("factor_")])
+    volatilities = values["volatility"].reshape(len(starts), -1)
+    return LiborModel(float(values["shift"][0]), values["forward"], np.append(starts, np.inf), volatilities, factors)

@@ -1,0 +1,135 @@
+"""The swaption formula of Brace, Gatarek and Musiela, of any rank, and its hedge.
+
+The exercise boundary is replaced by its tangent plane where it crosses the first principal axis.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.hedging.swaps import Coupons, Swaps
+from riskengine.simulation.compiling import kernel
+from riskengine.simulation.elementary import exp, normal_cdf
+
+_STEP = 1e-5
+
+
+def principal_roots(covariances: Matrix, rank: int) -> Matrix:
+    """`[case, period, factor]`, from the largest eigenpairs of the covariances that remain until the expiry."""
+    values, vectors = np.linalg.eigh(covariances)
+    roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None])[:, :, ::-1][:, :, :rank]
+    roots = roots * np.where(roots.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+    if not (roots[:, :, 0] > 0).all():
+        raise EngineError(
+            "the first principal component does not move all forwards the same way, so the Brace-Gatarek-Musiela "
+            "formula has no single exercise boundary. Use another strategy."
+        )
+    return np.ascontiguousarray(roots)
+
+
+def payer_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
+    """The coupons to hold against a payer swaption. Their value is its price."""
+    if not (swaps.strikes + swaps.shift > 0).all():
+        raise EngineError("the Brace-Gatarek-Musiela formula needs a strike above minus the shift. Raise lmm.shift.")
+    floating, fixed = np.empty(swaps.forwards.shape), np.empty(swaps.forwards.shape)
+    terms = swaps.forwards, swaps.accruals, swaps.scales, swaps.shift, swaps.strikes
+    if not _holdings(*terms, swaps.rates, roots, floating, fixed):
+        raise EngineError("the Brace-Gatarek-Musiela formula finds no exercise boundary. Check the volatilities.")
+    return Coupons(floating, fixed)
+
+
+def exact_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
+    """The same, with the floating coupons set so that they match the price's numerical derivative to every forward."""
+    held = payer_holdings(swaps, roots)
+    price, prices, later = swaps.value(held)[:, 0], swaps.prices, np.zeros(swaps.forwards[:, 0].shape)
+    for j in reversed(range(swaps.forwards.shape[1])):
+        forwards, accrual = swaps.forwards.copy(), swaps.accruals[:, j, None]
+        forwards[:, j] *= 1 + _STEP
+        moved = replace(swaps, forwards=forwards)
+        growth = np.log1p(_STEP / (1 + (1 / accrual - swaps.shift) / swaps.forwards[:, j]))
+        slope = (moved.value(payer_holdings(moved, roots))[:, 0] - price) / growth
+        later += held.fixed[:, j] * prices.fixed[:, j]
+        held.floating[:, j] = (slope + later) * accrual / prices.fixed[:, j]
+        later += held.floating[:, j] * prices.floating[:, j]
+    return held
+
+
+@kernel
+def _holdings(
+    forwards: Matrix, accruals: Matrix, scales: Matrix, shift: float, strikes: Vector,
+    rates: Matrix, roots: Matrix, floating: Matrix, fixed: Matrix,
+) -> bool:  # fmt: skip
+    factors, (cases, periods, lanes) = roots.shape[2], forwards.shape
+    drifts, exponents = np.empty((periods, factors, lanes)), np.empty((periods, lanes))
+    normal, swap, place, step = np.empty((factors, lanes)), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    for case in range(cases):
+        strike, size = strikes[case] + shift, roots[case, :, 0].mean()
+        normal[:] = 0.0  # first, the running sum that is each bond's volatility
+        for j in range(periods):
+            forward, root, pole = forwards[case, j], roots[case, j], 1.0 / accruals[case, j] - shift
+            drift, exponent = drifts[j], exponents[j]
+            for lane in range(lanes):
+                step[lane] = forward[lane] / (pole + forward[lane])
+                exponent[lane] = 0.0
+            for f in range(factors):
+                loading, running, kept = root[f], normal[f], drift[f]
+                for lane in range(lanes):
+                    running[lane] += step[lane] * loading
+                    kept[lane] = running[lane]
+                    exponent[lane] += loading * (running[lane] - 0.5 * loading)
+        rate = rates[case, 0]
+        for lane in range(lanes):  # near the logarithm of strike over rate
+            u = (strike - rate[lane] - shift) / (strike + rate[lane] + shift)
+            place[lane] = u * (2.0 + u * u * (2 / 3 + 0.4 * u * u)) / size
+        unsettled = 1
+        for _ in range(100):  # Newton's method, until the swap at expiry is worth nothing
+            swap[:] = 0.0
+            normal[:] = 0.0
+            for j in range(periods - 1, -1, -1):
+                forward, root, exponent = forwards[case, j], roots[case, j], exponents[j]
+                scale, pole, first = scales[case, j], 1.0 / accruals[case, j] - shift, roots[case, j, 0]
+                period = 1.0 / accruals[case, j]
+                for lane in range(lanes):
+                    x = forward[lane] * exp(exponent[lane] + first * place[lane])
+                    inverse = 1.0 / (pole + x)
+                    swap[lane] = (swap[lane] * period + scale * (x - strike)) * inverse
+                    step[lane] = x * inverse * (scale - swap[lane])
+                    floating[case, j, lane] = period * inverse
+                for f in range(factors):
+                    loading, slope, discount = root[f], normal[f], floating[case, j]
+                    for lane in range(lanes):
+                        slope[lane] = slope[lane] * discount[lane] + step[lane] * loading
+            unsettled = 0
+            for lane in range(lanes):
+                move = swap[lane] / normal[0, lane] * size
+                place[lane] -= min(max(move, -1.0), 1.0) / size
+                unsettled += not abs(move) < 1e-4
+            if not unsettled:
+                break
+        if unsettled:
+            return False
+        step[:] = 0.0
+        for f in range(factors):
+            for lane in range(lanes):
+                step[lane] += normal[f, lane] ** 2
+        for lane in range(lanes):
+            step[lane] = 1.0 / np.sqrt(step[lane])
+        for f in range(factors):
+            for lane in range(lanes):
+                normal[f, lane] *= step[lane]
+        for j in range(periods):
+            float_row, fixed_row = floating[case, j], fixed[case, j]
+            for lane in range(lanes):
+                float_row[lane] = fixed_row[lane] = -place[lane] * normal[0, lane]
+            for f in range(factors):
+                loading, direction, drift = roots[case, j, f], normal[f], drifts[j, f]
+                for lane in range(lanes):
+                    fixed_row[lane] -= direction[lane] * drift[lane]
+                    float_row[lane] += direction[lane] * (loading - drift[lane])
+            for lane in range(lanes):
+                float_row[lane] = normal_cdf(float_row[lane])
+            for lane in range(lanes):
+                fixed_row[lane] = shift * float_row[lane] - strike * normal_cdf(fixed_row[lane])
+    return True

@@ -1,0 +1,163 @@
+"""Hedging on the paths of one date's LMM, under the measure of the swap's start."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.dates.tenor import Tenor
+from riskengine.errors import EngineError
+from riskengine.hedging.ledger import Ledger, swap_lines
+from riskengine.hedging.record import Record, payoffs, swap_notional
+from riskengine.hedging.snapshot import Options, Snapshot
+from riskengine.hedging.strategies import holdings, option_values
+from riskengine.hedging.swaps import Swaps
+from riskengine.hedging.terms import Backtest
+from riskengine.hedging.view import View, log_mean, normal_deviations
+from riskengine.lmm.model import growth_weights
+from riskengine.settings import SabrSettings, SimulationSettings
+from riskengine.simulation.compiling import LANES
+from riskengine.simulation.engine import Simulation
+from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.numbers import Stream
+
+SAMPLE_PATHS = 8  # those whose every rebalance is recorded
+_LONGEST_STEP = 0.25
+_DATES_AT_ONCE = 16  # few enough for the working arrays to stay in the processor's cache
+_DEFAULT_COUNTS = (1, 10, 40, 160)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    """By strategy: `results [2, path]` are the P&L and the costs; `samples` come with the first block only."""
+
+    results: dict[str, Matrix]
+    samples: dict[str, Record]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A hedge that is rebalanced `count` times, evenly over the steps of `dynamics`, which end at the expiry.
+
+    The option is sold, and marked, at its price by refined weights. The SABR strategies keep today's `shape`, the skew
+    and curvature of its smile.
+    """
+
+    backtest: Backtest
+    count: int
+    dynamics: Dynamics
+    scales: Vector
+    strike: float
+    settings: SimulationSettings
+    sabr: SabrSettings
+    shape: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def on(cls, snapshot: Snapshot, backtest: Backtest, count: int, settings: SimulationSettings) -> "Experiment":
+        model, smiles = snapshot.model, snapshot.smiles
+        if model is None or smiles is None:
+            raise EngineError(snapshot.lack)
+        expiry, coupons = backtest.dates(backtest.index, snapshot.curve.day)
+        options = Options([expiry], coupons, np.zeros(1), Tenor.parse(backtest.tenor).years)
+        swaps, (years,) = snapshot.swaps(options, [expiry]), snapshot.curve.times([expiry])
+        steps, forwards = count * int(np.ceil(years / count / _LONGEST_STEP)), swaps.forwards.ravel()
+        times, weights = np.linspace(0, years, steps + 1)[1:], growth_weights(forwards, coupons.accruals, model.shift)
+        grid = times, np.arange(steps), model.loadings(snapshot.period_times(options)[0], weights, times)
+        dynamics = Dynamics(forwards, coupons.accruals, model.shift, *grid, np.full(len(forwards), steps))
+        ((_, skew, curvature),) = smiles.weights(times[-1:], np.array([options.tenor])) @ smiles.parameters
+        strike = backtest.strike_at(swaps.rates.item())
+        if strike + model.shift <= 0:
+            raise EngineError(f"the LMM cannot reach a strike of {strike:.2%}. Raise lmm.shift.")
+        return cls(backtest, count, dynamics, swaps.scales[0], strike, settings, smiles.sabr, (skew, curvature))
+
+    @property
+    def block_count(self) -> int:
+        return -(-self.backtest.paths // LANES)
+
+    @property
+    def times(self) -> Vector:
+        """Of the rebalances and the close."""
+        return np.append(0.0, self.dynamics.times)[:: self._stride]
+
+    def run(self, blocks: range) -> Outcome:
+        # Independent paths, or the intervals of the mean and the deviation would not hold.
+        simulation = Simulation(self.dynamics, self.settings.model_copy(update={"numbers": "pseudo"}))
+        records = [
+            self._hedge(paths[:: self._stride], recorded=block == 0)
+            for block, (paths, _) in zip(blocks, simulation.blocks(Stream.PRICING, blocks), strict=True)
+        ]
+        wanted = self.backtest.paths - blocks[0] * LANES
+        results = {
+            name: np.hstack([block.results[name] for block in records])[:, :wanted] for name in records[0].results
+        }
+        return Outcome(results, records[0].samples)
+
+    @property
+    def _stride(self) -> int:
+        return len(self.dynamics.times) // self.count
+
+    @cached_property
+    def _covariances(self) -> Matrix:
+        """From each rebalance to the expiry."""
+        loadings = self.dynamics.loadings
+        return np.cumsum((loadings @ loadings.swapaxes(1, 2))[::-1], axis=0)[:: -self._stride]
+
+    def _swaps(self, forwards: Matrix) -> Swaps:
+        accruals, scales = (np.tile(row, (len(forwards), 1)) for row in (self.dynamics.accruals, self.scales))
+        strikes = np.full(len(forwards), self.strike)
+        return Swaps(np.ascontiguousarray(forwards), accruals, scales, self.dynamics.shift, strikes)
+
+    def _views(self, paths: Matrix) -> Iterator[View]:
+        shift, left = self.dynamics.shift, (self.times[-1] - self.times[:-1])[:, None, None]
+        black_shift = shift if self.backtest.black_shift is None else self.backtest.black_shift
+        skew, curvature = np.reshape(self.shape, (2, 1, 1, 1))
+        for first in range(0, self.count, _DATES_AT_ONCE):
+            dates = slice(first, min(first + _DATES_AT_ONCE, self.count))
+            swaps, covariances = self._swaps(paths[dates]), self._covariances[dates]
+            black, rates = np.sqrt(swaps.variances(covariances)), swaps.rates + shift
+            unit = normal_deviations(black, np.ones(1))
+            deviations, levels = (
+                unit * log_mean(rates, np.array(self.strike + shift))[0],
+                unit * rates / np.sqrt(left[dates]),
+            )
+            yield View(swaps, left[dates], deviations, self.sabr, levels, skew, curvature, covariances, black_shift)
+
+    def _hedge(self, paths: Matrix, recorded: bool) -> Outcome:
+        payer, spread = self.backtest.type == "payer", self.backtest.spread
+        ledgers: dict[str, Ledger] = {}
+        pieces: dict[str, list[Matrix]] = {name: [] for name in self.backtest.strategies}
+        whole_legs: dict[str, bool] = {}
+
+        def note(name: str, swaps: Swaps, values: Matrix, hedge: Matrix, statement: tuple[Matrix, ...]) -> None:
+            pieces[name].append(np.stack([swaps.rates[:, 0], values[:, 0], hedge, 0 * hedge, *statement]))
+
+        for view in self._views(paths):
+            for name in pieces:
+                if name not in ledgers:
+                    ledgers[name] = Ledger(option_values(view, payer)[0, 0])
+                held = holdings(name, view, payer)
+                prices = view.swaps.priced_like(held)
+                whole_legs[name], statement = (
+                    prices is view.swaps.legs,
+                    ledgers[name].trade(swap_lines(prices, held, spread)),
+                )
+                if recorded:
+                    note(name, view.swaps, option_values(view, payer), swap_notional(prices, held), statement)
+        swaps, results = self._swaps(paths[-1:]), {}
+        payoff = payoffs(swaps.legs, np.array(self.strike), payer)
+        for name, ledger in ledgers.items():
+            statement = ledger.close(swaps.legs if whole_legs[name] else swaps.prices)
+            note(name, swaps, payoff, np.zeros((1, LANES)), statement)
+            results[name] = np.vstack([statement.portfolio - payoff[:, 0], statement.costs])
+        kept = min(SAMPLE_PATHS, self.backtest.paths)
+        samples = {name: Record(*np.hstack(each)[:, :, :kept]) for name, each in pieces.items() if recorded}
+        return Outcome(results, samples)
+
+
+def rebalance_counts(backtest: Backtest, business_days: int) -> tuple[int, ...]:
+    """Those asked for, or else those that the entry's frequencies make over the option's life."""
+    if backtest.rebalances or not backtest.frequencies:
+        return backtest.rebalances or _DEFAULT_COUNTS
+    return tuple(dict.fromkeys(-(-business_days // frequency) for frequency in backtest.frequencies))

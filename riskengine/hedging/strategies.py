@@ -1,0 +1,82 @@
+"""What to hold against a payer swaption. A strategy is a function of the view, listed here and in `STRATEGY_NAMES`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskengine.arrays import Matrix
+from riskengine.errors import EngineError
+from riskengine.formulas.options import bachelier
+from riskengine.formulas.sabr import Expansion
+from riskengine.hedging.bgm import exact_holdings
+from riskengine.hedging.swaps import Coupons
+from riskengine.hedging.view import View, black_deviations, log_mean
+from riskengine.simulation.elementary import normal_cdfs
+
+_STEP = 1e-7
+_FLOOR = 1e-6  # a lognormal model holds that a shifted rate this low never recovers, so its delta there is zero
+
+
+def _in_swaps(view: View, deltas: Matrix) -> Coupons:
+    """That much of the swap, and the rest of the option's value in the annuity."""
+    return Coupons(deltas, view.premiums - deltas * view.swaps.rates)
+
+
+def _none(view: View) -> Coupons:
+    return Coupons(*np.zeros((2, *view.swaps.rates.shape)))
+
+
+def _black(view: View) -> Coupons:
+    if (view.strikes + view.black_shift <= 0).any():
+        raise EngineError("Black's model cannot reach the strike. Raise the backtest's black_shift.")
+    rates = view.swaps.rates + view.black_shift
+    mean, log = log_mean(np.maximum(rates, _FLOOR), view.strikes + view.black_shift)
+    deviations = black_deviations(view.deviations, mean)
+    return _in_swaps(view, normal_cdfs(log / deviations + 0.5 * deviations) * (rates > _FLOOR))
+
+
+def _sabr(view: View, with_alpha: bool = False) -> Coupons:
+    beta, shift, shape = view.sabr.beta, view.sabr.shift, (view.skews, view.curvatures)
+    rates = np.maximum(view.swaps.rates, _FLOOR - shift) if beta else view.swaps.rates
+    alpha = Expansion.normal(rates, rates, view.times, beta, shift).alpha(view.levels, *shape)
+    (volatilities, slopes), (moved, _) = (
+        Expansion.normal(rates + move, view.strikes, view.times, beta, shift).evaluate(alpha, *shape)
+        for move in (0.0, _STEP)
+    )
+    if not (volatilities > 0).all():
+        raise EngineError("SABR gives no volatility for some of the rates reached. Use another strategy.")
+    slide = (moved - volatilities) / _STEP
+    if with_alpha:  # Bartlett's: alpha's expected move, given the rate's
+        slide += slopes[0] * view.skews / ((rates + shift) ** beta if beta else 1.0)
+    option = bachelier(rates, view.strikes, volatilities * np.sqrt(view.times))
+    return _in_swaps(view, option.delta + option.vega * np.sqrt(view.times) * slide)
+
+
+def _forward_by_forward(view: View) -> Coupons:
+    """Dun, Barton and Schloegl's: the formula's floating coupons, and the rest in the annuity."""
+    held, swaps = view.bgm_holdings, view.swaps
+    annuities = (held.fixed * swaps.prices.fixed).sum(axis=1, keepdims=True) / swaps.legs.fixed
+    return Coupons(held.floating, np.repeat(annuities, held.fixed.shape[1], axis=1))
+
+
+STRATEGIES: dict[str, Callable[[View], Coupons]] = {
+    "none": _none,
+    "black": _black,
+    "bachelier": lambda view: _in_swaps(view, view.normal_deltas),
+    "sabr": _sabr,
+    "bartlett": lambda view: _sabr(view, with_alpha=True),
+    "lmm": lambda view: view.bgm_holdings,
+    "lmm_forwards": _forward_by_forward,
+    "lmm_exact": lambda view: exact_holdings(view.swaps, view.roots),
+}
+
+
+def holdings(name: str, view: View, payer: bool) -> Coupons:
+    """A receiver swaption is the payer less the swap."""
+    held = STRATEGIES[name](view)
+    return held if payer or name == "none" else Coupons(held.floating - 1, held.fixed + view.strikes)
+
+
+def option_values(view: View, payer: bool) -> Matrix:
+    """In numeraires."""
+    return view.swaps.legs.fixed * (view.premiums if payer else view.premiums + view.strikes - view.swaps.rates)

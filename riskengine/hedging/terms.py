@@ -1,0 +1,114 @@
+"""What a backtest sells, and how it is hedged."""
+
+import re
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from riskengine.arrays import BASIS_POINT
+from riskengine.dates.calendar import as_dates
+from riskengine.dates.indices import find_index
+from riskengine.dates.schedule import Coupons, swap_coupons
+from riskengine.dates.tenor import Tenor
+from riskengine.market.quotes import Strike
+from riskengine.settings import Section, as_value_error
+
+MAX_REBALANCES = 5000
+# Apart from their code, so that reading a project file does not load the compiler.
+STRATEGY_NAMES = ("none", "black", "bachelier", "sabr", "bartlett", "lmm", "lmm_forwards", "lmm_exact")
+
+
+def _tenor(text: str) -> str:
+    with as_value_error():
+        if not (tenor := Tenor.parse(text)).length:
+            raise ValueError("Give a tenor above zero")
+    return str(tenor)
+
+
+def _once_each(values: tuple) -> tuple:
+    if not values or len(set(values)) < len(values):
+        raise ValueError("List one or more, each once")
+    return values
+
+
+TenorText = Annotated[str, AfterValidator(_tenor)]
+Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=MAX_REBALANCES)], ...], AfterValidator(_once_each)]
+
+
+class Swaption(Section):
+    """`cost` is in basis points, paid on every trade: half the bid-ask spread."""
+
+    expiry: TenorText
+    tenor: TenorText
+    cost: float = Field(default=0.0, ge=0, le=100)
+
+    @property
+    def spread(self) -> float:
+        return self.cost * BASIS_POINT
+
+    def dates(self, index_name: str, start: date) -> tuple[date, Coupons]:
+        """The expiry and the swap of the option that is traded on a date."""
+        index = find_index(index_name)
+        expiry = index.calendar.after(start, Tenor.parse(self.expiry)).item()
+        return expiry, swap_coupons(index, as_dates([index.spot(expiry)]), [Tenor.parse(self.tenor)])
+
+
+class Backtest(Swaption):
+    """A `[[backtest]]` entry. Its own `cost` is of swap rate, and that of its `vega_hedge` of normal volatility."""
+
+    name: str
+    index: str
+    expiry: TenorText = "3M"
+    tenor: TenorText = "10Y"
+    type: Literal["payer", "receiver"] = "payer"
+    strike: str | float = "ATM"
+    strategies: Annotated[tuple[str, ...], AfterValidator(_once_each)] = ("none", "black", "bachelier", "lmm")
+    frequencies: Counts | None = None
+    rebalances: Counts | None = None
+    paths: int = Field(default=10_000, ge=1, le=200_000)
+    black_shift: float | None = Field(default=None, ge=0, le=0.25)
+    vega_hedge: Swaption | None = None
+
+    @property
+    def uses_lmm(self) -> bool:
+        return any(name.startswith("lmm") for name in self.strategies)
+
+    def strike_at(self, forward: float) -> float:
+        strike = Strike.parse(str(self.strike))
+        return strike.value + strike.relative * forward
+
+    @field_validator("name")
+    @classmethod
+    def _is_a_folder_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z][\w.-]{0,99}", name, re.ASCII) or name.lower().endswith("-simulated"):
+            raise ValueError("Start with a letter, use letters, digits, '.', '-' and '_', and do not end in -simulated")
+        return name
+
+    @field_validator("index")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        with as_value_error():
+            return find_index(name).name
+
+    @field_validator("strike")
+    @classmethod
+    def _is_a_strike(cls, text: str | float) -> str:
+        with as_value_error():
+            strike = Strike.parse(str(text))
+        if abs(strike.value) >= 0.3:
+            raise ValueError(f"{text} reads as {strike.value:.0%}. Write it like ATM, ATM+25, 3.5% or 0.035")
+        return str(strike)
+
+    @field_validator("strategies")
+    @classmethod
+    def _are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in sorted(set(names) - set(STRATEGY_NAMES)):
+            raise ValueError(f"{name!r} is unknown. Choose among {', '.join(STRATEGY_NAMES)}")
+        return names
+
+    @model_validator(mode="after")
+    def _outlasts(self) -> Self:
+        if self.vega_hedge and Tenor.parse(self.vega_hedge.expiry).years < Tenor.parse(self.expiry).years:
+            raise ValueError("The vega_hedge would expire before the option that it hedges. Give it a later expiry")
+        return self

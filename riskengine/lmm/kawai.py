@@ -1,0 +1,63 @@
+"""Kawai's asymptotic expansion of a swaption's shifted Black variance, which also gives its smile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.errors import EngineError
+from riskengine.lmm.approximations import ForwardSwap
+
+
+@dataclass(frozen=True, slots=True)
+class KawaiExpansion:
+    """`leading` is the swap rate's normal variance to first order; `c1` to `c3` are the corrections' constants."""
+
+    rate: float
+    shift: float
+    leading: float
+    c1: float
+    c2: float
+    c3: float
+
+    @classmethod
+    def of(cls, swap: ForwardSwap, covariances: Matrix) -> "KawaiExpansion":
+        """`covariances [step, forward, forward]` run to the expiry. Within a step, covariance accrues evenly."""
+        first, second, third = _derivatives(swap)
+        total = covariances.sum(axis=0)
+        u = total @ first
+        leading = float(first @ u)
+        drifts = swap.annuity_drifts(covariances) - 0.5 * np.diagonal(covariances, axis1=1, axis2=2)
+        pulls = drifts @ second + 0.5 * np.tensordot(covariances, third, 2)
+        by_step = covariances @ first
+        remaining = u - np.cumsum(by_step, axis=0) + 0.5 * by_step
+        k2 = 0.5 * np.trace(second @ total @ second @ total) + 2 * (pulls * remaining).sum()
+        k4 = (4 * third @ u @ u @ u + 12 * u @ second @ total @ second @ u) / (12 * leading**3)
+        c1 = float(u @ second @ u) / (2 * leading**2)
+        return cls(swap.rate, swap.shift, leading, c1, float(k4 - 5 * c1**2), float(k2 / leading**2 - k4 + 3 * c1**2))
+
+    def variance(self, strike: Numbers) -> Vector:
+        x, gap = self.rate + self.shift, np.subtract(self.rate, strike)
+        skew, bend = 1 / x - 2 * self.c1, self.c2 + 11 / (12 * x * x) - 2 * self.c1 / x
+        bracket = 1 + skew * gap + bend * gap**2 + (self.c3 + 1 / (12 * x * x)) * self.leading
+        if not np.all(bracket > 0):
+            raise EngineError("Kawai's expansion gives no positive variance here. Use the mean path, or simulate.")
+        return self.leading / x**2 * bracket
+
+
+def _derivatives(swap: ForwardSwap) -> tuple[Vector, Matrix, Matrix]:
+    """The swap rate's first three to the logarithms of the shifted forwards, by way of those to the periods' growth."""
+    rate, last, a, q = swap.rate, swap.bonds[-1] / swap.annuity, swap.tails, swap.growth_weights
+    a2 = np.minimum.outer(a, a)
+    s1 = last + rate * a
+    s2 = -last + np.outer(s1, a) + np.outer(a, s1) - rate * a2
+    s3 = last + _each_way(np.multiply.outer(s2, a) - np.multiply.outer(a2, s1)) + rate * np.minimum.outer(a2, a)
+    q1, same = q * (1 - q), np.eye(len(q))
+    third = s3 * np.multiply.outer(np.outer(q, q), q) + _each_way(same[:, :, None] * (np.outer(q1, q) * s2)[:, None])
+    third[np.diag_indices(len(q), 3)] += q1 * (1 - 2 * q) * s1
+    return q * s1, np.outer(q, q) * s2 + np.diag(q1 * s1), third
+
+
+def _each_way(term: Matrix) -> Matrix:
+    """For a term symmetric in its first two axes: the sum over which of the three axes stands apart."""
+    return term + term.transpose(0, 2, 1) + term.transpose(2, 1, 0)
