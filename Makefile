@@ -17,7 +17,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 validate: $(VENV)/.installed-dev
-	$(BIN)/pytest -m "year or not year" -s tests/flows/test_real_data.py
+	$(BIN)/pytest -m "year or not year" -s tests/flows/test_real_*.py
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

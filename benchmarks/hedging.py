@@ -82,7 +82,9 @@ def run() -> Iterator[Ratio]:
     backtest = Backtest(name="benchmark", index="USD-SOFR", strategies=("black", "lmm"), paths=_PATHS)
 
     def here() -> dict[str, Matrix]:
-        experiment = Experiment(backtest, _COUNT, dynamics, np.ones(8), _STRIKE, settings.simulation, settings.sabr)
+        experiment = Experiment(
+            backtest, _COUNT, dynamics, *np.ones((2, 8)), _STRIKE, settings.simulation, settings.sabr
+        )
         return experiment.run(range(experiment.block_count)).results
 
     (ours, results), (theirs, expected) = timed(here, repeats=3), timed(plain_numpy, repeats=2)

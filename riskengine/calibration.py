@@ -1,4 +1,4 @@
-"""From quotes to a market: the curve, the swaption cube and the LMM, each layer built on those below it."""
+"""From quotes to a market, in layers: the curve, the swaption cube and the caplets, then the LMM."""
 
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -7,12 +7,14 @@ from datetime import date
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
-from riskengine.arrays import Matrix
+from riskengine.arrays import Matrix, Vector
 from riskengine.errors import EngineError
-from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm, forward_count, lmm_nodes
-from riskengine.lmm.correlation import Correlation, estimate_correlation
+from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm, forward_count
+from riskengine.lmm.estimates import Estimates
+from riskengine.lmm.levels import Levels
 from riskengine.lmm.slopes import LmmSlopes
-from riskengine.market.bootstrap import bootstrap, pillar_jacobian
+from riskengine.market.bootstrap import bootstrap, parallel_move, pillar_jacobian
+from riskengine.market.caplets import Caplets, caplet_slopes, fit_caplets
 from riskengine.market.cube import Cube, fit_cube
 from riskengine.market.cube_slopes import cube_slopes
 from riskengine.market.curve import Curve
@@ -34,7 +36,7 @@ class History:
     def __init__(self, fixings: Fixings | None = None, curves: Sequence[Curve] = ()) -> None:
         self.fixings = fixings or Fixings()
         self.curves = tuple(sorted(curves, key=lambda curve: curve.day))
-        self._correlations: dict[tuple[int, LmmSettings], Correlation] = {}
+        self._estimates: dict[tuple[int, LmmSettings], Estimates] = {}
 
     def with_fixings(self, fixings: Fixings) -> "History":
         """It shares this one's estimates."""
@@ -42,11 +44,10 @@ class History:
         history.fixings = fixings
         return history
 
-    def correlation(self, count: int, settings: LmmSettings) -> Correlation:
-        if (count, settings) not in self._correlations:
-            window = self.curves[-settings.correlation_window - 1 :]
-            self._correlations[count, settings] = estimate_correlation(window, count, settings.shift)
-        return self._correlations[count, settings]
+    def estimates(self, count: int, settings: LmmSettings) -> Estimates:
+        if (count, settings) not in self._estimates:
+            self._estimates[count, settings] = Estimates(self.curves, count, settings)
+        return self._estimates[count, settings]
 
 
 class Market:
@@ -58,6 +59,7 @@ class Market:
     def __init__(self, quotes: Quotes, history: History, settings: Settings) -> None:
         self.quotes, self.history, self.settings = quotes, history, settings
         self._origin: Market | None = None
+        self._like: Market | None = None
         self._layers: dict[str, Any] = {}
         self._known: Layers = {}
 
@@ -65,39 +67,57 @@ class Market:
     def day(self) -> date:
         return self.quotes.day
 
-    def moved(self, quotes: Quotes, history: History | None = None, shared: Layers | None = None) -> "Market":
+    def moved(
+        self, quotes: Quotes, history: History | None = None, shared: Layers | None = None, like: "Market | None" = None
+    ) -> "Market":
         """The market of other quotes. It reuses the layers whose inputs are this one's, and its fits start from these.
 
-        Markets that are given the same `shared` dictionary also reuse each other's layers.
+        Markets that are given the same `shared` dictionary also reuse each other's layers. With `like`, the LMM
+        keeps to that market's method and optimum instead of this one's.
         """
         market = Market(quotes, history or self.history, self.settings)
-        market._origin, market._known = self, {} if shared is None else shared
+        market._origin, market._like, market._known = self, like, {} if shared is None else shared
         return market
 
     @property
     def curve(self) -> Curve:
-        return self._layer("curve", lambda: self.quotes.curve.content, lambda _: bootstrap(self.quotes.curve))
+        return self._layer(
+            "curve",
+            lambda: self.quotes.curve.content,
+            lambda _: bootstrap(self.quotes.curve, self.settings.curve.smooth),
+        )
 
     @property
     def cube(self) -> Cube:
         return self._layer(
             "cube",
-            lambda: (self.curve, self.quotes.volatilities.content),
-            lambda start: fit_cube(self.quotes.volatilities, self.curve, self.settings, start),
+            lambda: (self.curve, self.quotes.swaptions.content),
+            lambda start: fit_cube(self.quotes.swaptions, self.curve, self.settings, start),
         )
 
     @property
-    def lmm(self) -> LmmCalibration:
-        def correlation() -> Correlation:
-            return self.history.correlation(forward_count(self.cube), self.settings.lmm)
+    def caplets(self) -> Caplets:
+        quotes = self.quotes.caps
+        return self._layer("caplets", lambda: (self.curve, quotes.content), lambda _: fit_caplets(quotes, self.curve))
 
-        def inputs() -> Hashable:
-            cube, nodes = self.cube, lmm_nodes(self.cube)
-            points = cube.grid.expiry_axis, cube.grid.tenor_axis, nodes, cube.parameters[nodes, 0], correlation().matrix
-            return self.curve, *(each.tobytes() for each in points)
+    @cached_property
+    def levels(self) -> Levels:
+        """Of the quotes that the LMM's calibration uses."""
+        lmm, has_swaptions, has_caps = self.settings.lmm, len(self.quotes.swaptions), len(self.quotes.caps)
+        uses_caps = has_caps and (lmm.fit_caplets or lmm.calibration in ("caplets", "joint") or not has_swaptions)
+        cube = self.cube if has_swaptions or not has_caps else None
+        return Levels.of(self.quotes.index, self.curve, cube, self.caplets if uses_caps else None)
+
+    @property
+    def lmm(self) -> LmmCalibration:
+        def estimates() -> Estimates:
+            return self.history.estimates(forward_count(self.levels, self.settings.lmm), self.settings.lmm)
+
+        def build(start: LmmCalibration | None) -> LmmCalibration:
+            return calibrate_lmm(self.levels, estimates(), self._like.lmm if self._like else start)
 
         return self._layer(
-            "lmm", inputs, lambda start: calibrate_lmm(self.cube, correlation(), self.settings.lmm, start)
+            "lmm", lambda: (self.levels.content, estimates().correlation.matrix.tobytes(), self._like), build
         )
 
     @cached_property
@@ -106,12 +126,25 @@ class Market:
         return pillar_jacobian(self.quotes.curve, self.curve)
 
     @cached_property
+    def parallel_move(self) -> Vector:
+        """Of the curve quotes, when all rates rise by one."""
+        return parallel_move(self.quotes.curve)
+
+    @cached_property
     def cube_slopes(self) -> Slopes:
-        return cube_slopes(self.cube)
+        return cube_slopes(self.cube, len(self.quotes.volatilities))
+
+    @cached_property
+    def caplet_slopes(self) -> Slopes:
+        return caplet_slopes(self.caplets, len(self.quotes.swaptions))
 
     @cached_property
     def lmm_slopes(self) -> LmmSlopes:
-        return LmmSlopes(self.lmm, self.cube, self.cube_slopes)
+        levels = self.levels
+        slopes = levels.slopes(
+            self.cube_slopes if levels.cube else None, self.caplet_slopes if levels.caplets else None
+        )
+        return LmmSlopes(self.lmm, slopes)
 
     def _layer(self, name: str, inputs: Callable[[], Hashable], build: Callable[[Any], Layer]) -> Layer:
         if name not in self._layers:

@@ -11,9 +11,14 @@ from riskengine.errors import EngineError
 
 MAX_PATHS = 2**28
 MAX_SHAPLEY_GROUPS = 12
-STANDARD_GROUPS = ("rates", "atm_vol", "smile", "fixings", "correlation")
+STANDARD_GROUPS = ("rates", "atm_vol", "smile", "fixings", "correlation", "calibration")
 
 Measure = Literal["delta", "vega", "gamma", "vanna", "volga", "theta"]
+CorrelationForm = Literal["exponential", "rebonato_1999", "rebonato_2005", "sc2", "sc3", "sc_linear"]
+Check = Literal[
+    "term_structure", "terminal_correlation", "infra_correlation", "stability", "shifted_quotes", "leave_one_out",
+    "simulation", "swap_market_model",
+]  # fmt: skip
 Method = Literal["waterfall", "bump_reset", "shapley", "taylor"]
 
 
@@ -30,6 +35,14 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class CurveSettings(Section):
+    interpolation: Literal["log_linear", "log_cubic"] = "log_linear"
+
+    @property
+    def smooth(self) -> bool:
+        return self.interpolation == "log_cubic"
+
+
 class ScreenSettings(Section):
     drop_flagged_atm: bool = False
 
@@ -40,10 +53,39 @@ class SabrSettings(Section):
 
 
 class LmmSettings(Section):
-    calibration: Literal["surface"] = "surface"
+    calibration: Literal["surface", "cascade", "caplets", "joint", "illiquid"] = "surface"
+    fallback: bool = True
     factors: int = Field(default=3, ge=1, le=20)
     shift: float = Field(default=0.03, ge=0, le=0.25)
+    correlation: Literal["historical", "angles"] | CorrelationForm | None = None
+    correlation_fit: Literal["absolute", "relative", "pivots"] = "absolute"
     correlation_window: int = Field(default=250, ge=0, le=2500)
+    reduction: Literal["zeroing", "iterated", "angles"] = "zeroing"
+    fit_caplets: bool = False
+    infra_correlation: float = Field(default=1.0, gt=0, le=1)
+    volatility: Literal["constant", "homogeneous", "separable", "abcd", "abcd_time"] = "abcd"
+    cascade: Literal["endogenous", "rectangular", "triangular"] = "endogenous"
+    horizon: int = Field(default=30, ge=4, le=100)
+    quote_weight: float = Field(default=10.0, gt=0, le=1e6)
+    after_smoothing: Literal["surface", "cascade"] = "surface"
+
+    @property
+    def correlation_form(self) -> str:
+        return self.correlation or ("exponential" if self.calibration == "joint" else "historical")
+
+    @model_validator(mode="after")
+    def _go_together(self) -> Self:
+        if self.calibration == "joint" and self.volatility in ("constant", "homogeneous"):
+            raise ValueError("The joint calibration fits a shape. Set volatility to abcd, abcd_time or separable")
+        if self.correlation == "angles" and self.calibration != "joint":
+            raise ValueError(
+                'Only calibration = "joint" fits angles. To reduce a rank by them, set reduction = "angles"'
+            )
+        return self
+
+
+class DiagnosticSettings(Section):
+    checks: tuple[Check, ...] = ("term_structure", "terminal_correlation", "infra_correlation", "stability")
 
 
 class SimulationSettings(Section):
@@ -99,7 +141,7 @@ class AttributionSettings(Section):
         if too_many and "shapley" in self.methods:
             raise ValueError(
                 f"Shapley values every subset of the groups, so it takes {MAX_SHAPLEY_GROUPS} named ones at most, the "
-                "standard five included. Leave shapley out of methods, or merge groups"
+                "standard six included. Leave shapley out of methods, or merge groups"
             )
         return self
 
@@ -107,9 +149,11 @@ class AttributionSettings(Section):
 class Settings(Section):
     """Everything besides quotes and trades that a result depends on."""
 
+    curve: CurveSettings = CurveSettings()
     screen: ScreenSettings = ScreenSettings()
     sabr: SabrSettings = SabrSettings()
     lmm: LmmSettings = LmmSettings()
     simulation: SimulationSettings = SimulationSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
     attribution: AttributionSettings = AttributionSettings()
+    diagnostics: DiagnosticSettings = DiagnosticSettings()

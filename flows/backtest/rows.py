@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from flows.daily.output import Output
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
-from riskengine.dates.indices import find_index
 from riskengine.hedging.record import Record
 from riskengine.hedging.terms import Backtest
 from storage.store.schema import BACKTEST_TABLES, encode
@@ -25,9 +24,9 @@ class Hedge(NamedTuple):
 class HedgeRows:
     """Of one backtest's start date."""
 
-    def __init__(self, backtest: Backtest, start: date, expiry: date, strike: float) -> None:
+    def __init__(self, backtest: Backtest, currency: str, start: date, expiry: date, strike: float) -> None:
         self.start, self.output = start, Output()
-        self._market = {"rate_index": backtest.index, "currency": find_index(backtest.index).currency}
+        self._market = {"rate_index": backtest.index, "currency": currency}
         terms = {"type": backtest.type, "expiry": backtest.expiry, "tenor": backtest.tenor}
         self._option = terms | {"expiry_date": expiry, "strike": strike}
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from flows.backtest.snapshots import NO_VOLATILITIES, computed_snapshots, stored_snapshot
 from flows.backtest.stages import FinishedStart, can_hedge_on, finish_simulation, hedge_sales
-from flows.daily.inputs import digest
+from flows.daily.inputs import MarketInputs, digest
 from flows.daily.plan import Plan
 from flows.runtime.job import Job
 from riskengine.errors import EngineError
@@ -46,7 +46,7 @@ class Backtests:
     def on_history(self, backtest: Backtest, days: list[date]) -> BacktestOutcome:
         outcome = BacktestOutcome(backtest, backtest.name)
         snapshots = self._calibrate(outcome, days)
-        sales = [sell(backtest, snapshot.curve) for snapshot in snapshots if can_hedge_on(backtest, snapshot)]
+        sales = [sell(backtest, snapshot) for snapshot in snapshots if can_hedge_on(backtest, snapshot)]
         shift = self.plan.settings.lmm.shift if backtest.black_shift is None else backtest.black_shift
 
         def hedge(some: Sequence[Sale]) -> None:
@@ -68,18 +68,18 @@ class Backtests:
 
     def simulated(self, backtest: Backtest, day: date) -> BacktestOutcome:
         outcome = BacktestOutcome(backtest, f"{backtest.name}-simulated")
-        if not (snapshots := [snapshot for snapshot in self._calibrate(outcome, [day]) if snapshot.model]):
+        if not (snapshots := [snapshot for snapshot in self._calibrate(outcome, [day]) if not snapshot.lack]):
             outcome.errors = outcome.errors or [outcome.warnings.pop()]
             return outcome
         if backtest.vega_hedge:
             outcome.warnings.append("volatility does not move in the LMM, so the vega hedge is left out.")
-        calendar = self.plan.markets[backtest.index].index.calendar
-        counts = rebalance_counts(backtest, len(calendar.between(day, backtest.dates(backtest.index, day)[0])))
+        index = snapshots[0].index
+        counts = rebalance_counts(backtest, len(index.calendar.between(day, backtest.dates(index, day)[0])))
         try:
             experiments = [Experiment.on(snapshots[0], backtest, n, self.plan.settings.simulation) for n in counts]
             work = {f"{outcome.name}, {each.count} rebalances": partial(self._simulate, each) for each in experiments}
             outcomes = self.job.steps("simulate", work)
-            self._commit(outcome, [finish_simulation(day, experiments, outcomes, self.job.run_id)])
+            self._commit(outcome, [finish_simulation(index, day, experiments, outcomes, self.job.run_id)])
         except EngineError as error:
             outcome.errors.append(str(error))
         return outcome
@@ -99,8 +99,13 @@ class Backtests:
             else:
                 missing.append(day)
 
+        def inputs(day: date) -> list[MarketInputs]:
+            discount = self.plan.markets.get(market.index.discount or "")
+            second = [discount.inputs(day, Fixings(), curve_only=True)] if discount and discount.has(day) else []
+            return [market.inputs(day, Fixings()), *second]
+
         def compute(some: list[date]) -> None:
-            task = self.job.submit(computed_snapshots, [market.inputs(d, Fixings()) for d in some], self.plan.settings)
+            task = self.job.submit(computed_snapshots, list(map(inputs, some)), self.plan.settings)
             self._snapshots.update({(name, day): each for day, each in zip(some, task.result(), strict=True)})
 
         spans = [missing[first : first + _DATES] for first in range(0, len(missing), _DATES)]

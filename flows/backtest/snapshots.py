@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from flows.daily.inputs import MarketInputs, code_digest
 from flows.daily.market_plan import MarketPlan
+from flows.daily.output import Output
 from flows.daily.stages import calibrate_market
 from riskengine.dates.calendar import as_dates, years_from
 from riskengine.dates.indices import RateIndex
@@ -39,31 +40,35 @@ def stored_snapshot(store: Store, market: MarketPlan, day: date) -> Snapshot | N
     hashes = json.loads(runs["input_hashes"][0].as_py())
     if (hashes["code"], hashes.get(f"{market.index.name}/market")) != (code_digest(), market.digest(day)):
         return None
-    snapshot = _from_rows(market.index, day, curves, parameters, "")
-    return snapshot if snapshot and snapshot.model else None
+    snapshot = _from_rows(market.index, day, curves, parameters, market.settings, "")
+    return snapshot if snapshot and snapshot.model and snapshot.smiles else None
 
 
-def computed_snapshots(dates: Sequence[MarketInputs], settings: Settings) -> list[Snapshot | str]:
-    """Where not even a curve can be had, the reason stands in."""
+def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settings) -> list[Snapshot | str]:
+    """Each date has the index's inputs, then any of its discount index. Where it has no curve, the reason stands in."""
     snapshots: list[Snapshot | str] = []
-    for inputs in dates:
-        market, output = calibrate_market(inputs, settings)
+    for markets in dates:
+        output, quotes = Output.merged(calibrate_market(each, settings)[1] for each in markets), markets[0].quotes
         lack = next(
             (p.message for p in output.problems if (p.severity, p.scope) == ("error", "index")), NO_VOLATILITIES
         )
         curves, parameters = output.whole("curves"), output.whole("parameters")
-        snapshots.append(_from_rows(market.quotes.index, market.day, curves, parameters, lack) or lack)
+        snapshots.append(_from_rows(quotes.index, quotes.day, curves, parameters, settings, lack) or lack)
     return snapshots
 
 
-def _from_rows(index: RateIndex, day: date, curves: pa.Table, parameters: pa.Table, lack: str) -> Snapshot | None:
-    curves, parameters = (table.filter(pc.field("rate_index") == index.name) for table in (curves, parameters))
-    if not len(curves):
+def _from_rows(
+    index: RateIndex, day: date, curves: pa.Table, parameters: pa.Table, settings: Settings, lack: str
+) -> Snapshot | None:
+    own, parameters = (table.filter(pc.field("rate_index") == index.name) for table in (curves, parameters))
+    if not len(own) or not len(discount := curves.filter(pc.field("rate_index") == own["discount_index"][0])):
         return None
-    curve = Curve(day, as_dates(curves["pillar"].to_pylist()), np.log(curves["discount_factor"].to_numpy()))
+    both, spans = pa.concat_tables([own, discount]), ((0, len(own)), (len(own), None))
+    pillars, logs = as_dates(both["pillar"].to_pylist()), np.log(both["discount_factor"].to_numpy())
+    curve = Curve(day, pillars, logs, settings.curve.smooth, *spans)
     sabr, lmm = (_Numbers(parameters.filter(pc.field("model") == model)) for model in ("sabr", "lmm"))
     smiles, model = _smiles(index, day, sabr) if sabr.values else None, _model(lmm) if lmm.values else None
-    return Snapshot(curve, smiles, model, "" if model else lack)
+    return Snapshot(index, curve, smiles, model, "" if model and smiles else lack)
 
 
 class _Numbers:

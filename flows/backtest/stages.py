@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from flows.backtest.rows import Hedge, HedgeRows
 from riskengine.dates.calendar import years_from
+from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
 from riskengine.hedging.historical import Observation, Sale, book, observe
 from riskengine.hedging.simulated import Experiment, Outcome
@@ -27,7 +28,7 @@ class FinishedStart:
 
 
 def can_hedge_on(backtest: Backtest, snapshot: Snapshot) -> bool:
-    return bool(snapshot.model if backtest.uses_lmm else snapshot.smiles)
+    return bool(snapshot.smiles and (snapshot.model or not backtest.uses_lmm))
 
 
 def hedge_sales(
@@ -55,11 +56,15 @@ def hedge_sales(
         if snapshot.smiles or not backtest.vega_hedge:
             for sale in (sale for sale in sales if sale.expiry == day):
                 look(snapshot, [sale])
-    return [_booked(backtest, s, seen[s.start], run_id) for s in sales if s.start not in failures], failures
+    return [
+        _booked(backtest, snapshots[0].index.currency, s, seen[s.start], run_id)
+        for s in sales
+        if s.start not in failures
+    ], failures
 
 
-def _booked(backtest: Backtest, sale: Sale, seen: list[Observation], run_id: str) -> FinishedStart:
-    rows = HedgeRows(backtest, sale.start, sale.expiry, sale.options[0].strike)
+def _booked(backtest: Backtest, currency: str, sale: Sale, seen: list[Observation], run_id: str) -> FinishedStart:
+    rows = HedgeRows(backtest, currency, sale.start, sale.expiry, sale.options[0].strike)
     for strategy, frequency, days, record in book(backtest, sale.start, seen):
         hedge, results = Hedge(strategy, frequency, len(days) - 1), np.stack([record.pnl[-1], record.cost[-1]])
         rows.add_steps(hedge, record, None, years_from(sale.start, days), days)
@@ -68,12 +73,12 @@ def _booked(backtest: Backtest, sale: Sale, seen: list[Observation], run_id: str
 
 
 def finish_simulation(
-    start: date, experiments: Sequence[Experiment], outcomes: Sequence[Sequence[Outcome]], run_id: str
+    index: RateIndex, start: date, experiments: Sequence[Experiment], outcomes: Sequence[Sequence[Outcome]], run_id: str
 ) -> FinishedStart:
     """`outcomes` has each experiment's batches of blocks, in order."""
     backtest = experiments[0].backtest
-    expiry, _ = backtest.dates(backtest.index, start)
-    rows = HedgeRows(backtest, start, expiry, experiments[0].strike)
+    expiry, _ = backtest.dates(index, start)
+    rows = HedgeRows(backtest, index.currency, start, expiry, experiments[0].strike)
     for experiment, batches in zip(experiments, outcomes, strict=True):
         for strategy, record in batches[0].samples.items():
             hedge, results = Hedge(strategy, None, experiment.count), np.hstack([b.results[strategy] for b in batches])

@@ -58,7 +58,7 @@ def run_backtests(
 
 
 def _entries(project: Project, plan: Plan, names: Sequence[str]) -> list[Backtest]:
-    quoted = [name for name, market in plan.markets.items() if market.data.volatilities.keys]
+    quoted = [name for name, market in plan.markets.items() if market.data.swaptions.keys]
     entries = list(project.backtest) or [Backtest(name=f"{index.lower()}-payer-3m10y", index=index) for index in quoted]
     if not entries:
         raise Refusal("a backtest needs swaption volatilities. Add them to a [[market]] source.")
@@ -69,8 +69,8 @@ def _entries(project: Project, plan: Plan, names: Sequence[str]) -> list[Backtes
 
 def _days(plan: Plan, backtest: Backtest, span: tuple[date, date] | None) -> list[date]:
     market = plan.markets.get(backtest.index)
-    days = choose_days(market.data.curves.days.tolist() if market else [], span, f"{backtest.index} ")
-    if not (market and any(map(market.has_volatilities, days))):
+    days = choose_days(market.curves.days.tolist() if market else [], span, f"{backtest.index} ")
+    if not (market and any(map(market.has_swaptions, days))):
         raise Refusal(
             f"{backtest.name}: {backtest.index} has no swaption volatilities from {days[0]} to {days[-1]}. "
             "Add them, or choose other dates."

@@ -29,7 +29,7 @@ class BookPlan:
         self._terms = short_digests([contract.trade for contract in self.contracts])
         coupons = [contract.swap.coupons for contract in self.contracts]
         self._coupon_members = np.repeat(np.arange(len(coupons)), [len(each) for each in coupons])
-        self._coupon_starts = np.concatenate([each.starts for each in coupons])
+        self._coupon_starts = np.concatenate([each.fixings for each in coupons])
         self._coupon_payments = np.concatenate([each.payments for each in coupons])
         exercises = [(member, day) for member, c in enumerate(self.contracts) for day in c.decision_days()]
         self._exercise_members = np.array([member for member, _ in exercises], dtype=np.int64)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import riskengine
-from riskengine.arrays import Ints
+from riskengine.arrays import Dates, Ints
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
@@ -36,7 +36,7 @@ class MarketInputs:
     """
 
     quotes: Quotes
-    volatilities_from: date | None
+    quoted_on: Dates
     past_curves: QuoteHistory | None
     fixings: Fixings
     problems: tuple[Problem, ...]
@@ -52,7 +52,7 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class IndexInputs:
-    """`previous` is the market that P&L is explained from, if any is. `simulates` says whether a trade needs paths."""
+    """`previous` is that date's market, if anything is compared with it. `simulates` says if a trade needs paths."""
 
     market: MarketInputs
     previous_day: date

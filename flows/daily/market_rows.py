@@ -1,7 +1,6 @@
 """A calibrated market as rows of `quotes`, `curves`, `parameters` and `fit`."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
 from functools import lru_cache
 from typing import Any
 
@@ -9,15 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from flows.daily.output import Output
-from riskengine.arrays import BASIS_POINT, Mask, Numbers, Vector
+from riskengine.arrays import BASIS_POINT, Dates, Mask, Numbers, Vector
 from riskengine.calibration import Market
 from riskengine.dates.tenor import Tenor
+from riskengine.diagnostics.checks import CHECKS
+from riskengine.diagnostics.finding import Finding
+from riskengine.errors import EngineError, Problem
 from riskengine.formulas.sabr import rho_and_nu
 from riskengine.market.bootstrap import implied_quotes
 from riskengine.market.cube import in_range
-from riskengine.market.quotes import QuoteKey, Quotes
-
-_STORED_COMPONENTS = 5
+from riskengine.market.keys import QuoteKey
+from riskengine.market.quotes import Quotes
 
 
 @lru_cache(maxsize=16)
@@ -32,23 +33,37 @@ def label_columns(labels: pa.Table) -> dict[str, Any]:
     return dict(zip(labels.column_names, labels.columns, strict=True))
 
 
-def add_quotes(output: Output, quotes: Quotes, quoted_on: date) -> None:
+def add_quotes(output: Output, quotes: Quotes, quoted_on: Dates) -> None:
+    """The index's own. Those of the indices that it is built on are stored with them."""
+    own = _own(quotes)
     columns = {
         "rate_index": quotes.index.name,
-        "shift": [key.shift if key.kind == "swaption_black" else None for key in quotes.keys],
-        "value": quotes.values,
-        "quoted_on": quoted_on,
-        "flagged": quotes.flagged,
+        "shift": [key.shift if key.is_black else None for key in quotes.where(own).keys],
+        "value": quotes.values[own],
+        "quoted_on": quoted_on[own],
+        "flagged": quotes.flagged[own],
     }
-    output.add("quotes", len(quotes), columns | label_columns(quote_labels(quotes.keys)))
+    output.add("quotes", own.sum(), columns | label_columns(quote_labels(quotes.where(own).keys)))
+
+
+def _own(quotes: Quotes) -> Mask:
+    return np.array([key.rate_index == quotes.index.name for key in quotes.keys])
 
 
 def add_curve(output: Output, market: Market) -> None:
-    curve, quotes = market.curve, market.quotes.curve
-    columns = {"pillar": curve.pillars, "discount_factor": np.exp(curve.log_discounts), "zero_rate": curve.zero_rates}
-    output.add("curves", len(curve.pillars), columns | {"rate_index": quotes.index.name})
-    fitted = implied_quotes(quotes, curve)
-    _add_fit(output, market, "curve", quote_labels(quotes.keys), quotes.values, fitted, True)
+    curve, quotes, index = market.curve, market.quotes.curve, market.quotes.index
+    pillars, logs = curve.pillars[slice(*curve.projection)], curve.log_discounts[slice(*curve.projection)]
+    names = {
+        "rate_index": index.name,
+        "discount_index": index.name if curve.discounting == curve.projection else index.discount,
+    }
+    output.add(
+        "curves",
+        len(pillars),
+        names | {"pillar": pillars, "discount_factor": np.exp(logs), "zero_rate": -logs / curve.times(pillars)},
+    )
+    own, fitted = _own(quotes), implied_quotes(quotes, curve, quotes)
+    _add_fit(output, market, "curve", quote_labels(quotes.where(own).keys), quotes.values[own], fitted[own], True)
 
 
 def add_cube(output: Output, market: Market) -> None:
@@ -71,30 +86,58 @@ def add_cube(output: Output, market: Market) -> None:
     output.problems += cube.problems
 
 
+def add_caplets(output: Output, market: Market) -> None:
+    caplets = market.caplets
+    surface, keys, rows = caplets.surface, caplets.quotes.keys, np.flatnonzero(caplets.priced)
+    segments = np.repeat(np.arange(len(surface.edges) - 1), np.diff(surface.offsets))
+    places = [(_months(surface.edges[m]), _months(surface.edges[m + 1] - surface.edges[m])) for m in segments]
+    _add_parameters(output, market, "caplets", places, {"volatility": surface.values}, surface.strikes)
+    quoted, fitted = caplets.flat_volatilities()
+    known = np.isfinite(quoted + fitted)  # not so where a price is too small for floating point
+    labels, used = quote_labels(keys).take(rows[known]), np.isin(rows[known], caplets.sources)
+    _add_fit(output, market, "caplets", labels, quoted[known], fitted[known], used)
+    output.problems += caplets.problems
+
+
 def add_lmm(output: Output, market: Market) -> None:
-    lmm, cube = market.lmm, market.cube
-    model, surface = lmm.model, lmm.fit.surface
-    knots = [(_months(time), _months(fixing)) for time in surface.time_knots for fixing in surface.fixing_knots]
-    _add_parameters(output, market, "surface", knots, {"volatility": np.exp(lmm.fit.logs)})
-    fixings = [_months(year) for year in range(len(model.forwards))]
-    cells = [(start, fixing) for start in map(_months, model.times[:-1]) for fixing in fixings]
-    _add_parameters(output, market, "lmm", cells, {"volatility": model.volatilities.ravel()})
-    factors = {f"factor_{number}": column for number, column in enumerate(model.factors.T, 1)}
-    periods = [(fixing, "1Y") for fixing in fixings]
-    _add_parameters(output, market, "lmm", periods, {"forward": model.forwards} | factors)
-    _add_parameters(output, market, "lmm", [(None, None)], {"shift": model.shift})
-    shares = lmm.correlation.component_shares[:_STORED_COMPONENTS].tolist()
-    summary = {"daily_changes": lmm.correlation.changes} | {
-        f"component_{n}": share for n, share in enumerate(shares, 1)
-    }
-    _add_parameters(output, market, "correlation", [(None, None)], summary)
-    rows = cube.grid.money_quotes[lmm.nodes]
-    quoted = (rows >= 0) & cube.quoted.used[rows]
-    labels = quote_labels(cube.grid.keys).take(rows[quoted])
-    _add_fit(
-        output, market, "lmm", labels, cube.quoted.volatilities[rows[quoted]], lmm.levels(cube)[lmm.nodes[quoted]], True
-    )
+    lmm = market.lmm
+    for model, name, values, places in lmm.parameters():
+        _add_parameters(output, market, model, [(_months(a), _months(b)) for a, b in places], {name: values})
+    if cube := market.levels.cube:
+        nodes = market.levels.nodes
+        rows = cube.grid.money_quotes[nodes]
+        quoted = (rows >= 0) & cube.quoted.used[rows]
+        labels, levels = quote_labels(cube.grid.keys).take(rows[quoted]), lmm.levels(cube)[nodes[quoted]]
+        _add_fit(output, market, "lmm", labels, cube.quoted.volatilities[rows[quoted]], levels, True)
+    if market.levels.caplets:
+        rows, theirs, fitted = lmm.cap_levels()
+        labels = quote_labels(market.caplets.quotes.keys).take(rows)
+        _add_fit(output, market, "lmm", labels, theirs, fitted, True)
     output.problems += lmm.problems
+
+
+def add_diagnostics(output: Output, market: Market, previous: Market | None) -> None:
+    for check in market.settings.diagnostics.checks:
+        try:
+            findings = list(CHECKS[check](market, previous))
+        except EngineError as error:
+            output.problems.append(
+                Problem("warning", "index", market.quotes.index.name, f"the check {check} failed: {error}")
+            )
+            continue
+        columns = {name: [getattr(finding, name) for finding in findings] for name in Finding._fields}
+        times = {name: list(map(_months, columns[name])) for name in ("expiry", "tenor")}
+        output.add(
+            "diagnostics",
+            len(findings),
+            {"rate_index": market.quotes.index.name, "diagnostic": check} | columns | times,
+        )
+        if above := [f.expiry for f in findings if check == "infra_correlation" and f.value > 1]:
+            message = (
+                f"in {len(above)} years, the first year {above[0]}, no correlation up to one makes the caplets as "
+                "volatile as the one-year swaption."
+            )
+            output.problems.append(Problem("warning", "index", market.quotes.index.name, message))
 
 
 def _add_fit(
@@ -108,7 +151,7 @@ def _add_fit(
 
 def _add_parameters(
     output: Output, market: Market, model: str, places: Sequence[tuple[str | None, str | None]],
-    numbers: Mapping[str, Numbers],
+    numbers: Mapping[str, Numbers], strikes: Vector | None = None,
 ) -> None:  # fmt: skip
     """Each of `numbers` at each expiry and tenor."""
     columns = {
@@ -117,10 +160,12 @@ def _add_parameters(
         "name": [name for name in numbers for _ in places],
         "expiry": [expiry for expiry, _ in places] * len(numbers),
         "tenor": [tenor for _, tenor in places] * len(numbers),
+        "strike": strikes,
         "value": np.concatenate([np.full(len(places), values, dtype=np.float64) for values in numbers.values()]),
     }
     output.add("parameters", len(places) * len(numbers), columns)
 
 
-def _months(years: float) -> str:
-    return str(Tenor(round(12 * years), "M"))
+@lru_cache(maxsize=4096)
+def _months(years: float | None) -> str | None:
+    return None if years is None else str(Tenor(round(12 * years), "M"))

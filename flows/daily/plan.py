@@ -29,9 +29,16 @@ class _Holding:
     fixings: Fixings
 
     @property
-    def explains(self) -> bool:
-        """Whether there is a P&L to explain."""
-        return bool(len(self.members) and self.market.settings.attribution.methods and self.market.has(self.previous))
+    def looks_back(self) -> bool:
+        """Whether there is a P&L to explain, or an earlier model to compare with."""
+        market, settings = self.market, self.market.settings
+        modelled = (
+            market.swaptions.position(self.previous) is not None or market.caps.position(self.previous) is not None
+        )
+        wanted = (len(self.members) and settings.attribution.methods) or (
+            modelled and "stability" in settings.diagnostics.checks
+        )
+        return bool(wanted) and market.has(self.previous)
 
     def earlier_inputs(self) -> MarketInputs:
         return self.market.inputs(self.previous, self.fixings.between(date.min, self.previous))
@@ -44,7 +51,7 @@ class Plan:
         trades, data = read_trades(project), read_market(project)
         self.settings, self.notes = project.settings, trades.notes + data.notes
         self.book, self._bad = SharedBook(trades.contracts, trades.places), trades.bad
-        self.markets = {name: MarketPlan(index, self.settings) for name, index in data.indices.items()}
+        self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}
         traded = sorted({contract.index for contract in trades.contracts}, key=lambda index: index.name)
         self._books = {index.name: BookPlan(self.book, index) for index in traded}
         self.days: list[date] = sorted({day for index in data.indices.values() for day in index.curves.days.tolist()})
@@ -73,7 +80,7 @@ class Plan:
             IndexInputs(
                 holding.market.inputs(day, holding.fixings),
                 holding.previous,
-                holding.earlier_inputs() if holding.explains else None,
+                holding.earlier_inputs() if holding.looks_back else None,
                 holding.book.chunks(holding.members, day, decisions) if holding.book else [],
                 bool(holding.book and holding.book.simulates(holding.members, day)),
             )
@@ -92,10 +99,12 @@ class Plan:
     def _hashes(self, day: date) -> dict[str, str]:
         hashes = {"code": code_digest(), "problems": digest(self._problems(day))}
         for holding in self._holdings(day):
-            own = {"market": holding.market.digest(day)}
+            own = {"market": holding.market.digest(day), "diagnostics": digest(self.settings.diagnostics)}
+            own["previous"] = holding.market.digest(holding.previous) if holding.looks_back else ""
+            if {"simulation", "swap_market_model"} & set(self.settings.diagnostics.checks):
+                own["diagnostics"] += digest(self.settings.simulation)
             if holding.book and len(holding.members):
                 own["fixings"] = digest(holding.previous, holding.fixings.days, holding.fixings.rates)
-                own["previous"] = holding.market.digest(holding.previous) if holding.explains else ""
                 own["risk"] = digest(self.settings.sensitivities, self.settings.attribution)
                 own |= holding.book.digests(holding.members, holding.previous, day, holding.market)
             hashes |= {f"{holding.market.index.name}/{kind}": value for kind, value in own.items()}
@@ -103,6 +112,10 @@ class Plan:
 
     def _problems(self, day: date) -> list[Problem]:
         problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self._bad if bad.first_day <= day]
+        lacking = {
+            name: market.sets.lacking[day] for name, market in self.markets.items() if day in market.sets.lacking
+        }
+        problems += [Problem("error", "index", name, why) for name, why in lacking.items()]
         for name, book in self._books.items():
             if name in self.markets and self.markets[name].has(day):
                 continue
@@ -111,6 +124,6 @@ class Plan:
                 problems.append(Problem("warning", "index", name, f"{day} is a holiday, so its trades are not valued."))
                 continue
             for trade_id in (contract.trade.trade_id for contract in contracts):
-                message = f"{name} has no curve quotes on {day}. Add them to a [[market]] source."
+                message = lacking.get(name) or f"{name} has no curve quotes on {day}. Add them to a [[market]] source."
                 problems.append(Problem("error", "trade", trade_id, f"{self.book.places[trade_id]}: {message}"))
         return problems

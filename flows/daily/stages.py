@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass, fields
 from datetime import UTC, date, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 import riskengine
 from flows.daily import market_rows
 from flows.daily.book_rows import BookRows
-from flows.daily.inputs import Chunk, DayInputs, MarketInputs, SharedBook, digest
+from flows.daily.inputs import Chunk, DayInputs, IndexInputs, MarketInputs, SharedBook, digest
 from flows.daily.output import Output
 from flows.runtime.blocks import spread_on_cluster
 from riskengine.calibration import History, Market, calibrate
@@ -21,7 +21,8 @@ from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError, Problem
 from riskengine.market.bootstrap import bootstrap
 from riskengine.market.curve import Curve
-from riskengine.market.quotes import QuoteKey, Quotes
+from riskengine.market.keys import QuoteKey
+from riskengine.market.quotes import Quotes
 from riskengine.pricing.book import Book, decide
 from riskengine.products.contract import Decision
 from riskengine.risk.attribution import explain
@@ -60,7 +61,7 @@ def day_graph(submit: Submit, inputs: DayInputs, book: Any, run_id: str) -> Any:
     """Calibrate each index, value its trades chunk by chunk, and encode the tables."""
     outputs = []
     for index in inputs.indices:
-        calibrated = submit(calibrate_index, index.market, index.previous, inputs.settings, index.simulates)
+        calibrated = submit(calibrate_index, index, inputs.settings)
         outputs.append(submit(output_of, calibrated))
         outputs += [submit(value_chunk, calibrated, book, chunk, index.previous_day) for chunk in index.chunks]
     heading = DayInputs(inputs.day, [], inputs.problems, inputs.settings, inputs.hashes)
@@ -83,41 +84,58 @@ def market_of(inputs: MarketInputs, settings: Settings) -> Market:
     past, curves = inputs.past_curves, []
     for quotes in map(past.at, range(len(past.days))) if past else ():
         with suppress(EngineError):  # that date reports its own failure; here it is one observation fewer
-            curves.append(_past_curve(quotes.index, quotes.day, quotes.keys, quotes.values.tobytes()))
+            curves.append(
+                _past_curve(
+                    (quotes.index, *quotes.others),
+                    quotes.day,
+                    quotes.keys,
+                    quotes.values.tobytes(),
+                    settings.curve.smooth,
+                )
+            )
     return calibrate(inputs.quotes, History(inputs.fixings, curves), settings)
 
 
-def calibrate_market(inputs: MarketInputs, settings: Settings) -> tuple[Market, Output]:
+def calibrate_market(
+    inputs: MarketInputs, settings: Settings, previous: Market | None = None, diagnose: bool = False
+) -> tuple[Market, Output]:
     output, quotes = Output(problems=list(inputs.problems)), inputs.quotes
     with output.timed("history"):
         market = market_of(inputs, settings)
-    market_rows.add_quotes(output, quotes.curve, quotes.day)
-    layers = {"curve": market_rows.add_curve}
-    if inputs.volatilities_from:
-        market_rows.add_quotes(output, quotes.volatilities, inputs.volatilities_from)
-        layers |= {"cube": market_rows.add_cube, "lmm": market_rows.add_lmm}
-    try:
-        for name, add_layer in layers.items():
+    market_rows.add_quotes(output, quotes, inputs.quoted_on)
+
+    def add(name: str, add_layer: Callable[[Output, Market], None]) -> bool:
+        try:
             with output.timed(name):
                 add_layer(output, market)
-    except EngineError as error:
-        output.problems.append(Problem("error", "index", quotes.index.name, str(error)))
+        except EngineError as error:
+            if (problem := Problem("error", "index", quotes.index.name, str(error))) not in output.problems:
+                output.problems.append(problem)
+            return False
+        return True
+
+    if add("curve", market_rows.add_curve):
+        if len(quotes.swaptions):
+            add("cube", market_rows.add_cube)
+        if len(quotes.caps):
+            add("caplets", market_rows.add_caplets)
+        if len(quotes.volatilities) and add("lmm", market_rows.add_lmm) and diagnose:
+            add("diagnostics", partial(market_rows.add_diagnostics, previous=previous))
     return market, output
 
 
-def calibrate_index(
-    inputs: MarketInputs, previous: MarketInputs | None, settings: Settings, simulates: bool
-) -> Calibrated:
-    market, output = calibrate_market(inputs, settings)
+def calibrate_index(index: IndexInputs, settings: Settings) -> Calibrated:
+    previous = market_of(index.previous, settings) if index.previous else None
+    market, output = calibrate_market(index.market, settings, previous, diagnose=True)
     with output.timed("moved markets"):
         bumps, step = Bumps(market), None
         try:
-            step = Step(market_of(previous, settings), market) if previous else None
+            step = Step(previous, market) if previous and index.chunks and settings.attribution.methods else None
         except EngineError as error:
             output.problems.append(
                 Problem("warning", "index", market.quotes.index.name, f"there is no P&L, because {error}")
             )
-        if simulates:
+        if index.simulates:
             prepare_for_simulation(bumps, step)
     return Calibrated(market, bumps, step, output)
 
@@ -179,6 +197,10 @@ def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:
 
 
 @lru_cache(maxsize=8192)
-def _past_curve(index: RateIndex, day: date, keys: tuple[QuoteKey, ...], values: bytes) -> Curve:
+def _past_curve(
+    indices: tuple[RateIndex, ...], day: date, keys: tuple[QuoteKey, ...], values: bytes, smooth: bool
+) -> Curve:
     """Remembered, because neighbouring dates share all but one of their past curves."""
-    return bootstrap(Quotes(index, day, keys, np.frombuffer(values), np.zeros(len(keys), dtype=bool)))
+    return bootstrap(
+        Quotes(indices[0], day, keys, np.frombuffer(values), np.zeros(len(keys), dtype=bool), indices[1:]), smooth
+    )

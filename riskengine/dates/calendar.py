@@ -9,9 +9,11 @@ import numpy as np
 
 from riskengine.arrays import Dates, Ints, Vector
 from riskengine.dates.tenor import Tenor
+from riskengine.errors import EngineError
 
 FIRST_YEAR, LAST_YEAR = 1970, 2198
 
+DAY_COUNTS = {"ACT/360": 360, "ACT/365F": 365, "30/360": 360, "30E/360": 360}  # and their days in a year
 _EPOCH = date(1970, 1, 1).toordinal()
 
 DateLike: TypeAlias = date | Dates | list[date]
@@ -36,18 +38,42 @@ def add_months(days: DateLike, months: int | Ints) -> Dates:
     return np.minimum(target.astype("datetime64[D]") + (days - month), (target + 1).astype("datetime64[D]") - 1)
 
 
-@cache
-def _business_days(name: str) -> np.busdaycalendar:
+def year_fractions(day_count: str, starts: Dates, ends: Dates) -> Vector:
+    if day_count.startswith("ACT"):
+        return (ends - starts).astype(np.float64) / DAY_COUNTS[day_count]
+    months = [days.astype("datetime64[M]") for days in (starts, ends)]
+    first, last = ((days - month).astype(np.float64) + 1 for days, month in zip((starts, ends), months, strict=True))
+    last = np.where((first >= 30) | (day_count == "30E/360"), np.minimum(last, 30), last)
+    return (30 * (months[1] - months[0]).astype(np.float64) + last - np.minimum(first, 30)) / 360
+
+
+def _holidays(name: str) -> list[str]:
     import QuantLib as ql  # late, because commands that need no calendar should not wait for it
 
-    source = {
+    own = {
         "SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
-        "TARGET": ql.TARGET,
+        "New York": lambda: ql.UnitedStates(ql.UnitedStates.Settlement),
         "London": ql.UnitedKingdom,
         "Johannesburg": ql.SouthAfrica,
-    }[name]()
-    holidays = source.holidayList(ql.Date(1, 1, FIRST_YEAR), ql.Date(31, 12, LAST_YEAR))
-    return np.busdaycalendar(holidays=[holiday.ISO() for holiday in holidays])
+    }
+    make = own.get(name) or getattr(ql, name, None)
+    try:
+        source = make() if name in own or (isinstance(make, type) and issubclass(make, ql.Calendar)) else None  # type: ignore[misc]
+        holidays = source and source.holidayList(ql.Date(1, 1, FIRST_YEAR), ql.Date(31, 12, LAST_YEAR))
+    except (TypeError, RuntimeError, AttributeError):
+        holidays = None
+    if holidays is None:
+        raise EngineError(
+            f"the calendar {name!r} is unknown. Write {', '.join(own)}, TARGET, WeekendsOnly, or a country as "
+            "QuantLib spells it, such as Poland. Join several with +."
+        )
+    return [holiday.ISO() for holiday in holidays]
+
+
+@cache
+def _business_days(name: str, extra: tuple[date, ...]) -> np.busdaycalendar:
+    usual = np.array([day for part in name.split("+") for day in _holidays(part.strip())], dtype="datetime64[D]")
+    return np.busdaycalendar(holidays=np.append(usual, as_dates(list(extra))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,9 +81,10 @@ class Calendar:
     """A market's business days. Methods take one date or an array, and return an array of that shape."""
 
     name: str
+    holidays: tuple[date, ...] = ()  # beyond the usual ones
 
     def is_open(self, days: DateLike) -> Any:
-        return np.is_busday(as_dates(days), busdaycal=_business_days(self.name))
+        return np.is_busday(as_dates(days), busdaycal=_business_days(self.name, self.holidays))
 
     def adjust(self, days: DateLike) -> Dates:
         """Modified following."""
@@ -81,4 +108,4 @@ class Calendar:
         return days[self.is_open(days)]
 
     def _offset(self, days: DateLike, count: int, roll: Any) -> Dates:
-        return np.busday_offset(as_dates(days), count, roll=roll, busdaycal=_business_days(self.name))
+        return np.busday_offset(as_dates(days), count, roll=roll, busdaycal=_business_days(self.name, self.holidays))

@@ -1,42 +1,88 @@
 """Market conventions, one record an index."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import TypeAlias
 
-from riskengine.dates.calendar import Calendar
+from riskengine.dates.calendar import DAY_COUNTS, Calendar
 from riskengine.errors import EngineError
 
 
 @dataclass(frozen=True, slots=True)
 class RateIndex:
-    """An overnight index and the conventions of its swaps. Both legs share one schedule, rolled modified following."""
+    """An index and the conventions of its swaps, which roll modified following.
+
+    A term rate fixes `spot_lag` business days before its period. An overnight rate is compounded over the periods of
+    the fixed leg.
+    """
 
     name: str
     currency: str
     calendar: Calendar
-    days_per_year: int  # 360 for ACT/360, 365 for ACT/365F
+    day_count: str
     spot_lag: int  # business days from a trade to its start
-    payment_lag: int  # business days from a period's end to its payment
-    period_months: int = 12
+    payment_lag: int = 0  # business days from a period's end to its payment
+    term_months: int = 0  # zero for an overnight rate
+    fixed_months: int = 12
+    fixed_day_count: str | None = None  # if not the rate's own
     end_of_month: bool = False  # whether a swap from a month's last business day keeps to month ends
+    discount: str | None = None  # the index whose curve discounts, where it is quoted
+    fixing_calendar: Calendar | None = None  # if not that of the payments
+
+    @property
+    def days_per_year(self) -> int:
+        return DAY_COUNTS[self.day_count]
+
+    @property
+    def period_months(self) -> int:
+        """Of the floating leg."""
+        return self.term_months or self.fixed_months
+
+    @property
+    def fixes_on(self) -> Calendar:
+        return self.fixing_calendar or self.calendar
 
     def spot(self, day: date) -> date:
         return self.calendar.advance(day, self.spot_lag).item()
 
+    def every(self, months: int) -> "RateIndex":
+        """With one schedule for both legs, on the rate's own day count, as caps and deposits have."""
+        return replace(self, term_months=months if self.term_months else 0, fixed_months=months, fixed_day_count=None)
 
-INDICES = {
+    @property
+    def for_caps(self) -> "RateIndex":
+        return self.every(self.term_months or 3)
+
+
+Indices: TypeAlias = Mapping[str, RateIndex]
+
+_TARGET, _LONDON, _JOHANNESBURG = Calendar("TARGET"), Calendar("London"), Calendar("Johannesburg")
+_EURIBOR = RateIndex("", "EUR", _TARGET, "ACT/360", 2, fixed_day_count="30/360", discount="EUR-ESTR")
+INDICES: Indices = {
     index.name: index
     for index in (
-        RateIndex("USD-SOFR", "USD", Calendar("SOFR"), 360, spot_lag=2, payment_lag=2),
-        RateIndex("EUR-ESTR", "EUR", Calendar("TARGET"), 360, spot_lag=2, payment_lag=1),
-        RateIndex("GBP-SONIA", "GBP", Calendar("London"), 365, spot_lag=0, payment_lag=0, end_of_month=True),
-        RateIndex("ZAR-ZARONIA", "ZAR", Calendar("Johannesburg"), 365, spot_lag=0, payment_lag=2),
+        RateIndex("USD-SOFR", "USD", Calendar("SOFR"), "ACT/360", spot_lag=2, payment_lag=2),
+        RateIndex("EUR-ESTR", "EUR", _TARGET, "ACT/360", spot_lag=2, payment_lag=1),
+        RateIndex("GBP-SONIA", "GBP", _LONDON, "ACT/365F", spot_lag=0, end_of_month=True),
+        RateIndex("ZAR-ZARONIA", "ZAR", _JOHANNESBURG, "ACT/365F", spot_lag=0, payment_lag=2),
+        replace(_EURIBOR, name="EUR-EURIBOR-3M", term_months=3),
+        replace(_EURIBOR, name="EUR-EURIBOR-6M", term_months=6),
+        RateIndex(
+            "ZAR-JIBAR-3M", "ZAR", _JOHANNESBURG, "ACT/365F", 0, term_months=3, fixed_months=3, discount="ZAR-ZARONIA"
+        ),
+        RateIndex(
+            "USD-LIBOR-3M", "USD", Calendar("London+New York"), "ACT/360", 2, term_months=3, fixed_months=6,
+            fixed_day_count="30/360", discount="USD-SOFR", fixing_calendar=_LONDON,
+        ),
     )
-}
+}  # fmt: skip
 
 
-def find_index(name: str) -> RateIndex:
+def find_index(name: str, indices: Indices = INDICES) -> RateIndex:
     try:
-        return INDICES[name.strip().upper()]
+        return indices[name.strip().upper()]
     except KeyError:
-        raise EngineError(f"the index {name!r} is unknown. Use one of {', '.join(INDICES)}.") from None
+        raise EngineError(
+            f"the index {name!r} is unknown. Use one of {', '.join(indices)}, or define it in an [[index]] entry."
+        ) from None

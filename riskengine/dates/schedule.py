@@ -1,13 +1,13 @@
 """The coupon periods of swaps, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from riskengine.arrays import Dates, Ints, Mask, Vector, total_by
-from riskengine.dates.calendar import LAST_YEAR, add_months, as_dates
+from riskengine.dates.calendar import LAST_YEAR, add_months, as_dates, year_fractions
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
@@ -15,31 +15,44 @@ from riskengine.errors import EngineError
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Coupons:
-    """The periods of `count` swaps, end to end. `owners` gives each period's swap, and never falls."""
+    """The floating periods of `count` swaps, end to end. `owners` gives each period's swap, and never falls.
+
+    `fixed` is the accrual of the fixed coupon that is paid with a period, or zero. `fixings` are the dates on which a
+    term rate is set, or an overnight rate starts to compound.
+    """
 
     count: int
+    is_term: bool
     owners: Ints
     starts: Dates
     ends: Dates
     payments: Dates
+    fixings: Dates
     accruals: Vector
+    fixed: Vector
 
     @classmethod
     def join(cls, swaps: Sequence["Coupons"]) -> "Coupons":
-        """Put single swaps end to end."""
-        return cls(
-            len(swaps),
-            np.repeat(np.arange(len(swaps)), [len(swap.owners) for swap in swaps]),
-            _joined([swap.starts for swap in swaps]),
-            _joined([swap.ends for swap in swaps]),
-            _joined([swap.payments for swap in swaps]),
-            _joined([swap.accruals for swap in swaps]),
-        )
+        """Put single swaps of one index end to end."""
+        owners = np.repeat(np.arange(len(swaps)), [len(swap.owners) for swap in swaps])
+        columns = zip(*(swap._columns for swap in swaps), strict=True)
+        return cls(len(swaps), swaps[0].is_term, owners, *map(_joined, columns))
 
-    def __getitem__(self, rows: Mask | slice) -> "Coupons":
-        return Coupons(
-            self.count, self.owners[rows], self.starts[rows], self.ends[rows], self.payments[rows], self.accruals[rows]
-        )
+    @property
+    def _columns(self) -> tuple[Dates, ...]:
+        return self.starts, self.ends, self.payments, self.fixings, self.accruals, self.fixed
+
+    def __getitem__(self, rows: Mask | Ints | slice) -> "Coupons":
+        return Coupons(self.count, self.is_term, self.owners[rows], *(column[rows] for column in self._columns))
+
+    def apart(self) -> "Coupons":
+        """Each period as a swap of its own."""
+        return replace(self, count=len(self), owners=np.arange(len(self)))
+
+    @property
+    def fixed_starts(self) -> Ints:
+        """Of one whole swap: the periods with which a fixed coupon begins."""
+        return np.append(0, np.flatnonzero(self.fixed[:-1]) + 1)
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -77,7 +90,12 @@ def trade_coupons(index: RateIndex, start: date, maturity: date | Tenor) -> Coup
     return _coupons(index, as_dates([first]), np.zeros(len(ends), dtype=np.int64), ends)
 
 
-def _joined(arrays: list[Dates]) -> Dates:
+def single_periods(index: RateIndex, starts: Dates, ends: Dates) -> Coupons:
+    """Deposits, whose rate is the curve's simple forward rate."""
+    return _coupons(replace(index.every(1), term_months=0, payment_lag=0), starts, np.arange(len(starts)), ends)
+
+
+def _joined(arrays: Sequence[Dates]) -> Dates:
     """As bytes, since `np.concatenate` spends far longer agreeing the unit of many short arrays of dates."""
     return np.frombuffer(b"".join([array.tobytes() for array in arrays]), arrays[0].dtype)
 
@@ -100,6 +118,11 @@ def _coupons(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) ->
     if ends.max() > np.datetime64(f"{LAST_YEAR}-12-01"):
         raise EngineError(f"a swap would end on {ends.max()}. Calendars stop in {LAST_YEAR}: give an earlier maturity.")
     payments = index.calendar.advance(ends, index.payment_lag)
-    return Coupons(
-        len(swap_starts), owners, starts, ends, payments, (ends - starts).astype(float) / index.days_per_year
-    )
+    fixings = index.fixes_on.advance(starts, -index.spot_lag) if index.term_months else starts
+    fixed = accruals = year_fractions(index.day_count, starts, ends)
+    if index.fixed_day_count or index.fixed_months != index.period_months:
+        later_periods = np.searchsorted(owners, owners, side="right") - 1 - np.arange(len(owners))
+        paying = np.flatnonzero(later_periods % (index.fixed_months // index.period_months) == 0)
+        fixed, firsts = np.zeros(len(ends)), np.append(0, paying[:-1] + 1)
+        fixed[paying] = year_fractions(index.fixed_day_count or index.day_count, starts[firsts], ends[paying])
+    return Coupons(len(swap_starts), bool(index.term_months), owners, starts, ends, payments, fixings, accruals, fixed)

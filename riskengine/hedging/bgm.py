@@ -16,26 +16,29 @@ from riskengine.simulation.elementary import exp, normal_cdf
 _STEP = 1e-5
 
 
-def principal_roots(covariances: Matrix, rank: int) -> Matrix:
+def principal_roots(covariances: Matrix, rank: int = 3) -> Matrix:
     """`[case, period, factor]`, from the largest eigenpairs of the covariances that remain until the expiry."""
     values, vectors = np.linalg.eigh(covariances)
+    rank = min(rank, (values > 1e-12 * values[:, -1:]).sum(axis=1).max())
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None])[:, :, ::-1][:, :, :rank]
-    roots = roots * np.where(roots.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+    return np.ascontiguousarray(roots * np.where(roots.sum(axis=1, keepdims=True) < 0, -1.0, 1.0))
+
+
+def payer_holdings(swaps: Swaps, roots: Matrix, tolerance: float = 1e-4) -> Coupons:
+    """The coupons to hold against a payer swaption. Their value is its price.
+
+    The boundary's error, in the logarithm of the rates, is a fraction of the square of `tolerance`.
+    """
     if not (roots[:, :, 0] > 0).all():
         raise EngineError(
             "the first principal component does not move all forwards the same way, so the Brace-Gatarek-Musiela "
             "formula has no single exercise boundary. Use another strategy."
         )
-    return np.ascontiguousarray(roots)
-
-
-def payer_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
-    """The coupons to hold against a payer swaption. Their value is its price."""
     if not (swaps.strikes + swaps.shift > 0).all():
         raise EngineError("the Brace-Gatarek-Musiela formula needs a strike above minus the shift. Raise lmm.shift.")
     floating, fixed = np.empty(swaps.forwards.shape), np.empty(swaps.forwards.shape)
-    terms = swaps.forwards, swaps.accruals, swaps.scales, swaps.shift, swaps.strikes
-    if not _holdings(*terms, swaps.rates, roots, floating, fixed):
+    terms = swaps.forwards, swaps.accruals, swaps.ratios, swaps.scales, swaps.shift, swaps.strikes
+    if not _holdings(*terms, swaps.rates, roots, tolerance, floating, fixed):
         raise EngineError("the Brace-Gatarek-Musiela formula finds no exercise boundary. Check the volatilities.")
     return Coupons(floating, fixed)
 
@@ -58,8 +61,8 @@ def exact_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
 
 @kernel
 def _holdings(
-    forwards: Matrix, accruals: Matrix, scales: Matrix, shift: float, strikes: Vector,
-    rates: Matrix, roots: Matrix, floating: Matrix, fixed: Matrix,
+    forwards: Matrix, accruals: Matrix, ratios: Matrix, scales: Matrix, shift: float, strikes: Vector,
+    rates: Matrix, roots: Matrix, tolerance: float, floating: Matrix, fixed: Matrix,
 ) -> bool:  # fmt: skip
     factors, (cases, periods, lanes) = roots.shape[2], forwards.shape
     drifts, exponents = np.empty((periods, factors, lanes)), np.empty((periods, lanes))
@@ -79,10 +82,10 @@ def _holdings(
                     running[lane] += step[lane] * loading
                     kept[lane] = running[lane]
                     exponent[lane] += loading * (running[lane] - 0.5 * loading)
-        rate = rates[case, 0]
-        for lane in range(lanes):  # near the logarithm of strike over rate
+        rate, usual = rates[case, 0], exponents[periods // 2]
+        for lane in range(lanes):  # near the logarithm of strike over rate, less the drift
             u = (strike - rate[lane] - shift) / (strike + rate[lane] + shift)
-            place[lane] = u * (2.0 + u * u * (2 / 3 + 0.4 * u * u)) / size
+            place[lane] = (u * (2.0 + u * u * (2 / 3 + 0.4 * u * u)) - usual[lane]) / size
         unsettled = 1
         for _ in range(100):  # Newton's method, until the swap at expiry is worth nothing
             swap[:] = 0.0
@@ -90,22 +93,29 @@ def _holdings(
             for j in range(periods - 1, -1, -1):
                 forward, root, exponent = forwards[case, j], roots[case, j], exponents[j]
                 scale, pole, first = scales[case, j], 1.0 / accruals[case, j] - shift, roots[case, j, 0]
-                period = 1.0 / accruals[case, j]
+                period, paid, discount = (
+                    1.0 / accruals[case, j],
+                    strikes[case] * ratios[case, j] + shift,
+                    floating[case, j],
+                )
                 for lane in range(lanes):
-                    x = forward[lane] * exp(exponent[lane] + first * place[lane])
+                    step[lane] = forward[lane] * exp(exponent[lane] + first * place[lane])
+                for lane in range(lanes):
+                    x = step[lane]
                     inverse = 1.0 / (pole + x)
-                    swap[lane] = (swap[lane] * period + scale * (x - strike)) * inverse
+                    swap[lane] = (swap[lane] * period + scale * (x - paid)) * inverse
                     step[lane] = x * inverse * (scale - swap[lane])
-                    floating[case, j, lane] = period * inverse
+                    discount[lane] = period * inverse
                 for f in range(factors):
-                    loading, slope, discount = root[f], normal[f], floating[case, j]
+                    loading, slope = root[f], normal[f]
                     for lane in range(lanes):
                         slope[lane] = slope[lane] * discount[lane] + step[lane] * loading
             unsettled = 0
             for lane in range(lanes):
                 move = swap[lane] / normal[0, lane] * size
-                place[lane] -= min(max(move, -1.0), 1.0) / size
-                unsettled += not abs(move) < 1e-4
+                unsettled += not abs(move) < tolerance
+                move = min(max(move, -0.7), 0.7)
+                place[lane] -= move * (1.0 + 0.5 * move) * (1.0 / size)  # the swap's value bends like an exponential
             if not unsettled:
                 break
         if unsettled:
@@ -130,6 +140,7 @@ def _holdings(
                     float_row[lane] += direction[lane] * (loading - drift[lane])
             for lane in range(lanes):
                 float_row[lane] = normal_cdf(float_row[lane])
+            paid = strikes[case] * ratios[case, j] + shift
             for lane in range(lanes):
-                fixed_row[lane] = shift * float_row[lane] - strike * normal_cdf(fixed_row[lane])
+                fixed_row[lane] = shift * float_row[lane] - paid * normal_cdf(fixed_row[lane])
     return True

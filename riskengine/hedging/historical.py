@@ -16,7 +16,6 @@ from riskengine.hedging.snapshot import Options, Snapshot
 from riskengine.hedging.strategies import holdings, option_values
 from riskengine.hedging.swaps import Coupons
 from riskengine.hedging.terms import Backtest, Swaption
-from riskengine.market.curve import Curve
 from riskengine.market.legs import Legs
 
 MAX_VEGA_HEDGE = 10.0  # in notionals of the option sold
@@ -39,10 +38,10 @@ class Sale(NamedTuple):
         return self.options[0].expiry
 
 
-def sell(backtest: Backtest, curve: Curve) -> Sale:
-    options = []
+def sell(backtest: Backtest, snapshot: Snapshot) -> Sale:
+    options, curve = [], snapshot.curve
     for terms in _swaptions(backtest):
-        expiry, coupons = terms.dates(backtest.index, curve.day)
+        expiry, coupons = terms.dates(snapshot.index, curve.day)
         forward = float(Legs(coupons, curve).par_rates[0])
         options.append(Option(expiry, coupons, backtest.strike_at(forward) if terms is backtest else forward))
     return Sale(curve.day, tuple(options))
@@ -54,6 +53,7 @@ class Marks(NamedTuple):
     `prices` and `held` have the floating and the fixed coupons on a last axis instead; `held` is by strategy.
     """
 
+    rates: Matrix
     values: Matrix
     vegas: Matrix
     prices: Matrix
@@ -93,10 +93,15 @@ def _mark(
     if options.expiries[0] == snapshot.curve.day:
         swaps = snapshot.swaps(options, numeraires)
         values = payoffs(swaps.legs, options.strikes[:, None, None], payer)
-        return Marks(values, np.zeros(values.shape), np.concatenate(swaps.prices, axis=2), {})
+        return Marks(swaps.rates, values, np.zeros(values.shape), np.concatenate(swaps.prices, axis=2), {})
     view = snapshot.view(options, numeraires, bool(hedged and hedged.uses_lmm), black_shift)
-    held = {name: np.concatenate(holdings(name, view, payer), axis=2) for name in (hedged.strategies if hedged else ())}
-    return Marks(option_values(view, payer), view.vegas, np.concatenate(view.swaps.prices, axis=2), held)
+    held = {
+        name: np.concatenate(view.swaps.by_period(holdings(name, view, payer)), axis=2)
+        for name in (hedged.strategies if hedged else ())
+    }
+    return Marks(
+        view.swaps.rates, option_values(view, payer), view.vegas, np.concatenate(view.swaps.prices, axis=2), held
+    )
 
 
 def book(backtest: Backtest, start: date, seen: Sequence[Observation]) -> Iterator[tuple[str, int, list[date], Record]]:
@@ -110,14 +115,12 @@ def book(backtest: Backtest, start: date, seen: Sequence[Observation]) -> Iterat
 
 def _series(start: date, seen: Sequence[Observation], place: int, strategies: Sequence[str]) -> Marks:
     marks = [(each.marks[place], each.starts[start]) for each in seen]
-    values, vegas, prices = map(
-        np.stack, zip(*((m.values[row], m.vegas[row], m.prices[row]) for m, row in marks), strict=True)
+    rates, values, vegas, prices = map(
+        np.stack, zip(*((m.rates[row], m.values[row], m.vegas[row], m.prices[row]) for m, row in marks), strict=True)
     )
     nothing = np.zeros(prices.shape[1:])
-    held = {
-        name: np.stack([*(mark.held[name][row] + nothing for mark, row in marks[:-1]), nothing]) for name in strategies
-    }
-    return Marks(values, vegas, prices, held)
+    held = {name: np.stack([*(mark.held[name][row] for mark, row in marks[:-1]), nothing]) for name in strategies}
+    return Marks(rates, values, vegas, prices, held)
 
 
 def _record(backtest: Backtest, name: str, series: list[Marks], rows: list[int]) -> Record:
@@ -138,8 +141,7 @@ def _record(backtest: Backtest, name: str, series: list[Marks], rows: list[int])
         [ledger.trade([Line(p[:-1], a[:-1], r[:-1], spread) for p, a, r, spread in lines])] if len(rows) > 1 else []
     )
     statement = np.hstack([*trading, ledger.close([line.prices[-1:] for line in lines])])
-    forward = prices.floating.sum(axis=1) / prices.fixed.sum(axis=1)
-    return Record(forward, sold.values[rows, 0], swap_notional(prices, held), amounts[:, 0], *statement)
+    return Record(sold.rates[rows, 0], sold.values[rows, 0], swap_notional(prices, held), amounts[:, 0], *statement)
 
 
 def _swaptions(backtest: Backtest) -> list[Swaption]:

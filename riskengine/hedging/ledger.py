@@ -52,8 +52,8 @@ class Ledger:
         spent, invested, costs = np.zeros((3, len(lines[0].prices), len(self.cash)))
         for line, held in zip(lines, self.held, strict=True):
             _trade(*line, held, spent, invested, costs)
-        cash, costs = self.cash - np.cumsum(spent + costs, axis=0), self.costs + np.cumsum(costs, axis=0)
-        self.cash, self.costs = cash[-1], costs[-1]
+        cash = np.empty(spent.shape)
+        _settle(spent, self.cash, self.costs, cash, costs)
         return Statement(cash, cash + invested, costs)
 
     def close(self, prices: Sequence[Matrix]) -> Statement:
@@ -80,3 +80,12 @@ def _trade(
                     lost[lane] += abs(amount[lane] - before[lane]) * risk[lane] * spread
             for lane in range(lanes):
                 before[lane] = amount[lane]
+
+
+@kernel
+def _settle(spent: Matrix, balance: Vector, total_cost: Vector, cash: Matrix, costs: Matrix) -> None:
+    """Pay for each date in turn. `costs` becomes their running total."""
+    for day in range(len(spent)):
+        for lane in range(len(balance)):
+            cash[day, lane] = balance[lane] = balance[lane] - spent[day, lane] - costs[day, lane]
+            costs[day, lane] = total_cost[lane] = total_cost[lane] + costs[day, lane]

@@ -9,6 +9,7 @@ import numpy as np
 from riskengine.arrays import Matrix, Vector
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
+from riskengine.hedging.bgm import principal_roots
 from riskengine.hedging.ledger import Ledger, swap_lines
 from riskengine.hedging.record import Record, payoffs, swap_notional
 from riskengine.hedging.snapshot import Options, Snapshot
@@ -25,7 +26,7 @@ from riskengine.simulation.numbers import Stream
 
 SAMPLE_PATHS = 8  # those whose every rebalance is recorded
 _LONGEST_STEP = 0.25
-_DATES_AT_ONCE = 16  # few enough for the working arrays to stay in the processor's cache
+_DATES_AT_ONCE = 32  # few enough for the working arrays to stay in the processor's cache
 _DEFAULT_COUNTS = (1, 10, 40, 160)
 
 
@@ -48,6 +49,7 @@ class Experiment:
     backtest: Backtest
     count: int
     dynamics: Dynamics
+    ratios: Vector
     scales: Vector
     strike: float
     settings: SimulationSettings
@@ -59,7 +61,7 @@ class Experiment:
         model, smiles = snapshot.model, snapshot.smiles
         if model is None or smiles is None:
             raise EngineError(snapshot.lack)
-        expiry, coupons = backtest.dates(backtest.index, snapshot.curve.day)
+        expiry, coupons = backtest.dates(snapshot.index, snapshot.curve.day)
         options = Options([expiry], coupons, np.zeros(1), Tenor.parse(backtest.tenor).years)
         swaps, (years,) = snapshot.swaps(options, [expiry]), snapshot.curve.times([expiry])
         steps, forwards = count * int(np.ceil(years / count / _LONGEST_STEP)), swaps.forwards.ravel()
@@ -70,7 +72,17 @@ class Experiment:
         strike = backtest.strike_at(swaps.rates.item())
         if strike + model.shift <= 0:
             raise EngineError(f"the LMM cannot reach a strike of {strike:.2%}. Raise lmm.shift.")
-        return cls(backtest, count, dynamics, swaps.scales[0], strike, settings, smiles.sabr, (skew, curvature))
+        return cls(
+            backtest,
+            count,
+            dynamics,
+            swaps.ratios[0],
+            swaps.scales[0],
+            strike,
+            settings,
+            smiles.sabr,
+            (skew, curvature),
+        )
 
     @property
     def block_count(self) -> int:
@@ -99,15 +111,17 @@ class Experiment:
         return len(self.dynamics.times) // self.count
 
     @cached_property
-    def _covariances(self) -> Matrix:
-        """From each rebalance to the expiry."""
+    def _roots(self) -> Matrix:
+        """Of the covariances from each rebalance to the expiry."""
         loadings = self.dynamics.loadings
-        return np.cumsum((loadings @ loadings.swapaxes(1, 2))[::-1], axis=0)[:: -self._stride]
+        return principal_roots(np.cumsum((loadings @ loadings.swapaxes(1, 2))[::-1], axis=0)[:: -self._stride])
 
     def _swaps(self, forwards: Matrix) -> Swaps:
-        accruals, scales = (np.tile(row, (len(forwards), 1)) for row in (self.dynamics.accruals, self.scales))
+        accruals, ratios, scales = np.stack([self.dynamics.accruals, self.ratios, self.scales])[:, None].repeat(
+            len(forwards), 1
+        )
         strikes = np.full(len(forwards), self.strike)
-        return Swaps(np.ascontiguousarray(forwards), accruals, scales, self.dynamics.shift, strikes)
+        return Swaps(np.ascontiguousarray(forwards), accruals, ratios, scales, self.dynamics.shift, strikes)
 
     def _views(self, paths: Matrix) -> Iterator[View]:
         shift, left = self.dynamics.shift, (self.times[-1] - self.times[:-1])[:, None, None]
@@ -115,14 +129,14 @@ class Experiment:
         skew, curvature = np.reshape(self.shape, (2, 1, 1, 1))
         for first in range(0, self.count, _DATES_AT_ONCE):
             dates = slice(first, min(first + _DATES_AT_ONCE, self.count))
-            swaps, covariances = self._swaps(paths[dates]), self._covariances[dates]
-            black, rates = np.sqrt(swaps.variances(covariances)), swaps.rates + shift
+            swaps, roots = self._swaps(paths[dates]), self._roots[dates]
+            black, rates = swaps.deviations(roots), np.abs(swaps.rates + shift)
             unit = normal_deviations(black, np.ones(1))
             deviations, levels = (
                 unit * log_mean(rates, np.array(self.strike + shift))[0],
                 unit * rates / np.sqrt(left[dates]),
             )
-            yield View(swaps, left[dates], deviations, self.sabr, levels, skew, curvature, covariances, black_shift)
+            yield View(swaps, left[dates], deviations, self.sabr, levels, skew, curvature, roots, black_shift)
 
     def _hedge(self, paths: Matrix, recorded: bool) -> Outcome:
         payer, spread = self.backtest.type == "payer", self.backtest.spread

@@ -6,8 +6,10 @@ from datetime import date
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons
 from riskengine.errors import EngineError
+from riskengine.hedging.bgm import principal_roots
 from riskengine.hedging.swaps import Swaps
 from riskengine.hedging.view import View
 from riskengine.lmm.correlation import require_above_shift
@@ -30,6 +32,7 @@ class Options:
 class Snapshot:
     """`lack` says why there are no smiles, or no model."""
 
+    index: RateIndex
     curve: Curve
     smiles: SmileGrid | None = None
     model: LiborModel | None = None
@@ -44,24 +47,29 @@ class Snapshot:
     def swaps(self, options: Options, numeraires: list[date], shift: float = 0.0) -> Swaps:
         """Each in units of the bond to its own date in `numeraires`."""
         curve, shape = self.curve, (len(options.strikes), -1)
-        logs, accruals = curve.log_discount(self.period_times(options)), options.coupons.accruals.reshape(shape)
+        logs, accruals = curve.log_projection(self.period_times(options)), options.coupons.accruals.reshape(shape)
         paid = curve.discount(options.coupons.payments).reshape(shape) / curve.discount(numeraires)[:, None]
         forwards = np.expm1(-np.diff(logs)) / accruals
         return Swaps(
-            forwards[:, :, None] + shift, accruals, paid * np.exp(logs[:, :1] - logs[:, 1:]), shift, options.strikes
+            forwards[:, :, None] + shift,
+            accruals,
+            options.coupons.fixed.reshape(shape) / accruals,
+            paid * np.exp(logs[:, :1] - logs[:, 1:]),
+            shift,
+            options.strikes,
         )
 
     def view(self, options: Options, numeraires: list[date], with_lmm: bool, black_shift: float) -> View:
         smiles, model, times = self.smiles, self.model if with_lmm else None, self.curve.times(options.expiries)
         if smiles is None or (with_lmm and model is None):
             raise EngineError(self.lack)
-        swaps, covariances = self.swaps(options, numeraires, model.shift if model else 0.0), None
+        swaps, roots = self.swaps(options, numeraires, model.shift if model else 0.0), np.empty(0)
         if model:
             forwards = swaps.forwards[:, :, 0] - model.shift
             require_above_shift(forwards, model.shift)
             weights = growth_weights(forwards, swaps.accruals, model.shift)
-            covariances = model.covariances(self.period_times(options), weights, times)
+            roots = principal_roots(model.covariances(self.period_times(options), weights, times))
         parameters = smiles.weights(times, np.full(len(times), options.tenor)) @ smiles.parameters
         deviations = smiles.smile(parameters, times, swaps.rates.ravel(), options.strikes) * np.sqrt(times)
         times, deviations, levels, skews, curvatures = (a[:, None, None] for a in (times, deviations, *parameters.T))
-        return View(swaps, times, deviations, smiles.sabr, levels, skews, curvatures, covariances, black_shift)
+        return View(swaps, times, deviations, smiles.sabr, levels, skews, curvatures, roots, black_shift)

@@ -56,7 +56,7 @@ def _forward_by_forward(view: View) -> Coupons:
     """Dun, Barton and Schloegl's: the formula's floating coupons, and the rest in the annuity."""
     held, swaps = view.bgm_holdings, view.swaps
     annuities = (held.fixed * swaps.prices.fixed).sum(axis=1, keepdims=True) / swaps.legs.fixed
-    return Coupons(held.floating, np.repeat(annuities, held.fixed.shape[1], axis=1))
+    return Coupons(held.floating, annuities * swaps.ratios[:, :, None])
 
 
 STRATEGIES: dict[str, Callable[[View], Coupons]] = {
@@ -74,7 +74,10 @@ STRATEGIES: dict[str, Callable[[View], Coupons]] = {
 def holdings(name: str, view: View, payer: bool) -> Coupons:
     """A receiver swaption is the payer less the swap."""
     held = STRATEGIES[name](view)
-    return held if payer or name == "none" else Coupons(held.floating - 1, held.fixed + view.strikes)
+    if payer or name == "none":
+        return held
+    ratios = view.swaps.ratios[:, :, None] if held.fixed.shape[1] > 1 else 1.0
+    return Coupons(held.floating - 1, held.fixed + ratios * view.strikes)
 
 
 def option_values(view: View, payer: bool) -> Matrix:

@@ -15,7 +15,7 @@ from riskengine.simulation.compiling import kernel
 
 
 class Coupons(NamedTuple):
-    """A number for each floating coupon, and one for each fixed coupon of a rate of one: prices, or amounts held.
+    """A number for each floating coupon, and one for a rate of one over the same period: prices, or amounts held.
 
     With a single period they are of the whole floating leg and the annuity.
     """
@@ -26,23 +26,30 @@ class Coupons(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Swaps:
-    """`forwards` have `shift` added. Period j pays `scales[j]` numeraires for each unit of the bond to its end over the
-    bond to the swap's start, which allows for the days up to that start and from the period's end to its payment.
+    """`forwards` have `shift` added. `ratios` are each period's fixed accrual over its floating one.
+
+    Period j pays `scales[j]` numeraires for each unit of the bond to its end over the bond to the swap's start. That
+    allows for the days up to that start and from the period's end to its payment, and for a second curve.
     """
 
     forwards: Matrix
     accruals: Matrix
+    ratios: Matrix
     scales: Matrix
     shift: float
     strikes: Vector
 
     @cached_property
+    def _valued(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        return _prices(self.forwards, self.accruals, self.ratios, self.scales, self.shift)
+
+    @cached_property
     def prices(self) -> Coupons:
-        return Coupons(*_prices(self.forwards, self.accruals, self.scales, self.shift))
+        return Coupons(*self._valued[:2])
 
     @cached_property
     def legs(self) -> Coupons:
-        return Coupons(*(part.sum(axis=1, keepdims=True) for part in self.prices))
+        return Coupons(*self._valued[2:])
 
     @cached_property
     def rates(self) -> Matrix:
@@ -54,46 +61,72 @@ class Swaps:
         return (held.floating * prices.floating + held.fixed * prices.fixed).sum(axis=1, keepdims=True)
 
     def priced_like(self, held: Coupons) -> Coupons:
-        return self.legs if held.floating.shape[1] == 1 else self.prices
+        return self.prices if held.floating.shape[1] > 1 else self.legs
 
-    def variances(self, covariances: Matrix) -> Matrix:
-        """Of `ln(rate + shift)` by refined weights, given the forwards' `[case, period, period]`."""
-        exposures = _exposures(self.forwards, self.accruals, self.shift, *self.prices, self.rates)
-        variances = np.einsum("cpl,cpl->cl", covariances @ exposures, exposures)[:, None]
-        return variances / (self.legs.floating + self.shift * self.legs.fixed) ** 2
+    def by_period(self, held: Coupons) -> Coupons:
+        """The same holdings, as amounts of `prices`."""
+        if held.floating.shape[1] > 1:
+            return held
+        return Coupons(held.floating + np.zeros(self.forwards.shape), held.fixed * self.ratios[:, :, None])
+
+    def deviations(self, roots: Matrix) -> Matrix:
+        """Of `ln(rate + shift)` by refined weights, given the `principal_roots` of the forwards' covariance."""
+        terms = self.forwards, self.accruals, self.ratios, self.shift
+        return _deviations(*terms, self.prices.fixed, self.rates, self.legs.fixed, roots)
 
 
 @kernel
-def _prices(forwards: Matrix, accruals: Matrix, scales: Matrix, shift: float) -> tuple[Matrix, Matrix]:
+def _prices(
+    forwards: Matrix, accruals: Matrix, ratios: Matrix, scales: Matrix, shift: float
+) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     cases, periods, lanes = forwards.shape
     floating, fixed, bond = np.empty(forwards.shape), np.empty(forwards.shape), np.empty(lanes)
+    legs, annuities = np.zeros((cases, 1, lanes)), np.zeros((cases, 1, lanes))
     for case in range(cases):
         bond[:] = 1.0
+        leg, annuity = legs[case, 0], annuities[case, 0]
         for j in range(periods):
-            accrual, scale, forward = accruals[case, j], scales[case, j], forwards[case, j]
+            accrual, ratio, scale, forward = accruals[case, j], ratios[case, j], scales[case, j], forwards[case, j]
             float_row, fixed_row = floating[case, j], fixed[case, j]
             for lane in range(lanes):
                 bond[lane] /= 1.0 + accrual * (forward[lane] - shift)
                 fixed_row[lane] = scale * accrual * bond[lane]
                 float_row[lane] = fixed_row[lane] * (forward[lane] - shift)
-    return floating, fixed
+            for lane in range(lanes):
+                leg[lane] += float_row[lane]
+                annuity[lane] += ratio * fixed_row[lane]
+    return floating, fixed, legs, annuities
 
 
 @kernel
-def _exposures(
-    forwards: Matrix, accruals: Matrix, shift: float, floating: Matrix, fixed: Matrix, rates: Matrix
-) -> Matrix:
-    """Derivatives of the par swap's value to the logarithms of the shifted forwards."""
+def _deviations(
+    forwards: Matrix, accruals: Matrix, ratios: Matrix, shift: float, fixed: Matrix, rates: Matrix, annuities: Matrix,
+    roots: Matrix,
+) -> Matrix:  # fmt: skip
     cases, periods, lanes = forwards.shape
-    exposures, tail = np.empty(forwards.shape), np.empty(lanes)
+    out, vector = np.zeros(rates.shape), np.empty((roots.shape[2], lanes))
+    tail, exposure = np.empty(lanes), np.empty(lanes)
     for case in range(cases):
         tail[:] = 0.0
-        rate = rates[case, 0]
+        vector[:] = 0.0
+        rate, annuity, total = rates[case, 0], annuities[case, 0], out[case, 0]
         for j in range(periods - 1, -1, -1):
-            accrual, forward, out = accruals[case, j], forwards[case, j], exposures[case, j]
-            float_row, fixed_row = floating[case, j], fixed[case, j]
+            pole, ratio, forward, unit = (
+                1.0 / accruals[case, j] - shift,
+                ratios[case, j],
+                forwards[case, j],
+                fixed[case, j],
+            )
+            for lane in range(lanes):  # the par swap's derivative to the logarithm of the shifted forward
+                tail[lane] += unit[lane] * (forward[lane] - shift - ratio * rate[lane])
+                exposure[lane] = forward[lane] * (unit[lane] - tail[lane] / (pole + forward[lane]))
+            for f in range(len(vector)):
+                loading, row = roots[case, j, f], vector[f]
+                for lane in range(lanes):
+                    row[lane] += loading * exposure[lane]
+        for f in range(len(vector)):
             for lane in range(lanes):
-                tail[lane] += float_row[lane] - rate[lane] * fixed_row[lane]
-                discounted = tail[lane] * accrual / (1.0 + accrual * (forward[lane] - shift))
-                out[lane] = forward[lane] * (fixed_row[lane] - discounted)
-    return exposures
+                total[lane] += vector[f, lane] ** 2
+        for lane in range(lanes):
+            total[lane] = np.sqrt(total[lane]) / (annuity[lane] * abs(rate[lane] + shift))
+    return out

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from riskengine.arrays import BASIS_POINT
 from riskengine.dates.calendar import as_dates
-from riskengine.dates.indices import find_index
+from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons, swap_coupons
 from riskengine.dates.tenor import Tenor
-from riskengine.market.quotes import Strike
+from riskengine.market.keys import Strike
 from riskengine.settings import Section, as_value_error
 
 MAX_REBALANCES = 5000
@@ -47,9 +47,8 @@ class Swaption(Section):
     def spread(self) -> float:
         return self.cost * BASIS_POINT
 
-    def dates(self, index_name: str, start: date) -> tuple[date, Coupons]:
+    def dates(self, index: RateIndex, start: date) -> tuple[date, Coupons]:
         """The expiry and the swap of the option that is traded on a date."""
-        index = find_index(index_name)
         expiry = index.calendar.after(start, Tenor.parse(self.expiry)).item()
         return expiry, swap_coupons(index, as_dates([index.spot(expiry)]), [Tenor.parse(self.tenor)])
 
@@ -87,9 +86,8 @@ class Backtest(Swaption):
 
     @field_validator("index")
     @classmethod
-    def _is_known(cls, name: str) -> str:
-        with as_value_error():
-            return find_index(name).name
+    def _in_capitals(cls, name: str) -> str:
+        return name.strip().upper()
 
     @field_validator("strike")
     @classmethod

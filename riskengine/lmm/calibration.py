@@ -1,4 +1,4 @@
-"""Calibrating the LMM to a date's cube."""
+"""Calibrating the LMM to a date's levels."""
 
 from dataclasses import dataclass
 
@@ -6,63 +6,98 @@ import numpy as np
 
 from riskengine.arrays import Ints, Vector
 from riskengine.errors import EngineError, Problem
-from riskengine.lmm.correlation import MIN_CHANGES, Correlation, require_above_shift, yearly_forwards
+from riskengine.lmm.correlation import MIN_CHANGES, require_above_shift, yearly_forwards
+from riskengine.lmm.estimates import Estimates
+from riskengine.lmm.fit import Fit, Parameter
+from riskengine.lmm.levels import Levels
+from riskengine.lmm.methods import METHODS
 from riskengine.lmm.model import LiborModel
-from riskengine.lmm.rank import reduce_by_zeroing
-from riskengine.lmm.surface import SurfaceFit, fit_surface
-from riskengine.lmm.swaptions import Swaptions
+from riskengine.lmm.sources import Frame, Smoothed, Source
+from riskengine.lmm.swaptions import Swaptions, Valued
 from riskengine.market.cube import Cube
 from riskengine.settings import LmmSettings
+
+_STORED_COMPONENTS = 5
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LmmCalibration:
-    """A model and how it was reached. `nodes` are the cube's nodes whose volatility at the money it was fitted to."""
+    """A model and how it was reached. `method` differs from the one asked for where that fell back."""
 
     model: LiborModel
-    correlation: Correlation
-    nodes: Ints
-    swaptions: Swaptions
-    fit: SurfaceFit
+    method: str
+    frame: Frame
+    estimates: Estimates
+    source: Source
+    fit: Fit
     problems: tuple[Problem, ...]
 
     def levels(self, cube: Cube) -> Vector:
-        """The normal volatility at the money that the model gives at every node of its cube."""
+        """The normal volatility at the money that the model gives at every node of a cube of its date."""
         swaptions = Swaptions.on(cube.legs, cube.grid.times, self.model.forwards, self.model.shift)
-        return swaptions.normal_volatilities(swaptions.variances(self.model))[0]
+        return Valued(swaptions, self.model.times, self.model.vectors).volatilities
 
+    def cap_levels(self) -> tuple[Ints, Vector, Vector]:
+        """The cap quotes at the money that are in use, and their flat normal volatilities: as quoted, and by the model.
 
-def lmm_nodes(cube: Cube) -> Ints:
-    """The nodes whose volatility at the money is to be fitted."""
-    flagged = (cube.grid.money_quotes >= 0) & cube.quotes.flagged[cube.grid.money_quotes]
-    return np.flatnonzero(cube.has_level & ~flagged)
-
-
-def forward_count(cube: Cube) -> int:
-    """By nominal lengths, so that it does not flicker with weekends and leap days."""
-    return max(int(np.ceil(cube.grid.expiry_axis[-1] + cube.grid.tenor_axis[-1] - 0.2)), 2)
-
-
-def calibrate_lmm(
-    cube: Cube, correlation: Correlation, settings: LmmSettings, start: LmmCalibration | None = None
-) -> LmmCalibration:
-    """`start` is the calibration of nearby quotes, which the search begins from."""
-    grid, name, nodes = cube.grid, cube.grid.index.name, lmm_nodes(cube)
-    if not len(nodes):
-        raise EngineError(
-            f"every {name} swaption quote at the money is flagged, so the LMM has none to fit. Check them."
+        Each caplet is priced at the model's volatility at its own forward.
+        """
+        caplets, curve = self.frame.levels.caplets, self.frame.levels.curve
+        assert caplets is not None
+        layout = caplets.layout
+        chosen = layout.relative & (layout.strike_values == 0) & np.isin(np.arange(len(layout.shifts)), caplets.sources)
+        each = Valued(
+            self.frame.swaptions(layout.coupons.apart(), layout.times, curve), self.model.times, self.model.vectors
         )
-    forwards = yearly_forwards(cube.legs.curve, forward_count(cube))
-    require_above_shift(np.append(forwards, cube.quoted.forwards), settings.shift)
-    factors = reduce_by_zeroing(correlation.matrix, settings.factors)
-    swaptions = Swaptions.on(cube.legs, grid.times, forwards, settings.shift)[nodes]
-    fit = fit_surface(swaptions, cube.parameters[nodes, 0], factors, start.fit if start else None)
-    model = LiborModel(settings.shift, forwards, fit.surface.times, fit.volatilities, factors)
-    problems = []
-    if not correlation.changes and settings.correlation_window >= MIN_CHANGES:
-        message = (
+        caps = layout.on(curve)[chosen]
+        quoted, _ = caps.flat(caplets.quotes.values[chosen], layout.shifts[chosen])
+        fitted, _ = caps.normal(each.volatilities[layout.rows[chosen[layout.owners]]])
+        return np.flatnonzero(chosen), caps.implied(quoted), caps.implied(fitted)
+
+    def parameters(self) -> list[Parameter]:
+        model, correlation, settings = self.model, self.estimates.correlation, self.estimates.settings
+        periods = tuple((year, 1) for year in range(len(model.forwards)))
+        cells = tuple((start, year) for start in model.times[:-1].tolist() for year, _ in periods)
+        shares = correlation.component_shares[:_STORED_COMPONENTS].tolist()
+        smoothing = self.source.x.tolist() if isinstance(self.source, Smoothed) else []
+        return [
+            Parameter("lmm", "volatility", model.volatilities.ravel(), cells),
+            Parameter("lmm", "forward", model.forwards, periods),
+            *(Parameter("lmm", f"factor_{n}", column, periods) for n, column in enumerate(model.factors.T, 1)),
+            Parameter("lmm", "shift", model.shift),
+            Parameter("lmm", "fell_back", float(self.method != settings.calibration)),
+            *self.fit.parameters(),
+            *(Parameter("smoothing", f"x{n}", value) for n, value in enumerate(smoothing, 1)),
+            Parameter("correlation", "daily_changes", correlation.changes),
+            *(Parameter("correlation", f"component_{n}", share) for n, share in enumerate(shares, 1)),
+            *(Parameter(settings.correlation_form, *pair) for pair in self.estimates.factors.parameters.items()),
+        ]
+
+
+def forward_count(levels: Levels, settings: LmmSettings) -> int:
+    return max(levels.reach, settings.horizon if settings.calibration == "illiquid" else 0)
+
+
+def calibrate_lmm(levels: Levels, estimates: Estimates, start: LmmCalibration | None = None) -> LmmCalibration:
+    """`start` is the calibration of nearby quotes. Its method is kept, and the search begins from its fit."""
+    settings, warnings = estimates.settings, [estimates.factors.warning]
+    forwards = yearly_forwards(levels.curve, estimates.count)
+    require_above_shift(np.append(forwards, levels.cube.quoted.forwards if levels.cube else ()), settings.shift)
+    frame, method = Frame(levels, estimates.count, settings.shift), start.method if start else settings.calibration
+    try:
+        source, fit = METHODS[method](frame, estimates, start.fit if start else None)
+    except EngineError as error:
+        if method == "surface":
+            raise
+        if not settings.fallback:
+            raise EngineError(f"{error} Choose another lmm.calibration, or allow lmm.fallback.") from None
+        warnings.append(f"{error} The LMM falls back to the surface fit.")
+        method, (source, fit) = "surface", METHODS["surface"](frame, estimates, None)
+    if not estimates.correlation.changes and settings.correlation_window >= MIN_CHANGES and method != "joint":
+        warnings.append(
             f"the curve has not moved on {MIN_CHANGES} past dates, so the LMM takes the default correlation. "
             "Add history, or choose the default with lmm.correlation_window = 0."
         )
-        problems.append(Problem("warning", "index", name, message))
-    return LmmCalibration(model, correlation, nodes, swaptions, fit, tuple(problems))
+    model = LiborModel(settings.shift, forwards, fit.times, fit.volatilities, fit.factors)
+    problems = tuple(Problem("warning", "index", levels.index.name, message) for message in warnings if message)
+    return LmmCalibration(model, method, frame, estimates, source, fit, problems)

@@ -33,7 +33,7 @@ def exponential_correlation(times: Vector, floor: float, decay: float) -> Matrix
 
 def yearly_forwards(curve: Curve, count: int, start: float = 0.0) -> Vector:
     """Simple rates over `count` periods of 365 days, the first beginning `start` years after the curve's date."""
-    return np.expm1(-np.diff(curve.log_discount(start + np.arange(count + 1.0))))
+    return np.expm1(-np.diff(curve.log_projection(start + np.arange(count + 1.0))))
 
 
 def require_above_shift(forwards: Matrix, shift: float) -> None:
@@ -44,17 +44,23 @@ def require_above_shift(forwards: Matrix, shift: float) -> None:
         )
 
 
-def estimate_correlation(curves: Sequence[Curve], count: int, shift: float) -> Correlation:
-    """Of daily changes in `ln(forward + shift)`, for the periods that are yearly as seen from the last curve.
+def past_forwards(curves: Sequence[Curve], count: int, shift: float) -> Matrix | None:
+    """`[date, forward]`, for the periods that are yearly as seen from the last curve and keep their calendar dates.
 
-    Each forward keeps its calendar dates throughout. A history that is short or does not move gives the default.
+    None if the history is short or does not move.
     """
-    if len(curves) > MIN_CHANGES:
-        last = curves[-1].day
-        forwards = np.array([yearly_forwards(curve, count, (last - curve.day).days / 365) for curve in curves])
-        require_above_shift(forwards, shift)
-        deviations = np.diff(forwards, axis=0).std(axis=0)
-        if np.median(deviations) > _STILL and deviations.min() > 1e-12:
-            changes = np.diff(np.log(forwards + shift), axis=0)
-            return Correlation(np.atleast_2d(np.corrcoef(changes, rowvar=False)), len(changes))
-    return Correlation(exponential_correlation(np.arange(count, dtype=np.float64), DEFAULT_FLOOR, DEFAULT_DECAY), 0)
+    if len(curves) <= MIN_CHANGES:
+        return None
+    last = curves[-1].day
+    forwards = np.array([yearly_forwards(curve, count, (last - curve.day).days / 365) for curve in curves])
+    require_above_shift(forwards, shift)
+    deviations = np.diff(forwards, axis=0).std(axis=0)
+    return forwards if np.median(deviations) > _STILL and deviations.min() > 1e-12 else None
+
+
+def estimate_correlation(curves: Sequence[Curve], count: int, shift: float) -> Correlation:
+    """Of daily changes in `ln(forward + shift)`, or the default where there are no `past_forwards`."""
+    if (forwards := past_forwards(curves, count, shift)) is None:
+        return Correlation(exponential_correlation(np.arange(count, dtype=np.float64), DEFAULT_FLOOR, DEFAULT_DECAY), 0)
+    changes = np.diff(np.log(forwards + shift), axis=0)
+    return Correlation(np.atleast_2d(np.corrcoef(changes, rowvar=False)), len(changes))

@@ -5,17 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.market.grid import overlaps
 
 
 def growth_weights(forwards: Vector, accruals: Numbers, shift: float) -> Vector:
     """The derivative of `ln(1 + accrual forward)` to `ln(forward + shift)`."""
     return accruals * (forwards + shift) / (1 + accruals * forwards)
-
-
-def overlaps(starts: Vector, ends: Vector, edges: Vector) -> Matrix:
-    """The years `[interval, cell]` that intervals share with the cells between edges. The last cell has no end."""
-    upper = np.append(edges[1:-1], np.inf)
-    return np.maximum(np.minimum(ends[:, None], upper) - np.maximum(starts[:, None], edges[:-1]), 0)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -36,6 +31,11 @@ class LiborModel:
     def coverage(self, starts: Vector, ends: Vector) -> Matrix:
         """The share `[period, forward]` of each of the model's periods that these periods cover."""
         return overlaps(starts, ends, np.arange(len(self.forwards) + 1.0))
+
+    @property
+    def vectors(self) -> Matrix:
+        """Volatility vectors `[cell, forward, factor]` of `ln(forward + shift)`."""
+        return self.volatilities[:, :, None] * self.factors
 
     @property
     def growth_loadings(self) -> Matrix:

@@ -2,9 +2,17 @@
 
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
+from scipy.optimize import minimize
 
-from riskengine.arrays import Matrix
+from riskengine.arrays import Matrix, Vector
 from riskengine.errors import EngineError
+
+
+def require_correlation(matrix: Matrix) -> Matrix:
+    symmetric = np.abs(matrix - matrix.T).max() < 1e-9 and np.abs(np.diag(matrix) - 1).max() < 1e-9
+    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-10:
+        raise EngineError("a correlation matrix must be symmetric, with a unit diagonal and no negative eigenvalue.")
+    return matrix
 
 
 def reduce_by_zeroing(correlation: Matrix, rank: int) -> Matrix:
@@ -12,14 +20,57 @@ def reduce_by_zeroing(correlation: Matrix, rank: int) -> Matrix:
 
     The rank is at most the matrix's size.
     """
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] < -1e-10 or not np.allclose(correlation, correlation.T) or not np.allclose(np.diag(correlation), 1):
-        raise EngineError("a correlation matrix must be symmetric, with a unit diagonal and no negative eigenvalue.")
-    factors = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank]
+    return aligned(_unit_rows(_largest(require_correlation(correlation), rank)))
+
+
+def reduce_by_iterating(correlation: Matrix, rank: int) -> Matrix:
+    """Morini and Webber's: cut to the rank and restore the unit diagonal in turn, until that settles."""
+    factors = _largest(require_correlation(correlation), rank)
+    for _ in range(10_000):
+        matrix = factors @ factors.T
+        np.fill_diagonal(matrix, 1.0)
+        factors = _largest(matrix, rank)
+        if np.abs((factors**2).sum(axis=1) - 1).max() < 1e-7:
+            return aligned(_unit_rows(factors))
+    raise EngineError('iterated zeroing does not settle. Set lmm.reduction to "angles" or "zeroing".')
+
+
+def reduce_by_angles(correlation: Matrix, rank: int) -> Matrix:
+    """The rows on the unit sphere with the least squared error, searched for from the zeroed ones.
+
+    The search scales free rows to length one. That reaches the same optimum as spherical angles, without their poles.
+    """
+    start = reduce_by_zeroing(correlation, rank)
+
+    def cost(free: Vector) -> tuple[float, Vector]:
+        lengths = np.linalg.norm(rows := free.reshape(start.shape), axis=1, keepdims=True)
+        rows = rows / lengths
+        errors = rows @ rows.T - correlation
+        pull = 4 * errors @ rows
+        return (errors**2).sum(), ((pull - rows * (pull * rows).sum(axis=1, keepdims=True)) / lengths).ravel()
+
+    found = minimize(cost, start.ravel(), jac=True, method="L-BFGS-B", options={"ftol": 1e-15, "gtol": 1e-9})
+    return aligned(_unit_rows(found.x.reshape(start.shape)))
+
+
+REDUCTIONS = {"zeroing": reduce_by_zeroing, "iterated": reduce_by_iterating, "angles": reduce_by_angles}
+
+
+def factors_from_angles(angles: Vector) -> Matrix:
+    """Of rank two: a correlation is the cosine of the difference of two angles."""
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _largest(matrix: Matrix, rank: int) -> Matrix:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank]
+
+
+def _unit_rows(factors: Matrix) -> Matrix:
     lengths = np.linalg.norm(factors, axis=1, keepdims=True)
     if lengths.min() < 1e-8:
-        raise EngineError(f"{rank} factors leave a forward with no volatility at all. Use more factors.")
-    return aligned(factors / lengths)
+        raise EngineError(f"{factors.shape[1]} factors leave a forward with no volatility at all. Use more factors.")
+    return factors / lengths
 
 
 def aligned(factors: Matrix) -> Matrix:

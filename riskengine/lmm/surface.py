@@ -5,6 +5,7 @@ optimum is always a zero of the gradient and moves smoothly with the quotes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,12 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
 from riskengine.errors import EngineError
-from riskengine.lmm.swaptions import Swaptions
+from riskengine.lmm.fit import Parameter, cell_edges
+from riskengine.lmm.swaptions import Swaptions, Targets, Valued
 from riskengine.market.grid import hat_weights
 
 TIME_KNOTS = np.array([0, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
 FIXING_KNOTS = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 15, 20, 25, 30, 40, 60])
-_EARLY_CELLS = np.array([0, 1 / 12, 0.25, 0.5, 0.75, 1, 1.5])
 
 # Penalties in basis points of error for a unit difference in log volatility between knots. The slight one on the slope
 # in time to fixing settles the surface where few tenors are quoted.
@@ -42,8 +43,7 @@ class Surface:
     def __init__(self, last_expiry: float, count: int) -> None:
         self.time_knots = TIME_KNOTS[: np.searchsorted(TIME_KNOTS, last_expiry - 0.1) + 1]
         self.fixing_knots = FIXING_KNOTS[: np.searchsorted(FIXING_KNOTS, count - 1) + 1]
-        edges = np.append(_EARLY_CELLS, np.arange(2.0, count + 1))
-        self.times = edges[: np.searchsorted(edges, last_expiry) + 1]
+        self.times = cell_edges(last_expiry)
         middles = 0.5 * (self.times[1:] + self.times[:-1])
         self.by_time = hat_weights(self.time_knots, middles)  # [cell, time knot]
         self.by_fixing = hat_weights(self.fixing_knots, np.arange(count) - middles[:, None])  # [cell, forward, knot]
@@ -115,23 +115,45 @@ class SurfaceObjective:
         )
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class SurfaceFit:
     surface: Surface
     logs: Vector
+    factors: Matrix
 
     @property
+    def times(self) -> Vector:
+        return self.surface.times
+
+    @cached_property
     def volatilities(self) -> Matrix:
         return self.surface.volatilities(np.exp(self.logs))
 
+    def parameters(self) -> list[Parameter]:
+        knots = tuple((time, fixing) for time in self.surface.time_knots for fixing in self.surface.fixing_knots)
+        return [Parameter("surface", "volatility", np.exp(self.logs), knots)]
 
-def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: SurfaceFit | None = None) -> SurfaceFit:
+    def conditions(self, targets: Targets) -> Vector:
+        valued = Valued(targets.swaptions, self.times, self.volatilities[:, :, None] * self.factors)
+        by_vector = valued.pull_back((valued.volatilities - targets.volatilities) / BASIS_POINT**2)
+        return self.pull_back(by_vector) + self.surface.penalty @ self.logs
+
+    def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
+        objective = SurfaceObjective(self.surface, *targets, self.factors)
+        point = objective.at(self.logs)
+        return objective.hessian(self.logs, point), -point.jacobian.T / BASIS_POINT
+
+    def pull_back(self, by_vector: Matrix) -> Vector:
+        return self.surface.pull_back((by_vector * self.factors).sum(axis=2)) * np.exp(self.logs)
+
+
+def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: object = None) -> SurfaceFit:
     """Fit normal volatilities at the money, from a flat surface or from the fit of nearby quotes."""
     surface = Surface(swaptions.expiries.max(), len(factors))
     objective = SurfaceObjective(surface, swaptions, targets, factors)
     logs = np.full(surface.shape, np.log(np.mean(targets / swaptions.shifted_rates))).ravel()
     damping, last_step = 1.0, np.inf
-    if start and start.surface.shape == surface.shape:
+    if isinstance(start, SurfaceFit) and start.surface.shape == surface.shape:
         logs, damping, last_step = start.logs, 1e-3, 0.0
     point = objective.at(logs)
     for _ in range(300):
@@ -140,7 +162,7 @@ def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: S
         step, damping = _damped_step(curvature, point.gradient, damping)
         size = float(np.abs(step).max())
         if size < 1e-7 and damping <= 1:
-            return SurfaceFit(surface, logs + step)
+            return SurfaceFit(surface, logs + step, factors)
         step /= max(size, 1.0)
         trial = objective.at(logs + step)
         if trial.cost <= point.cost * (1 + 1e-12):

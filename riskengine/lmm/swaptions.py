@@ -1,13 +1,18 @@
 """Swaptions at the money in the LMM, with the swap rate's weights frozen at today's curve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erf
+from scipy.special import erf, erfinv
 
 from riskengine.arrays import Ints, Matrix, Vector, total_by
+from riskengine.errors import EngineError
 from riskengine.formulas.options import ROOT_TWO_PI
-from riskengine.lmm.model import LiborModel, growth_weights, overlaps
+from riskengine.lmm.approximations import ForwardSwap
+from riskengine.lmm.model import LiborModel, growth_weights
+from riskengine.market.grid import overlaps
 from riskengine.market.legs import Legs
 
 
@@ -36,8 +41,25 @@ class Swaptions:
         rates = legs.par_rates + shift
         return cls(expiries, rates, by_growth * growth_weights(forwards, 1.0, shift) / rates[:, None])
 
-    def __getitem__(self, rows: Ints) -> "Swaptions":
+    def __getitem__(self, rows: Ints | slice) -> "Swaptions":
         return Swaptions(self.expiries[rows], self.shifted_rates[rows], self.exposures[rows])
+
+    @classmethod
+    def yearly(cls, forwards: Vector, expiries: Ints, tenors: Ints, shift: float = 0.0) -> "Swaptions":
+        """On the model's own periods, with constant weights, as the literature has them."""
+        exposures, rates = np.zeros((len(expiries), len(forwards))), np.empty(len(expiries))
+        for row, (first, count) in enumerate(zip(expiries, tenors, strict=True)):
+            swap = ForwardSwap(forwards[first : first + count], np.ones(count), shift)
+            exposures[row, first : first + count], rates[row] = swap.constant_weights, swap.rate + shift
+        return cls(expiries.astype(np.float64), rates, exposures)
+
+    def on_whole_years(self, expiries: Ints, tenors: Ints) -> "Swaptions":
+        """With the few days that real dates spill into other years counted in the swaps' own first and last."""
+        count = self.exposures.shape[1]
+        years = np.clip(np.arange(count), expiries[:, None], (expiries + tenors - 1)[:, None])
+        cells = np.arange(len(expiries))[:, None] * count + years
+        exposures = total_by(cells.ravel(), self.exposures.ravel(), cells.size).reshape(cells.shape)
+        return Swaptions(expiries.astype(np.float64), self.shifted_rates, exposures)
 
     def durations(self, times: Vector) -> Matrix:
         """The years `[swaption, cell]` that each lives through."""
@@ -45,11 +67,63 @@ class Swaptions:
 
     def variances(self, model: LiborModel) -> Vector:
         """Total variances of `ln(rate + shift)`."""
-        vectors = self.exposures @ (model.volatilities[:, :, None] * model.factors)
-        return (self.durations(model.times).T * (vectors**2).sum(axis=2)).sum(axis=0)
+        return Valued(self, model.times, model.vectors).variances
 
     def normal_volatilities(self, variances: Vector) -> tuple[Vector, Vector, Vector]:
         """Those that give the shifted Black price of these variances, and their first two derivatives to them."""
         scale = self.shifted_rates / np.sqrt(self.expiries)
         slope = scale * np.exp(-variances / 8) / (2 * np.sqrt(variances))
         return scale * ROOT_TWO_PI * erf(np.sqrt(variances / 8)), slope, -slope * (1 / 8 + 0.5 / variances)
+
+    def black_variances(self, volatilities: Vector) -> Vector:
+        """The inverse of `normal_volatilities`."""
+        prices = volatilities * np.sqrt(self.expiries) / (ROOT_TWO_PI * self.shifted_rates)
+        if not (prices < 1).all():
+            raise EngineError("an option is worth more than its shifted rate, which no LMM gives. Raise lmm.shift.")
+        return 8 * erfinv(prices) ** 2
+
+
+class Targets(NamedTuple):
+    """What a model is fitted to: normal volatilities at the money."""
+
+    swaptions: Swaptions
+    volatilities: Vector
+
+    @classmethod
+    def of_black(cls, swaptions: Swaptions, volatilities: Vector) -> "Targets":
+        return cls(swaptions, swaptions.normal_volatilities(volatilities**2 * swaptions.expiries)[0])
+
+    @classmethod
+    def join(cls, parts: Sequence["Targets"]) -> "Targets":
+        columns = [
+            (p.swaptions.expiries, p.swaptions.shifted_rates, p.swaptions.exposures, p.volatilities) for p in parts
+        ]
+        expiries, rates, exposures, volatilities = map(np.concatenate, zip(*columns, strict=True))
+        return cls(Swaptions(expiries, rates, exposures), volatilities)
+
+    def part(self, rows: slice) -> "Targets":
+        return Targets(self.swaptions[rows], self.volatilities[rows])
+
+    @property
+    def variances(self) -> Vector:
+        return self.swaptions.black_variances(self.volatilities)
+
+
+class Valued:
+    """Swaptions under volatility vectors `[cell, forward, factor]`."""
+
+    def __init__(self, swaptions: Swaptions, times: Vector, vectors: Matrix) -> None:
+        self.swaptions, self.shape = swaptions, vectors.shape
+        cells = min(int(np.searchsorted(times, swaptions.expiries.max())), len(vectors))  # later ones play no part
+        rates = swaptions.exposures @ vectors[:cells]
+        self.weighted = swaptions.durations(times[: cells + 1]).T[:, :, None] * rates
+        self.variances = np.einsum("csf,csf->s", self.weighted, rates)
+        self.volatilities, self.slopes, _ = swaptions.normal_volatilities(self.variances)
+
+    def pull_back(self, by_volatility: Vector) -> Matrix:
+        """Turn derivatives to the normal volatilities into derivatives to the vectors."""
+        by_vector = np.zeros(self.shape)
+        by_vector[: len(self.weighted)] = (
+            2 * (self.swaptions.exposures.T * (by_volatility * self.slopes)) @ self.weighted
+        )
+        return by_vector

@@ -18,8 +18,8 @@ from riskengine.market.slopes import Slopes
 _STEP = 1e-8
 
 
-def cube_slopes(cube: Cube) -> Slopes:
-    """Row `3 node + k` is that of `parameters[node, k]`."""
+def cube_slopes(cube: Cube, quote_count: int) -> Slopes:
+    """Row `3 node + k` is that of `parameters[node, k]`. Its quotes are the first of `quote_count` volatilities."""
     grid, quoted, values = cube.grid, cube.quoted, cube.quotes.values
     refit = _Refit(cube)
     base = refit(quoted)
@@ -40,7 +40,7 @@ def cube_slopes(cube: Cube) -> Slopes:
         forwards = quoted.forwards + _STEP
         by_forward = change(normal_volatilities(grid, values, forwards), forwards)
         by_curve = (by_forward[:, :, None] * cube.legs.par_rate_jacobian[:, None]).reshape(by_curve.shape)
-    own = Slopes(by_curve, sparse.csr_array((by_quote.ravel(), cells), shape=(3 * grid.size, len(values))))
+    own = Slopes(by_curve, sparse.csr_array((by_quote.ravel(), cells), shape=(3 * grid.size, quote_count)))
     levels, shapes = (fill(grid.expiry_axis, grid.tenor_axis, known) for known in (cube.has_level, cube.has_shape))
     filling = sparse.kron(levels, np.diag([1.0, 0, 0]), "csr") + sparse.kron(shapes, np.diag([0, 1.0, 1]), "csr")
     return own.combined(sparse.csr_array(filling))

@@ -1,4 +1,4 @@
-"""Published overnight rates and their compounding."""
+"""Published rates and their compounding."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,12 +9,13 @@ import numpy as np
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
+from riskengine.dates.schedule import Coupons
 from riskengine.errors import EngineError
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fixings:
-    """Decimal rates by the day they apply from, in order of date."""
+    """Decimal rates by their fixing date, in order of date."""
 
     days: Dates = field(default_factory=lambda: as_dates([]))
     rates: Vector = field(default_factory=lambda: np.empty(0))
@@ -29,6 +30,19 @@ class Fixings:
         rows = slice(*np.searchsorted(self.days, as_dates([first, end])))
         return Fixings(self.days[rows], self.rates[rows])
 
+    def accrued(self, index: RateIndex, coupons: Coupons, day: date) -> Vector:
+        """What one unit grows to in each period, by the fixings before `day` alone."""
+        if not coupons.is_term:
+            return self.growth(index, coupons.starts, np.minimum(coupons.ends, np.datetime64(day)))
+        fixed, growth = coupons.fixings < np.datetime64(day), np.ones(len(coupons))
+        growth[fixed] += coupons.accruals[fixed] * self.on(index, coupons.fixings[fixed])
+        return growth
+
+    def on(self, index: RateIndex, days: Dates) -> Vector:
+        if len(missing := days[~np.isin(days, self.days)]):
+            raise _missing(index, np.unique(missing))
+        return self.rates[np.searchsorted(self.days, days)]
+
     def growth(self, index: RateIndex, starts: Dates, ends: Dates) -> Vector:
         """What one unit compounds to over each period. The fixing of a period's end date is not used."""
         if not (running := ends > starts).any():
@@ -40,14 +54,17 @@ class Fixings:
         gaps = np.append(0, np.cumsum(~known))
         for period in np.flatnonzero(gaps[end_row] > gaps[first_row])[:1]:
             rows = slice(first_row[period], end_row[period])
-            missing = days[rows][~known[rows]]
-            others = f", and so are {len(missing) - 1} later ones up to {missing[-1]}" if len(missing) > 1 else ""
-            raise EngineError(
-                f"the {index.name} fixing of {missing[0]} is missing{others}. "
-                'Add what is missing to a [[market]] source with kind = "fixing".'
-            )
+            raise _missing(index, days[rows][~known[rows]])
         rates = np.zeros(len(days))
         rates[known] = self.rates[np.searchsorted(self.days, days[known])]
         accruals = np.diff(np.append(days, last)).astype(np.float64) / index.days_per_year
         logs = np.append(0.0, np.cumsum(np.log1p(rates * accruals)))
         return np.exp(logs[end_row] - logs[first_row])
+
+
+def _missing(index: RateIndex, days: Dates) -> EngineError:
+    others = f", and so are {len(days) - 1} later ones up to {days[-1]}" if len(days) > 1 else ""
+    return EngineError(
+        f"the {index.name} fixing of {days[0]} is missing{others}. "
+        'Add what is missing to a [[market]] source with kind = "fixing".'
+    )

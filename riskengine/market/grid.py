@@ -51,3 +51,9 @@ def _second_differences(knots: Vector) -> sparse.csr_array:
     differences, gaps = np.diff(np.eye(len(knots)), axis=0), np.diff(knots)
     widths = np.abs(differences).T @ gaps
     return sparse.csr_array(differences.T @ (differences / gaps[:, None]) / np.where(widths > 0, widths, 1)[:, None])
+
+
+def overlaps(starts: Vector, ends: Vector, edges: Vector) -> Matrix:
+    """The years `[interval, cell]` that intervals share with the cells between edges. The last cell has no end."""
+    upper = np.append(edges[1:-1], np.inf)
+    return np.maximum(np.minimum(ends[:, None], upper) - np.maximum(starts[:, None], edges[:-1]), 0)

@@ -10,16 +10,18 @@ from riskengine.market.curve import Curve
 class Legs:
     """Present values for a notional of one, one entry a period.
 
-    `accrued` is what each period has compounded to before the curve's date. The curve forecasts the rest, that date's
-    own rate included.
+    `accrued` is what each period has grown to by the fixings before the curve's date. The curve forecasts the rest,
+    that date's own rate included.
     """
 
     def __init__(self, coupons: Coupons, curve: Curve, accrued: Numbers = 1.0) -> None:
         self.coupons, self.curve = coupons, curve
         self.times = np.maximum(curve.times(np.stack([coupons.starts, coupons.ends, coupons.payments])), 0)
-        start, end, payment = curve.log_discount(self.times)
-        self.paid = np.exp(payment)
-        self.fixed = coupons.accruals * self.paid
+        if coupons.is_term:
+            self.times[:2, coupons.fixings < np.datetime64(curve.day)] = 0
+        start, end = curve.log_projection(self.times[:2])
+        self.paid = np.exp(curve.log_discount(self.times[2]))
+        self.fixed = coupons.fixed * self.paid
         self.floating = (accrued * np.expm1(start - end) + (accrued - 1)) * self.paid
         self.annuities = coupons.total(self.fixed)
 
@@ -35,8 +37,9 @@ class Legs:
         owners = self.coupons.owners
         by_start = by_floating[owners] * (self.floating + self.paid)
         by_payment = by_floating[owners] * self.floating + by_annuity[owners] * self.fixed
-        slopes = np.concatenate([by_start, -by_start, by_payment])
-        return self.curve.pull_back(self.times.ravel(), slopes, np.tile(owners, 3), self.coupons.count)
+        curve, count, slopes = self.curve, self.coupons.count, np.append(by_start, -by_start)
+        projected = curve.pull_back(self.times[:2].ravel(), slopes, np.tile(owners, 2), count, projected=True)
+        return projected + curve.pull_back(self.times[2], by_payment, owners, count)
 
     @property
     def par_rate_jacobian(self) -> Matrix:

@@ -7,7 +7,8 @@ import numpy as np
 from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import Problem
-from riskengine.market.quotes import ATM, QuoteHistory, Quotes
+from riskengine.market.keys import ATM
+from riskengine.market.quotes import QuoteHistory, Quotes
 
 # The reference is a median of several dates, so that the day after a spike is not flagged for returning to normal.
 REFERENCE_DATES = 5
@@ -88,7 +89,7 @@ def _sticks_out(levels: Matrix, axis: int) -> Mask:
 
 def _warning(quotes: Quotes, row: int, usual: float | None) -> Problem:
     key = quotes.keys[row]
-    size, unit = (BASIS_POINT, " bp") if key.kind == "swaption_normal" else (0.01, "%")
+    size, unit = (0.01, "%") if key.is_black else (BASIS_POINT, " bp")
     if usual is None:
         reason = "more than a factor of two from its neighbours"
     else:

@@ -1,5 +1,6 @@
 """Derivatives to the market, in the one form that every layer and pricer passes on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,10 @@ class Slopes:
     @classmethod
     def of_curve(cls, curve: Matrix, quote_count: int) -> "Slopes":
         return cls(curve, sparse.csr_array((len(curve), quote_count)))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Slopes"]) -> "Slopes":
+        return cls(np.vstack([p.curve for p in parts]), sparse.vstack([p.volatilities for p in parts], format="csr"))
 
     def __add__(self, other: "Slopes") -> "Slopes":
         return Slopes(self.curve + other.curve, self.volatilities + other.volatilities)

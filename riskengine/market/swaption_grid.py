@@ -11,7 +11,7 @@ from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import swap_coupons
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
-from riskengine.market.quotes import ATM, QuoteKey
+from riskengine.market.keys import ATM, QuoteKey
 
 
 class SwaptionGrid:
@@ -41,7 +41,7 @@ class SwaptionGrid:
         self.relative = np.array([(key.strike or ATM).relative for key in keys])
         self.strike_values = np.array([(key.strike or ATM).value for key in keys])
         self.at_money = self.relative & (self.strike_values == 0)
-        self.lognormal = np.array([key.kind == "swaption_black" for key in keys])
+        self.lognormal = np.array([key.is_black for key in keys])
         self.shifts = np.array([key.shift for key in keys])
 
         money = np.flatnonzero(self.at_money)

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskengine.arrays import Vector
 from riskengine.calibration import Market
+from riskengine.dates.indices import INDICES
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
 from riskengine.pricing.portfolio import Portfolio, PortfolioValues
@@ -84,6 +85,10 @@ class Book:
                 values.failures[position] = str(error)
         return flows
 
+    def paying(self, previous: date) -> list[int]:
+        """The positions that may pay after `previous` up to this date, whatever the market."""
+        return [position for position, contract in enumerate(self.contracts) if contract.may_pay(previous, self.day)]
+
     def worth(self, values: PortfolioValues, flows: Mapping[int, list[Cashflow]]) -> Vector:
         """Each trade's value plus what it paid, in currency; NaN for one that failed."""
         worth = self.sizes * values.values
@@ -121,7 +126,7 @@ def resolve_all(trades: Iterable[Trade], market: Market) -> tuple[list[Contract]
             raise EngineError(f"two trades have the id {trade.trade_id!r}. Give each its own.")
         seen.add(trade.trade_id)
         try:
-            contract = resolve(trade)
+            contract = resolve(trade, {**INDICES, market.quotes.index.name: market.quotes.index})
             if contract.index != market.quotes.index:
                 raise EngineError(
                     f"it is on {contract.index.name}, not {market.quotes.index.name}. Use that index's market."

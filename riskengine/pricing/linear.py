@@ -37,7 +37,6 @@ class SwapPricer:
     def __init__(self, claims: Sequence[Swap], day: date) -> None:
         coupons = Coupons.join([claim.coupons for claim in claims])
         self.coupons = coupons[coupons.payments > np.datetime64(day)]
-        self.fixed_until = np.minimum(self.coupons.ends, np.datetime64(day))
         self.strikes = np.array([claim.strike for claim in claims])
         self.sides = np.array([claim.side for claim in claims])
         self.delays = years_from(day, [claim.paid_on or day for claim in claims])
@@ -54,5 +53,5 @@ class SwapPricer:
         )
 
     def _legs(self, market: Market) -> Legs:
-        accrued = market.history.fixings.growth(market.quotes.index, self.coupons.starts, self.fixed_until)
+        accrued = market.history.fixings.accrued(market.quotes.index, self.coupons, market.day)
         return Legs(self.coupons, market.curve, accrued)

@@ -12,11 +12,12 @@ from scipy import sparse
 from riskengine.arrays import Mask, Vector, total_by
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
+from riskengine.pricing.caps import CapPricer, SimulatedCapPricer
 from riskengine.pricing.european import EuropeanPricer
 from riskengine.pricing.linear import PaymentPricer, SwapPricer
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.simulated import SimulatedPricer
-from riskengine.products.claims import Claim, European, Payment, Simulated, Standing, Swap
+from riskengine.products.claims import Cap, Claim, European, Payment, Simulated, SimulatedCap, Standing, Swap
 from riskengine.products.contract import Decision
 from riskengine.simulation.engine import Spread
 
@@ -25,6 +26,8 @@ PRICERS: dict[type, type[Pricer]] = {
     Swap: SwapPricer,
     European: EuropeanPricer,
     Simulated: SimulatedPricer,
+    Cap: CapPricer,
+    SimulatedCap: SimulatedCapPricer,
 }
 
 # A claim's role in its trade. The swap on offer counts only towards the decision.

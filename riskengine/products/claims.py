@@ -58,7 +58,23 @@ class Simulated:
     optional: bool = True
 
 
-Claim: TypeAlias = Payment | Swap | European | Simulated
+@dataclass(frozen=True, slots=True, eq=False)
+class Cap:
+    """An option on the rate of each period not yet paid. `side` is 1 for calls and -1 for puts."""
+
+    coupons: Coupons
+    strike: float
+    side: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SimulatedCap:
+    """Those of a cap's periods whose rates are still uncertain."""
+
+    cap: Cap
+
+
+Claim: TypeAlias = Payment | Swap | European | Simulated | Cap | SimulatedCap
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,6 +1,7 @@
 """What all resolved trades have in common."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect
 from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
@@ -8,7 +9,8 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from riskengine.dates.indices import find_index
+from riskengine.arrays import Vector
+from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons, trade_coupons
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
@@ -41,18 +43,21 @@ class Contract(ABC):
     """A trade resolved against its index's calendar. A product is a subclass, and a line in `PRODUCTS`."""
 
     models: ClassVar[tuple[str, ...]]  # the first is the default
+    side: ClassVar[float | None] = None  # where the product itself says which way it pays, and `type` does not
 
-    def __init__(self, trade: Trade) -> None:
+    def __init__(self, trade: Trade, index: RateIndex) -> None:
         trade.check()
-        self.trade, self.index = trade, find_index(trade.index)
+        self.trade, self.index = trade, index
         self.model = trade.model or self.models[0]
         if self.model not in self.models:
             raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use {' or '.join(self.models)}.")
         self.size = trade.notional * (1 if trade.position == "long" else -1)
         self.first_day = trade.trade_date or date.min
         self.expiry = self._expiry()
-        coupons = trade_coupons(self.index, self._start(), _date_or_tenor(trade.maturity))
-        self.swap = Swap(coupons, trade.strike, 1.0 if trade.type == "payer" else -1.0)
+        coupons = trade_coupons(self._conventions(), self._start(), _date_or_tenor(trade.maturity))
+        if self.side is None and trade.type is None:
+            raise EngineError(f"a {trade.product} needs a type. Write payer or receiver.")
+        self.swap = Swap(coupons, trade.strike, self.side or (1.0 if trade.type == "payer" else -1.0))
         self.premium = None
         if trade.premium:
             self.premium = Payment(self.index.spot(self._trade_date("a premium")), -trade.premium / trade.notional)
@@ -72,12 +77,28 @@ class Contract(ABC):
 
     def cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
         """What is paid after `previous`, up to and on `day`, in currency and signed for the position."""
-        if day < self.first_day or previous >= self.last_day:
+        if day < self.first_day or previous >= self.last_day or not self.may_pay(previous, day):
             return []
         flows = self._cashflows(previous, day, fixings, decisions)
         if self.premium and previous < self.premium.day <= day:
             flows.append(Cashflow(self.premium.day, "premium", self.premium.amount))
         return [flow._replace(amount=flow.amount * self.size) for flow in sorted(flows)]
+
+    def may_pay(self, previous: date, day: date) -> bool:
+        return bisect(self._payment_days, previous) < bisect(self._payment_days, day)
+
+    @cached_property
+    def _payment_days(self) -> list[date]:
+        return sorted(
+            [
+                *self.swap.coupons.payments.tolist(),
+                *self._other_payments(),
+                *([self.premium.day] if self.premium else ()),
+            ]
+        )
+
+    def _other_payments(self) -> list[date]:
+        return []
 
     def decision_days(self) -> list[date]:
         """The dates whose markets this trade's later values depend on."""
@@ -108,11 +129,14 @@ class Contract(ABC):
             return []
         due = coupons[first:end]
         due = due[due.payments >= np.datetime64(self.first_day)]
-        amounts = fixings.growth(self.index, due.starts, due.ends) - 1 - self.swap.strike * due.accruals
-        return [
-            Cashflow(paid, "coupon", self.swap.side * amount)
-            for paid, amount in zip(due.payments.tolist(), amounts.tolist(), strict=True)
-        ]
+        amounts = zip(due.payments.tolist(), self._amounts(due, day, fixings).tolist(), strict=True)
+        return [Cashflow(paid, "coupon", amount) for paid, amount in amounts if amount]
+
+    def _amounts(self, due: Coupons, day: date, fixings: Fixings) -> Vector:
+        return self.swap.side * (fixings.accrued(self.index, due, day) - 1 - self.swap.strike * due.fixed)
+
+    def _conventions(self) -> RateIndex:
+        return self.index
 
     def _expiry(self) -> date | None:
         if self.trade.expiry is None:

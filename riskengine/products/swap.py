@@ -1,4 +1,4 @@
-"""Fixed against compounded overnight rates."""
+"""Fixed against a term rate or a compounded overnight rate."""
 
 from dataclasses import replace
 from datetime import date
@@ -17,8 +17,8 @@ class SwapContract(Contract):
         coupons = self.swap.coupons
         if day >= self._last_payment():
             return Standing(self.model, ())
-        if self.model == "lmm" and (ahead := int((coupons.starts <= np.datetime64(day)).sum())) < len(coupons):
-            simulated = Simulated(self.swap, (Exercise(coupons.starts[ahead].item(), ahead),), optional=False)
+        if self.model == "lmm" and (ahead := int((coupons.fixings <= np.datetime64(day)).sum())) < len(coupons):
+            simulated = Simulated(self.swap, (Exercise(coupons.fixings[ahead].item(), ahead),), optional=False)
             return Standing("lmm", (replace(self.swap, coupons=coupons[:ahead]), simulated))
         return Standing("curve", (self.swap,))
 

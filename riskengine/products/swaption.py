@@ -6,6 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from riskengine.arrays import Dates
+from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
 from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, Standing, Swap
@@ -16,24 +18,26 @@ _DAY = timedelta(days=1)
 
 
 class SwaptionContract(Contract):
-    """An exercise enters the periods that start on or after its date."""
+    """An exercise enters the fixed periods that start on or after its date."""
 
     models: ClassVar[tuple[str, ...]] = ("sabr", "lmm")
 
-    def __init__(self, trade: Trade) -> None:
-        super().__init__(trade)
+    def __init__(self, trade: Trade, index: RateIndex) -> None:
+        super().__init__(trade, index)
         if self.expiry is None:
             raise EngineError(f"a {trade.product} needs an expiry. Fill it in.")
         coupons = self.swap.coupons
-        first = int(np.searchsorted(coupons.starts, np.datetime64(self.expiry)))
-        if first == len(coupons):
+        periods = coupons.fixed_starts[coupons.starts[coupons.fixed_starts] >= np.datetime64(self.expiry)]
+        if not len(periods):
             raise EngineError(
                 f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
             )
         cash = trade.settlement == "cash"
         self.exercises = tuple(
             Exercise(day, period, self.index.spot(day) if cash else None)
-            for period, day in enumerate(self._exercise_days(self.expiry, first), first)
+            for period, day in zip(
+                periods.tolist(), self._exercise_days(self.expiry, coupons.starts[periods]), strict=False
+            )
             if day >= self.first_day
         )
         if not self.exercises:
@@ -71,7 +75,7 @@ class SwaptionContract(Contract):
         exercised = () if today.paid_on == day else (replace(swap, paid_on=today.paid_on),)
         return Standing(self.model, (), Choice(swap, exercised, () if stated else held, forced=stated is not None))
 
-    def _exercise_days(self, expiry: date, first: int) -> list[date]:
+    def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
         return [expiry]
 
     def _standing(self, day: date, decisions: Decisions) -> Standing:
@@ -93,6 +97,9 @@ class SwaptionContract(Contract):
         if previous < exercise.paid_on <= day:
             return [Cashflow(exercise.paid_on, "settlement", self._decision(exercise, decisions).swap_value)]
         return []
+
+    def _other_payments(self) -> list[date]:
+        return [exercise.paid_on for exercise in self.exercises if exercise.paid_on]
 
     def _last_payment(self) -> date:
         return self.exercises[-1].paid_on or super()._last_payment()
@@ -125,10 +132,10 @@ class SwaptionContract(Contract):
 
 
 class BermudanContract(SwaptionContract):
-    """Each later period has the same notice, in business days, as the first."""
+    """Each later fixed period has the same notice, in business days, as the first."""
 
     models = ("lmm",)
 
-    def _exercise_days(self, expiry: date, first: int) -> list[date]:
-        calendar, starts = self.index.calendar, self.swap.coupons.starts[first:]
+    def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
+        calendar = self.index.calendar
         return calendar.advance(starts, -len(calendar.between(expiry, starts[0].item()))).tolist()

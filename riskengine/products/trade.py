@@ -18,10 +18,10 @@ class Trade:
     trade_id: str
     product: str
     index: str
-    type: str
     notional: float
     strike: float
     maturity: date | str
+    type: str | None = None
     book: str = ""
     position: str = "long"
     trade_date: date | None = None
@@ -35,7 +35,7 @@ class Trade:
     def check(self) -> None:
         """Refuse terms that are wrong whatever the product."""
         for name, allowed in CHOICES.items():
-            if getattr(self, name) not in allowed:
+            if getattr(self, name) not in (None, *allowed):
                 raise EngineError(f"{name} {getattr(self, name)!r} is unknown. Write {' or '.join(allowed)}.")
         if not 0 < self.notional < math.inf:
             raise EngineError(f"notional {self.notional:g} is not positive. Give the direction in position and type.")

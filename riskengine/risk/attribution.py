@@ -41,7 +41,7 @@ def explain(book: Book, step: Step, values: PortfolioValues, spread: Spread = ma
     yesterday = greeks(earlier, step.bumps, measures, spread)
     flows = book.cashflows(previous.day, step.market.history.fixings, values)
     start, end = earlier.worth(yesterday.values, {}), book.worth(values, flows)
-    paying, reasons = sorted({*flows, *book.portfolio.choices}), dict(yesterday.failures)
+    paying, reasons = sorted({*book.paying(previous.day), *book.portfolio.choices}), dict(yesterday.failures)
 
     @cache
     def worth(moved: frozenset[int]) -> Vector:
@@ -90,13 +90,13 @@ def _shares(method: str, worth: Worth, step: Step, yesterday: Greeks) -> tuple[S
     for simulated in set(yesterday.simulated.tolist()):
         rows, both = (
             yesterday.simulated == simulated,
-            predict(yesterday, len(step.previous.quotes.curve), step.moves(simulated)),
+            predict(yesterday, step.previous.parallel_move, step.moves(simulated)),
         )
         first[rows], second[rows] = both[0][rows], both[1][rows]
     first[list(yesterday.failures)] = np.nan
-    quoted = [group for group in range(len(step.names)) if group not in (step.fixings, step.correlation)]
-    # No sensitivity stands for the fixings or the correlation. They are revalued, as time is.
-    revalued = bump_reset(worth, [group for group in (step.fixings, step.correlation) if group in step.moving])
+    others = step.fixings, step.correlation, step.calibration  # no sensitivity stands for these: they are revalued
+    quoted = [group for group in range(len(step.names)) if group not in others]
+    revalued = bump_reset(worth, [group for group in others if group in step.moving])
     return {(g,): first[:, g] + second[:, g] for g in quoted} | revalued, {(g,): second[:, g] for g in quoted}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskengine.arrays import BASIS_POINT, Matrix
 from riskengine.calibration import Market
+from riskengine.errors import EngineError
 from riskengine.market.slopes import Slopes
 from riskengine.pricing.pricer import Pricer
 from riskengine.risk.rolling import rolled
@@ -43,7 +44,12 @@ class Bumps:
             volatility = share * float(np.median(quotes.volatilities.values)) if len(quotes.volatilities) else 1.0
             is_rate = np.arange(len(quotes)) < len(quotes.curve)
             self._parallel[simulated] = (
-                Bumped(self.market.moved(quotes.moved(np.where(is_rate, rate, 0))), rate),
+                Bumped(
+                    self.market.moved(
+                        quotes.moved(np.pad(rate * self.market.parallel_move, (0, len(quotes.volatilities))))
+                    ),
+                    rate,
+                ),
                 Bumped(self.market.moved(quotes.moved(np.where(is_rate, 0, volatility))), volatility),
             )
         return self._parallel[simulated]
@@ -53,6 +59,9 @@ class Bumps:
 
         They are differences of first derivatives, which in a simulation are far steadier than those of values.
         """
+        for market, _ in self.parallel(True) if pricer.simulates else ():
+            if market.lmm.method != self.market.lmm.method:
+                raise EngineError(f"a small move makes the LMM's calibration fail: {market.lmm.problems[-1].message}")
         base = _parallel_slopes(slopes, self.market)
         by_rate, by_volatility = (
             (_parallel_slopes(pricer.slopes(market, spread), market) - base) / size
@@ -62,4 +71,6 @@ class Bumps:
 
 
 def _parallel_slopes(slopes: Slopes, market: Market) -> Matrix:
-    return np.column_stack([slopes.curve @ market.curve_jacobian.sum(axis=1), slopes.volatilities.sum(axis=1)])
+    return np.column_stack(
+        [slopes.curve @ (market.curve_jacobian @ market.parallel_move), slopes.volatilities.sum(axis=1)]
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskengine.arrays import Ints
 from riskengine.dates.tenor import Tenor
-from riskengine.market.quotes import ATM, CURVE_KINDS, QuoteKey
+from riskengine.market.keys import ATM, CURVE_KINDS, QuoteKey
 from riskengine.settings import STANDARD_GROUPS, AttributionSettings, Group
 
 

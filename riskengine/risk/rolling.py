@@ -7,17 +7,23 @@ import numpy as np
 
 from riskengine.arrays import Mask
 from riskengine.calibration import History, Market
+from riskengine.dates.schedule import single_periods
+from riskengine.dates.tenor import Tenor
 from riskengine.market.bootstrap import implied_quotes
 from riskengine.market.fixings import Fixings
-from riskengine.market.quotes import CURVE_KINDS, Quotes
+from riskengine.market.legs import Legs
+from riskengine.market.quotes import Quotes
+
+_STARTING = ("deposit", "fra", "future", "swap", "basis")  # their expiry is the start of their first period
 
 
 def surviving(quotes: Quotes, day: date) -> Mask:
     """Which quotes still mean something on a later date: all but those with a start or expiry date that has passed."""
     kept = np.ones(len(quotes), dtype=bool)
+    earliest_start = quotes.index.spot(day) if any(each.term_months for each in (quotes.index, *quotes.others)) else day
     for row, key in enumerate(quotes.keys):
         if isinstance(key.expiry, date):
-            kept[row] = key.expiry >= day if key.kind in CURVE_KINDS else key.expiry > day
+            kept[row] = key.expiry >= earliest_start if key.kind in _STARTING else key.expiry > day
     return kept
 
 
@@ -26,16 +32,22 @@ def rolled_quotes(market: Market, day: date) -> Quotes:
     quotes = replace(market.quotes, day=day).where(surviving(market.quotes, day))
     if market.settings.attribution.base == "unchanged" or not len(quotes.curve):
         return quotes
-    return replace(quotes.curve, values=implied_quotes(quotes.curve, market.curve)) + quotes.volatilities
+    return (
+        replace(quotes.curve, values=implied_quotes(quotes.curve, market.curve, market.quotes.curve))
+        + quotes.volatilities
+    )
 
 
 def forecast_fixings(market: Market, day: date) -> Fixings:
     """Those known on the market's date, then its curve's forecasts up to `day`."""
     index, known = market.quotes.index, market.history.fixings.between(date.min, market.day)
-    days = np.append(index.calendar.between(market.day, day), np.datetime64(day))
-    growth = np.expm1(-np.diff(market.curve.log_discount(market.curve.times(days))))
-    rates = growth * index.days_per_year / np.diff(days).astype(np.float64)
-    return Fixings(np.append(known.days, days[:-1]), np.append(known.rates, rates))
+    starts = days = index.fixes_on.between(market.day, day)
+    ends = index.calendar.advance(days, 1)
+    if index.term_months:
+        starts = index.calendar.adjust(index.fixes_on.advance(days, index.spot_lag))
+        ends = index.calendar.after(starts, Tenor(index.term_months, "M"))
+    rates = Legs(single_periods(index, starts, ends), market.curve).par_rates if len(days) else np.empty(0)
+    return Fixings(np.append(known.days, days), np.append(known.rates, rates))
 
 
 def rolled(market: Market, day: date) -> tuple[Quotes, History]:

@@ -10,10 +10,12 @@ from riskengine.arrays import Ints, Vector
 from riskengine.calibration import Layers, Market
 from riskengine.errors import EngineError
 from riskengine.market.bootstrap import implied_quotes
-from riskengine.market.quotes import ATM, QuoteKey, Quotes
+from riskengine.market.keys import ATM, CAP_KINDS, QuoteKey
+from riskengine.market.quotes import Quotes
 from riskengine.risk.bumps import Bumps
 from riskengine.risk.groups import assign_groups
 from riskengine.risk.rolling import rolled
+from riskengine.settings import STANDARD_GROUPS
 
 _MOST_SHARED = 8  # with more groups than this moving, keeping every mixed calibration would take too much memory
 
@@ -36,10 +38,12 @@ class Step:
         self._places = {key: row for row, key in enumerate(keys)}
         self._before, self._after = self._spread(base, keys), self._spread(market.quotes, keys)
         self.names, self._groups = assign_groups(keys, market.day, market.settings.attribution)
-        self.fixings, self.correlation = self.names.index("fixings"), self.names.index("correlation")
+        self.fixings, self.correlation, self.calibration = (self.names.index(name) for name in STANDARD_GROUPS[3:])
         before, after = self._before, self._after
         changed = (before.values != after.values) & ~(np.isnan(before.values) & np.isnan(after.values))
         moving = {*self._groups[changed | (before.flagged != after.flagged)].tolist(), self.fixings}
+        # Only the surface is sure to have one optimum. Any other method may fall back, or find another, between dates.
+        moving |= {self.calibration} if market.settings.lmm.calibration != "surface" else set()
         self.moving = sorted(
             moving | {self.correlation} if previous.history.curves or market.history.curves else moving
         )
@@ -53,7 +57,8 @@ class Step:
         history = self.market.history if self.correlation in moved else self._base_history
         fixings = (self.market.history if self.fixings in moved else self._base_history).fixings
         quotes = replace(after, values=values, flagged=flagged).where(~np.isnan(values))
-        return self.market.moved(quotes, history.with_fixings(fixings), self._shared)
+        like = self.previous if self.calibration in self.moving and self.calibration not in moved else None
+        return self.market.moved(quotes, history.with_fixings(fixings), self._shared, like)
 
     def moves(self, simulated: bool) -> sparse.csr_array:
         """How far each of the earlier date's quotes moved from the base, as `[quote, group]`.
@@ -65,12 +70,17 @@ class Step:
         before, after, unused = self._before.values[rows], self._after.values[rows], self._after.flagged[rows]
         rates, alive = len(quotes.curve), ~np.isnan(before)
         if unused.any() and not (simulated or self.market.settings.screen.drop_flagged_atm):
-            unused &= np.array([key.strike != ATM for key in quotes.keys])
+            unused &= np.array([key.strike != ATM or key.kind in CAP_KINDS for key in quotes.keys])
         gone = alive & (np.isnan(after) | unused)
         if (lost := gone & (np.arange(len(quotes)) < rates)).any():
-            after[lost] = implied_quotes(replace(quotes, day=self.market.day).where(lost), self.market.curve)
-        if len(unquoted := np.flatnonzero(gone[rates:])):
+            after[lost] = implied_quotes(
+                replace(quotes, day=self.market.day).where(lost), self.market.curve, self.market.quotes.curve
+            )
+        caps = len(quotes) - len(quotes.caps)
+        if len(unquoted := np.flatnonzero(gone[rates:caps])):
             after[rates + unquoted] = before[rates + unquoted] * self._volatility_growth(unquoted, simulated)
+        if len(unquoted := np.flatnonzero(gone[caps:])):
+            after[caps + unquoted] = before[caps + unquoted] * self._cap_growth(unquoted)
         cells = np.arange(len(rows)), self._groups[rows]
         return sparse.csr_array((np.where(alive, after - before, 0.0), cells), shape=(len(rows), len(self.names)))
 
@@ -88,6 +98,18 @@ class Step:
         weights = self.market.cube.weights(grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)])
         return weights @ later / earlier[nodes]
 
+    def _cap_growth(self, rows: Ints) -> Vector:
+        """Likewise for these cap quotes: of the mean volatility of their caplets."""
+        try:
+            earlier, later = self.previous.caplets, self.market.caplets
+        except EngineError:
+            return np.ones(len(rows))
+        caps = earlier.layout.on(earlier.curve)
+        old, new = (
+            caps.total(each.surface.volatilities(caps.spans, caps.strikes[caps.owners])) for each in (earlier, later)
+        )
+        return np.divide(new, old, out=np.ones(len(old)), where=old > 0)[rows]
+
     def _rows(self, quotes: Quotes) -> Ints:
         return np.array([self._places[key] for key in quotes.keys], dtype=np.int64)
 
@@ -95,4 +117,5 @@ class Step:
         """On both dates' keys, with NaN for those that it lacks."""
         values, flagged, rows = np.full(len(keys), np.nan), np.zeros(len(keys), dtype=bool), self._rows(quotes)
         values[rows], flagged[rows] = quotes.values, quotes.flagged
-        return Quotes(quotes.index, quotes.day, keys, values, flagged)
+        others = tuple(dict.fromkeys((*self.market.quotes.others, *self.previous.quotes.others)))
+        return Quotes(quotes.index, quotes.day, keys, values, flagged, others)

@@ -3,29 +3,29 @@
 import numpy as np
 from scipy import sparse
 
-from riskengine.arrays import BASIS_POINT, Matrix
+from riskengine.arrays import BASIS_POINT, Matrix, Vector
 from riskengine.risk.greeks import Greeks
 
 _CANCELLING = 0.1  # buckets whose sum is below this share of their sizes say little about a parallel move
 
 
-def predict(numbers: Greeks, rate_count: int, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
+def predict(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
     """The first and second order `[trade, part]` of one move, given as parts `[quote, part]` that add up to it.
 
     The second order shares out `(gamma r^2 + 2 vanna r v + volga v^2)/2`, where r and v are the trade's own parallel
-    moves: the means of the quotes' moves, weighted by its deltas and by its vegas.
+    moves: the means of the quotes' moves, weighted by its deltas and by its vegas. `parallel` is the market's
+    `parallel_move`.
     """
     moves = moves / BASIS_POINT
-    rates, volatilities = own_moves(numbers, rate_count, moves)
+    rates, volatilities = own_moves(numbers, parallel, moves)
     by_rate, by_volatility = _half_slopes(numbers, rates.sum(1, keepdims=True), volatilities.sum(1, keepdims=True))
     return _dense(numbers.buckets @ moves), by_rate * rates + by_volatility * volatilities
 
 
-def own_moves(numbers: Greeks, rate_count: int, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
-    rates, volatilities = (
-        _mean(numbers.buckets[:, rows], moves[rows]) for rows in (slice(rate_count), slice(rate_count, None))
-    )
-    return rates, volatilities
+def own_moves(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
+    count, buckets = len(parallel), numbers.buckets
+    rates = _mean(buckets[:, :count], parallel, moves[:count])
+    return rates, _mean(buckets[:, count:], np.ones(buckets.shape[1] - count), moves[count:])
 
 
 def _half_slopes(numbers: Greeks, rate: Matrix, volatility: Matrix) -> tuple[Matrix, Matrix]:
@@ -33,9 +33,9 @@ def _half_slopes(numbers: Greeks, rate: Matrix, volatility: Matrix) -> tuple[Mat
     return 0.5 * (gamma * rate + vanna * volatility), 0.5 * (vanna * rate + volga * volatility)
 
 
-def _mean(buckets: sparse.csr_array, moves: Matrix | sparse.csr_array) -> Matrix:
-    sizes = abs(buckets)
-    total, gross = buckets.sum(axis=1)[:, None], sizes.sum(axis=1)[:, None]
+def _mean(buckets: sparse.csr_array, parallel: Vector, moves: Matrix | sparse.csr_array) -> Matrix:
+    sizes = abs(buckets) @ sparse.diags_array(np.sign(parallel))
+    total, gross = (buckets @ parallel)[:, None], (sizes @ parallel)[:, None]
     signed = np.abs(total) > _CANCELLING * gross
     sums = np.where(signed, _dense(buckets @ moves), _dense(sizes @ moves))
     return sums / np.where(signed, total, np.where(gross > 0, gross, 1.0))

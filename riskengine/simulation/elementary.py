@@ -52,13 +52,15 @@ def rough_exp(x: float) -> float:
 
 @inlined
 def normal_cdf(x: float) -> float:
-    """Within 1e-14, by Hart's rational function."""
-    a = min(abs(x), 30.0)
-    top = ((3.52624965998911e-02 * a + 0.700383064443688) * a + 6.37396220353165) * a + 33.912866078383
-    top = ((top * a + 112.079291497871) * a + 221.213596169931) * a + 220.206867912376
-    bottom = ((8.83883476483184e-02 * a + 1.75566716318264) * a + 16.064177579207) * a + 86.7807322029461
-    bottom = (((bottom * a + 296.564248779674) * a + 637.333633378831) * a + 793.826512519948) * a + 440.413735824752
-    tail = exp(-0.5 * a * a) * top / bottom
+    """Within 2e-10. The tail is a polynomial to the power -16, fitted for this purpose, which needs no exponential."""
+    a = min(abs(x), 12.0)
+    s = a * a
+    even = (((3.137496104539e-09 * s + 6.893949510652e-07) * s + 1.364583307735e-05) * s + 3.715456149574e-05) * s
+    odd = ((-6.389485032812e-08 * s - 3.491166108682e-06) * s + 4.101071972033e-05) * s + 0.003283799062179
+    power = ((even + 0.02113775046834) * s + 1.0) + a * (odd * s + 0.04986778611131)
+    for _ in range(4):
+        power *= power
+    tail = 0.5 / power
     return 1.0 - tail if x > 0.0 else tail
 
 

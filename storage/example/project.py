@@ -7,8 +7,8 @@ from datetime import date
 from pathlib import Path
 
 from riskengine.arrays import BASIS_POINT
+from riskengine.market.keys import Strike
 from riskengine.market.legs import Legs
-from riskengine.market.quotes import Strike
 from riskengine.products.catalogue import resolve
 from riskengine.products.trade import Trade
 from storage.errors import Refusal

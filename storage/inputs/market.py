@@ -9,7 +9,8 @@ import numpy as np
 from riskengine.arrays import Dates, Ints, Mask, Vector
 from riskengine.dates.indices import RateIndex, find_index
 from riskengine.market.fixings import Fixings
-from riskengine.market.quotes import CURVE_KINDS, SWAPTION_KINDS, QuoteHistory, QuoteKey
+from riskengine.market.keys import CAP_KINDS, CURVE_KINDS, SWAPTION_KINDS, QuoteKey
+from riskengine.market.quotes import QuoteHistory
 from storage.errors import Refusal
 from storage.inputs.quote_file import QuoteFile, read_quote_file
 from storage.project import Project, Source
@@ -20,7 +21,8 @@ class IndexData:
     """On the index's business days only."""
 
     curves: QuoteHistory
-    volatilities: QuoteHistory
+    swaptions: QuoteHistory
+    caps: QuoteHistory
     fixings: Fixings
 
 
@@ -74,8 +76,8 @@ def read_market(project: Project) -> MarketData:
     indices = {}
     for index in map(find_index, sorted({key.rate_index for key in merged.keys})):
         fixings = merged.history(index, ("fixing",))
-        curves, volatilities = merged.history(index, CURVE_KINDS), merged.history(index, SWAPTION_KINDS)
-        indices[index.name] = IndexData(curves, volatilities, Fixings(fixings.days, fixings.values))
+        curves, swaptions, caps = (merged.history(index, kinds) for kinds in (CURVE_KINDS, SWAPTION_KINDS, CAP_KINDS))
+        indices[index.name] = IndexData(curves, swaptions, caps, Fixings(fixings.days, fixings.values))
         days = np.unique(
             merged.days[np.array([key.rate_index == index.name for key in merged.keys])[merged.key_numbers]]
         )

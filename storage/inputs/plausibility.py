@@ -7,7 +7,7 @@ import numpy as np
 
 from riskengine.arrays import Ints, Vector
 from riskengine.errors import EngineError
-from riskengine.market.quotes import QuoteKey
+from riskengine.market.keys import QuoteKey
 from storage.errors import Refusal
 from storage.inputs.numbers import UNITS, parse_rate
 
@@ -24,7 +24,7 @@ class Range(NamedTuple):
 
 
 _RATE = Range(-0.1, 1.0, -np.inf, 0.03)
-_RANGES = {"swaption_normal": Range(0, 0.1, 0.0003, 0.008), "swaption_black": Range(0, 10, 0.01, 0.3)}
+_RANGES = {"normal": Range(0, 0.1, 0.0003, 0.008), "black": Range(0, 10, 0.01, 0.3)}
 _LEAST_CURVE = 0.0015  # no curve out to ten years has ever stayed within this of zero
 
 
@@ -53,7 +53,7 @@ def check_quotes(
         rows = np.flatnonzero((kinds == kind)[key_numbers])
         if not len(rows):
             continue
-        limits = _RANGES.get(kind, _RATE)
+        limits = _RANGES.get(kind.rpartition("_")[2], _RATE)
         high = np.where((limits is _RATE) & (scales[rows] == 1), _BARE_RATE_LIMIT, limits.high)
         wrong = rows[(values[rows] <= limits.low) | (values[rows] >= high)]
         long_curve = kind == "swap" and any(key.tenor.years >= 10 for key in keys) and len(set(values[rows[:9]])) > 4

@@ -13,7 +13,7 @@ from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import find_index
 from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
-from riskengine.market.quotes import CURVE_KINDS, SWAPTION_KINDS, QuoteKey, Strike
+from riskengine.market.keys import CAP_KINDS, CURVE_KINDS, NEED_AN_EXPIRY, SWAPTION_KINDS, QuoteKey, Strike
 from storage.errors import Refusal
 from storage.inputs.dates import DateReader
 from storage.inputs.numbers import NO_VALUE, UNITS, parse_rate
@@ -21,7 +21,7 @@ from storage.inputs.plausibility import check_quotes, rate_term
 from storage.inputs.sheet import Sheet, plain, read_sheet
 from storage.project import MarketSource
 
-KINDS = ("fixing", *CURVE_KINDS, *SWAPTION_KINDS)
+KINDS = ("fixing", *CURVE_KINDS, *SWAPTION_KINDS, *CAP_KINDS)
 FIELDS = ("date", "index", "kind", "expiry", "tenor", "strike", "shift", "unit", "value")
 _UNIT_WORDS = {"percent": "%", "pct": "%", "bps": "bp"}
 _OVERNIGHT = Tenor(1, "D")
@@ -165,11 +165,14 @@ def _key(
         raise EngineError(f"a {kind} quote needs a tenor above zero. Give it in a column, or in the [[market]] entry.")
     if kind in CURVE_KINDS:
         return QuoteKey(index, kind, None if isinstance(expiry, Tenor) and not expiry.length else expiry, tenor)
-    if expiry is None or (isinstance(expiry, Tenor) and not expiry.length):
+    expiry = None if isinstance(expiry, Tenor) and not expiry.length else expiry
+    if expiry is None and kind in NEED_AN_EXPIRY:
         raise EngineError(
             f"a {kind} quote needs an expiry above zero. Give it in a column, or in the [[market]] entry."
         )
-    return QuoteKey(index, kind, expiry, tenor, strike or Strike.parse(""), (shift or 0.0) * (kind == "swaption_black"))
+    return QuoteKey(
+        index, kind, expiry, tenor, strike or Strike.parse(""), None, (shift or 0.0) * kind.endswith("black")
+    )
 
 
 def _kind(cell: str) -> str:

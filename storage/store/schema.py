@@ -13,8 +13,22 @@ _QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
 
 _COLUMNS = {
     "quotes": {"rate_index": _TEXT, **_QUOTE, "shift": _NUMBER, "value": _NUMBER, "quoted_on": _DATE, "flagged": _FLAG},
-    "curves": {"rate_index": _TEXT, "pillar": _DATE, "discount_factor": _NUMBER, "zero_rate": _NUMBER},
-    "parameters": {**dict.fromkeys(("rate_index", "model", "name", "expiry", "tenor"), _TEXT), "value": _NUMBER},
+    "curves": {
+        "rate_index": _TEXT,
+        "discount_index": _TEXT,
+        "pillar": _DATE,
+        "discount_factor": _NUMBER,
+        "zero_rate": _NUMBER,
+    },
+    "parameters": {
+        **dict.fromkeys(("rate_index", "model", "name", "expiry", "tenor"), _TEXT),
+        "strike": _NUMBER,
+        "value": _NUMBER,
+    },
+    "diagnostics": {
+        **dict.fromkeys(("rate_index", "diagnostic", "name", "expiry", "tenor"), _TEXT),
+        **dict.fromkeys(("point", "value", "reference", "std_error"), _NUMBER),
+    },
     "fit": {
         "rate_index": _TEXT,
         "model": _TEXT,

@@ -57,5 +57,6 @@ def test_the_seed_does_not_matter_to_a_book_with_nothing_simulated(project):
 def test_volatilities_are_carried_for_three_business_days(project):
     project.drop("vols.csv", lambda line: "2024-06-14" <= line[:10] <= "2024-06-20")
     markets = [project.plan().inputs(day, {}).indices[0].market for day in DAYS[:6]]
-    assert [market.volatilities_from for market in markets] == [DAYS[0]] * 4 + [None, DAYS[5]]
+    assert [market.quoted_on[-1].item() for market in markets] == [DAYS[0]] * 4 + DAYS[4:6]
+    assert not len(markets[4].quotes.volatilities)
     assert "those of 2024-06-13 are used" in markets[1].problems[0].message

@@ -1,6 +1,5 @@
 """Checks on real USD-SOFR quotes. They print the figures that docs/validation.md gives."""
 
-import re
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -17,7 +16,7 @@ from storage.project import load_project
 from tests.support.bumping import buckets, bumped, with_exercise_held, worst_error
 from tests.support.markets import forward_and_annuity, priced, trade
 from tests.support.oracle import Oracle
-from tests.support.projects import MARKET_DATA, PNL_GAPS, database, needs_real_data, run, stored
+from tests.support.projects import MARKET_DATA, PNL_GAPS, database, needs_real_data, real_project, run, stored
 
 pytestmark = needs_real_data
 CONFIG = MARKET_DATA / "usd-sofr" / "riskengine.toml"
@@ -215,13 +214,6 @@ def test_the_predict_tracks_full_revaluation(year, plan):
     print("the same share, and the worst day in deviations:", *bermudans, sep="\n")
     assert min(correlation for _, correlation, _ in books) > 0.99
     assert max(worst for _, _, worst, _ in bermudans) < 0.5
-
-
-def real_project(folder, more):
-    """The real project's file with more settings."""
-    text = re.sub(r'(path|trades) = "', rf'\1 = "{CONFIG.parent}/', CONFIG.read_text())
-    (folder / "riskengine.toml").write_text(f"{text}\n{more}")
-    return folder / "riskengine.toml"
 
 
 @pytest.mark.year

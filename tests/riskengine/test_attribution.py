@@ -15,6 +15,7 @@ from tests.support.markets import (
     FIXINGS,
     business_days,
     market,
+    moving_curves,
     swap_quotes,
     trade,
     volatility_id,
@@ -178,8 +179,7 @@ def test_the_predict_ignores_a_flagged_quote_where_the_model_does():
 
 
 def test_a_new_correlation_is_a_factor_of_its_own():
-    generator, days = np.random.default_rng(1), business_days(date(2024, 4, 1), DAY)
-    curves = [market(day, swap_quotes(*(0.04, 0.01) + 5e-4 * generator.standard_normal(2))).curve for day in days]
+    curves = moving_curves()
     previous, on = (
         calibrate(
             Quotes.of(day, swap_quotes() | volatility_quotes()), History(FIXINGS, known), Settings(simulation=QUICK)

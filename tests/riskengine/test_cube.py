@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from riskengine import Quotes, Settings, calibrate, price
 from riskengine.formulas.options import bachelier, implied_black_volatility
 from riskengine.formulas.sabr import rho_and_nu, sabr_normal_volatility
-from riskengine.market.quotes import QuoteKey
+from riskengine.market.keys import QuoteKey
 from tests.support import markets
 from tests.support.markets import DAY, OFFSETS, market, priced, swap_quotes, trade, volatility_id, volatility_quotes
 from tests.support.oracle import Oracle
@@ -102,7 +102,7 @@ def test_flagged_quotes_stay_out_of_the_fits():
     quotes, clean = replace(quotes, flagged=np.array([str(key) in bad for key in quotes.keys])), cube_with({})
     kept = calibrate(quotes)
     assert kept.cube.parameters[NODE] == pytest.approx([0.03, *clean.parameters[NODE, 1:]], rel=1e-6)
-    assert NODE not in kept.lmm.nodes
+    assert NODE not in kept.levels.nodes
     dropped = calibrate(quotes, settings=Settings(screen={"drop_flagged_atm": True}))
     assert dropped.cube.parameters[NODE] == pytest.approx(clean.parameters[NODE], rel=1e-6)
 

@@ -5,8 +5,7 @@ import pytest
 
 from riskengine import EngineError, Fixings, Quotes, price
 from riskengine.dates.indices import INDICES
-from riskengine.market.bootstrap import quoted_swaps
-from riskengine.market.legs import Legs
+from riskengine.market.bootstrap import implied_quotes
 from tests.support.markets import DAY, FIXINGS, SOFR, market, priced, swap_quotes, trade, wavy_fixings
 from tests.support.oracle import Oracle, ql_date
 
@@ -17,7 +16,7 @@ def test_curves_agree_with_quantlibs_bootstrap(index, day, level):
     on = market(day, swap_quotes(level, index=index))
     oracle, days = Oracle(on.quotes), [*on.curve.pillars.tolist(), date(2030, 3, 3), date(2070, 1, 1)]
     assert on.curve.discount(days) == pytest.approx([oracle.curve.discount(ql_date(each)) for each in days], rel=1e-9)
-    repriced = Legs(quoted_swaps(on.quotes.index, day, on.quotes.keys), on.curve).par_rates
+    repriced = implied_quotes(on.quotes, on.curve, on.quotes)
     assert np.abs(repriced - on.quotes.values).max() < 1e-10
 
 

@@ -55,7 +55,7 @@ def test_schedules_agree_with_quantlib(start, months):
 
 
 def test_explicit_dates_are_kept():
-    coupons = trade_coupons(replace(SOFR, period_months=3), date(2021, 8, 3), date(2022, 8, 3))
+    coupons = trade_coupons(replace(SOFR, fixed_months=3), date(2021, 8, 3), date(2022, 8, 3))
     assert coupons.ends.tolist() == [date(2021, 11, 3), date(2022, 2, 3), date(2022, 5, 3), date(2022, 8, 3)]
 
 

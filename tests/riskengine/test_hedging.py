@@ -38,7 +38,7 @@ def entry(**terms):
 
 
 def snapshot(on):
-    return Snapshot(on.curve, on.cube, on.lmm.model)
+    return Snapshot(on.quotes.index, on.curve, on.cube, on.lmm.model)
 
 
 def results(experiment):
@@ -57,7 +57,7 @@ def test_the_reference_deviations(count):
     grid = np.linspace(0, 2, steps + 1)[1:], np.arange(steps), np.sqrt(variances)[:, :, None] * factors
     dynamics, usual = Dynamics(swap.forwards, swap.accruals, 0.0, *grid, np.full(8, steps)), Settings()
     backtest = entry(strategies=list(names), paths=40_000)
-    ours = results(Experiment(backtest, count, dynamics, np.ones(8), swap.rate, usual.simulation, usual.sabr))
+    ours = results(Experiment(backtest, count, dynamics, *np.ones((2, 8)), swap.rate, usual.simulation, usual.sabr))
     table = pd.read_csv(REFERENCE / "computed_hedge_pnl_bp.csv", index_col=["rebalances", "hedge"]).loc[count]
     for name, theirs in names.items():
         pnl, row = 1e4 * ours[name][0], table.loc[theirs]
@@ -108,7 +108,7 @@ def test_a_simulated_decision_uses_no_later_step():
 @pytest.mark.parametrize("beta", [0.0, 0.5])
 def test_deltas_are_their_models_derivatives(beta):
     on, backtest = market(sabr={"beta": beta}), entry(expiry="2Y", tenor="5Y", strike="ATM+60")
-    ((expiry, coupons, strike),) = sell(backtest, on.curve).options
+    ((expiry, coupons, strike),) = sell(backtest, snapshot(on)).options
     view = snapshot(on).view(
         Options([expiry], coupons, np.array([strike]), Tenor.parse("5Y").years), [expiry], False, 0.0
     )
@@ -141,8 +141,8 @@ def history(backtest, level, scale):
         market(day, swap_quotes(level(n)) | volatility_quotes((0,), scale=scale(n)))
         for n, day in enumerate(business_days(DAY, date(2024, 9, 5)))
     ]
-    sale = sell(backtest, markets[0].curve)
-    seen = [observe(backtest, Snapshot(on.curve, on.cube), [sale], 0.03) for on in markets]
+    sale = sell(backtest, snapshot(markets[0]))
+    seen = [observe(backtest, Snapshot(on.quotes.index, on.curve, on.cube), [sale], 0.03) for on in markets]
     return sale, markets, {(name, every): record for name, every, _, record in book(backtest, DAY, seen)}
 
 
@@ -154,14 +154,14 @@ def test_a_historical_hedge_is_priced_as_the_book_would_price_it():
     swaps = np.array(
         [priced(replace(option, product="swap"), on).npv / on.curve.discount([sale.expiry])[0] for on in markets]
     )
-    assert records["none", 1].option_value.ravel() == pytest.approx(values, abs=1e-12)
+    assert records["none", 1].option_value.ravel() == pytest.approx(values, abs=1e-11)
     assert records["none", 5].pnl[-1, 0] == pytest.approx(values[0] - values[-1])
     daily = records["bachelier", 1]
     annuities = np.array([forward_and_annuity(option, on)[1] / on.curve.discount([sale.expiry])[0] for on in markets])
     gains = daily.hedge[:-1, 0] @ np.diff(swaps) + ((values - daily.hedge[:, 0] * swaps) / annuities)[:-1] @ np.diff(
         annuities
     )
-    assert daily.pnl[-1, 0] == pytest.approx(values[0] - values[-1] + gains - daily.cost[-1, 0], abs=1e-12)
+    assert daily.pnl[-1, 0] == pytest.approx(values[0] - values[-1] + gains - daily.cost[-1, 0], abs=1e-10)
     assert daily.cost[-1, 0] == pytest.approx(0.5e-4 * 4.5 * daily.hedge.max(), rel=0.02)
     assert len(records["bachelier", 5].pnl) == 6
 

@@ -85,7 +85,7 @@ def test_one_quote_is_enough():
 def test_the_objectives_derivatives_are_exact_and_vanish_at_the_fit():
     on = market()
     lmm, generator = on.lmm, np.random.default_rng(1)
-    objective = SurfaceObjective(lmm.fit.surface, lmm.swaptions, on.cube.parameters[:, 0], lmm.model.factors)
+    objective = SurfaceObjective(lmm.fit.surface, *lmm.source.on(on.curve), lmm.model.factors)
     assert np.abs(objective.at(lmm.fit.logs).gradient).max() < 1e-8
     logs, move = (
         lmm.fit.logs + 0.1 * generator.standard_normal(len(lmm.fit.logs)),

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from riskengine import Fixings, price
-from riskengine.market.bootstrap import quoted_swaps
 from riskengine.market.curve import Curve
-from riskengine.market.legs import Legs
+from riskengine.market.instruments import instruments
 from riskengine.pricing.book import Book, past_decisions
 from riskengine.products.catalogue import resolve
 from tests.support.markets import (
@@ -35,7 +34,7 @@ def steady_market(day):
     """A world where every rate is always RATE, so that everything grows at just that."""
     keys = market(day, swap_quotes()).quotes.keys
     flat = Curve(day, np.array([day + timedelta(days=365)], dtype="datetime64[D]"), np.array([-RATE]))
-    rates = Legs(quoted_swaps(SOFR, day, keys), flat).par_rates
+    rates = instruments(market(day, swap_quotes()).quotes).implied(flat)
     return market(day, dict(zip(keys, rates, strict=True)) | VOLATILITIES, STEADY_FIXINGS)
 
 

@@ -45,7 +45,12 @@ def case(name, steps):
 def as_swaps(swap, strike, scale=1.0):
     scales = np.full((1, len(swap.forwards)), scale)
     return Swaps(
-        (swap.forwards + swap.shift)[None, :, None], swap.accruals[None], scales, swap.shift, np.array([strike])
+        (swap.forwards + swap.shift)[None, :, None],
+        swap.accruals[None],
+        scales**0,
+        scales,
+        swap.shift,
+        np.array([strike]),
     )
 
 
@@ -125,11 +130,11 @@ def test_shifted_bgm_on_uneven_periods_agrees_with_simulation(strike):
 
 def test_bgm_refuses_what_has_no_single_boundary():
     with pytest.raises(EngineError, match="same way"):
-        principal_roots(np.array([[[1.0, -0.5], [-0.5, 1.0]]]), 2)
+        bgm_price(as_swaps(vasicek_swap(1, 2, 1.0), 0.05), np.array([[1.0, -0.5], [-0.5, 1.0]]), 2)
     with pytest.raises(EngineError, match="strike above"):
         bgm_price(as_swaps(vasicek_swap(1, 2, 1.0), 0.0), np.full((2, 2), 0.04), 1)
 
 
 def test_the_quick_normal_distribution():
     values = np.linspace(-50, 50, 2001)
-    assert normal_cdfs(values) == pytest.approx(ndtr(values), abs=1e-14, rel=0)
+    assert normal_cdfs(values) == pytest.approx(ndtr(values), abs=2e-10, rel=0)

@@ -10,7 +10,7 @@ from tests.support.projects import DAYS
 
 def contents(project):
     data = read_market(project.load()).indices["USD-SOFR"]
-    quotes = [history.at(day) for history in (data.curves, data.volatilities) for day in range(len(history.days))]
+    quotes = [history.at(day) for history in (data.curves, data.swaptions) for day in range(len(history.days))]
     trades = read_trades(project.load())
     assert not trades.bad
     return (

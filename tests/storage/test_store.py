@@ -12,7 +12,17 @@ DAY, NEXT = date(2024, 1, 2), date(2024, 1, 3)
 
 
 def commit(store, day, run_id):
-    curve = rows("curves", 1, {"rate_index": "USD-SOFR", "pillar": day, "discount_factor": 1.0, "zero_rate": 0.0})
+    curve = rows(
+        "curves",
+        1,
+        {
+            "rate_index": "USD-SOFR",
+            "discount_index": "USD-SOFR",
+            "pillar": day,
+            "discount_factor": 1.0,
+            "zero_rate": 0.0,
+        },
+    )
     files = {table: encode(table, [curve] * (table == "curves"), day, run_id) for table in SCHEMAS}
     store.commit(day, files, Manifest(run_id=run_id))
 

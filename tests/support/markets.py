@@ -78,3 +78,41 @@ def priced(one, on, past=()):
 def forward_and_annuity(one, on):
     legs = Legs(resolve(one).swap.coupons, on.curve)
     return legs.par_rates[0], legs.annuities[0]
+
+
+EURIBOR = "EUR-EURIBOR-6M"
+
+
+def euribor_quotes(level=0.03, index=EURIBOR):
+    """A deposit, FRAs and swaps, with ESTR swaps to discount on."""
+    term, months = {"EUR-EURIBOR-6M": ("6M", (3, 6)), "EUR-EURIBOR-3M": ("3M", (3, 6))}[index]
+    quotes = {f"{index}/deposit/{term}": level + 0.0105} | {
+        f"{index}/fra/{m}M/{term}": level + 0.0105 - m * 3e-4 for m in months
+    }
+    swaps = {
+        key: value + 0.002 for key, value in swap_quotes(level, index=index).items() if years(key.split("/")[-1]) > 1.6
+    }
+    return quotes | swaps | swap_quotes(level, index="EUR-ESTR")
+
+
+def cap_quotes(strikes=("ATM",), index="USD-SOFR", scale=1.0):
+    """Humped normal volatilities, with a smile for strikes given in percent."""
+    return {
+        f"{index}/cap_normal/{tenor}Y/{strike}": scale * (0.0102 - 0.002 * np.exp(-tenor) - 1e-4 * tenor + smile)
+        for tenor in (1, 2, 3, 5, 7, 10)
+        for strike in strikes
+        for smile in [0 if strike == "ATM" else 5e-5 * (float(strike[:-1]) - 3.5) ** 2]
+    }
+
+
+def moving_curves(last=DAY, count=80):
+    """A history whose level, slope and bend move at random."""
+    generator, curves = np.random.default_rng(1), []
+    for day in business_days(last - timedelta(days=2 * count), last)[-count:]:
+        level, slope, bend = 4.5e-4 * generator.standard_normal(3)
+        quotes = {
+            k: v + bend * np.exp(-years(k.split("/")[-1]) / 15) / 2
+            for k, v in swap_quotes(0.04 + level, 0.01 + slope).items()
+        }
+        curves.append(market(day, quotes).curve)
+    return curves

@@ -1,6 +1,7 @@
 """Projects on disk, and the installed command."""
 
 import os
+import re
 import subprocess
 import sys
 from datetime import date
@@ -146,3 +147,14 @@ PNL_GAPS = """
     select trade_id, max(abs(gap)) from (select date, method, trade_id, sum(value) as gap from amounts group by all)
     group by all
 """
+
+
+def real_project(folder, more, book=None):
+    """The real USD-SOFR project's file with more settings, and perhaps another book."""
+    source = MARKET_DATA / "usd-sofr"
+    text = re.sub(r'(path|trades) = "', rf'\1 = "{source}/', (source / "riskengine.toml").read_text())
+    if book:
+        (folder / "book.csv").write_text(book)
+        text = text.replace(f"{source}/book.csv", "book.csv")
+    (folder / "riskengine.toml").write_text(f"{text}\n{more.replace('SOURCE', str(source))}")
+    return folder / "riskengine.toml"

@@ -1,0 +1,1 @@
+"""Checks of a calibrated LMM, for a model validator."""

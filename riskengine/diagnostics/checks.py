@@ -1,0 +1,18 @@
+"""The checks that a project file may ask for. Each takes the date's market, and the previous one if there is any."""
+
+from collections.abc import Callable, Iterator
+
+from riskengine.calibration import Market
+from riskengine.diagnostics import simulated, stability, structure
+from riskengine.diagnostics.finding import Finding
+
+CHECKS: dict[str, Callable[[Market, Market | None], Iterator[Finding]]] = {
+    "term_structure": structure.check_term_structure,
+    "terminal_correlation": structure.check_terminal_correlation,
+    "infra_correlation": structure.check_infra_correlation,
+    "stability": stability.check_stability,
+    "shifted_quotes": stability.check_shifted_quotes,
+    "leave_one_out": stability.check_leave_one_out,
+    "simulation": simulated.check_simulation,
+    "swap_market_model": simulated.check_swap_market_model,
+}

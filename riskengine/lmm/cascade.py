@@ -1,0 +1,59 @@
+"""Brigo and Morini's cascade, which solves a swaption matrix entry by entry."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from riskengine.arrays import Ints, Matrix
+from riskengine.errors import EngineError
+from riskengine.lmm.piecewise import PiecewiseFit
+from riskengine.lmm.swaptions import Targets
+
+Version = Literal["endogenous", "rectangular", "triangular"]
+
+
+def cascade_swaptions(quoted: Sequence[int], last_tenor: int, version: Version, horizon: int) -> tuple[Ints, Ints]:
+    """The expiries and tenors that a version solves, in its order, given the quoted expiries.
+
+    None ends past `horizon`.
+    """
+    expiries = sorted(quoted) if version == "endogenous" else range(1, max(quoted) + 1)
+    if version == "triangular":
+        horizon = min(horizon, min(max(quoted), last_tenor) + 1)
+    pairs = np.array([(e, n) for e in expiries for n in range(1, last_tenor + 1) if e + n <= horizon], dtype=np.int64)
+    if not len(pairs):
+        raise EngineError(f"no swaption ends within the cascade's horizon of {horizon} years.")
+    return pairs[:, 0], pairs[:, 1]
+
+
+def cascade(targets: Targets, tenors: Ints, factors: Matrix, allow_negative: bool = False) -> PiecewiseFit:
+    """Each swaption sets what is still unknown of its last forward's volatility, up to its expiry, to one number.
+
+    The swaptions are on whole years, in the order of `cascade_swaptions`. A volatility that none of them reaches is
+    that of the forward before, a year earlier. Forward 0 takes forward 1's.
+    """
+    swaptions, count = targets.swaptions, len(factors)
+    expiries, roots = swaptions.expiries.astype(np.int64).tolist(), np.empty(len(tenors))
+    volatilities, places = np.zeros((count - 1, count)), np.full((count - 1, count), -1)
+    for row, (expiry, tenor, variance) in enumerate(zip(expiries, tenors.tolist(), targets.variances, strict=True)):
+        last, weights = expiry + tenor - 1, swaptions.exposures[row]
+        unknown, own = places[:expiry, last] < 0, weights[last] * factors[last]
+        known = (volatilities[:expiry, expiry : last + 1] * weights[expiry : last + 1]) @ factors[expiry : last + 1]
+        square, half_linear = unknown.sum() * (own @ own), unknown @ known @ own
+        discriminant = half_linear**2 - square * (np.vdot(known, known) - variance)
+        if discriminant <= 0:
+            raise EngineError(f"the cascade has a complex root at the {expiry}Y into {tenor}Y swaption.")
+        roots[row] = (math.sqrt(discriminant) - half_linear) / square
+        if roots[row] < 0 and not allow_negative:
+            raise EngineError(
+                f"the cascade has a negative root of {roots[row]:.2%} at the {expiry}Y into {tenor}Y swaption."
+            )
+        volatilities[:expiry, last][unknown], places[:expiry, last][unknown] = roots[row], row
+    for forward in range(1, count):
+        before = places[np.maximum(np.arange(forward) - 1, 0), forward - 1] if forward > 1 else 0
+        places[:forward, forward] = np.where(places[:forward, forward] < 0, before, places[:forward, forward])
+        places[forward:, forward] = places[forward - 1, forward]
+    places[:, 0] = places[0, 1]
+    return PiecewiseFit("cascade", roots, tuple(zip(expiries, tenors.tolist(), strict=True)), places, factors)

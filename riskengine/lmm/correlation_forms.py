@@ -1,0 +1,121 @@
+"""Parametric correlations between forwards that fix a year apart, and their fits to a matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.lmm.rank import require_correlation
+
+
+def _exponential(i: Matrix, j: Matrix, m: int, floor: float, decay: float) -> Matrix:
+    return floor + (1 - floor) * np.exp(-decay * np.abs(i - j))
+
+
+def _rebonato_1999(i: Matrix, j: Matrix, m: int, floor: float, alpha: float, beta: float) -> Matrix:
+    return floor + (1 - floor) * np.exp(np.minimum(-np.abs(i - j) * (beta - alpha * (np.maximum(i, j) - 1)), 9))
+
+
+def _rebonato_2005(i: Matrix, j: Matrix, m: int, floor: float, decay: float, fading: float) -> Matrix:
+    return floor + (1 - floor) * np.exp(-decay * np.exp(-fading * np.minimum(i, j)) * np.abs(i - j))
+
+
+def _sc2(i: Matrix, j: Matrix, m: int, floor: float, eta: float) -> Matrix:
+    bend = (i * i + j * j + i * j - 3 * (m - 1) * (i + j) + 2 * m * m - m - 4) / ((m - 2) * (m - 3))
+    return np.exp(-np.abs(i - j) / (m - 1) * (eta * bend - np.log(floor)))
+
+
+def _sc3(i: Matrix, j: Matrix, m: int, alpha1: float, alpha2: float, beta: float) -> Matrix:
+    squares = i * i + j * j + i * j
+    first, second = (
+        squares - 3 * (m - 1) * (i + j) + 3 * m * m - 6 * m + 2,
+        squares - 6 * (i + j) - 3 * m * m + 15 * m - 7,
+    )
+    return np.exp(np.minimum(-np.abs(i - j) * (beta + (alpha1 * first - alpha2 * second) / (6 * m - 18)), 9))
+
+
+def _sc_linear(i: Matrix, j: Matrix, m: int, floor: float, zeta: float) -> Matrix:
+    return np.exp(-np.abs(i - j) / (m - 1) * (zeta * (m + 1 - i - j) / (m - 2) - np.log(floor)))
+
+
+@dataclass(frozen=True, slots=True)
+class Form:
+    """`ranges` gives each parameter's lowest, usual and highest value, as the searches see it.
+
+    Where `capped`, they see the second parameter as a share of its limit, which is `-ln(floor)`.
+    """
+
+    entries: Callable[..., Matrix]
+    ranges: dict[str, tuple[float, float, float]]
+    capped: bool = False
+
+    def matrix(self, size: int, *parameters: float) -> Matrix:
+        """It refuses parameters that give no correlation matrix."""
+        return require_correlation(self.unchecked(size, *parameters))
+
+    def unchecked(self, size: int, *parameters: float) -> Matrix:
+        if size < 4:
+            raise EngineError("a parametric correlation needs four forwards or more.")
+        places = np.arange(1.0, size + 1)
+        return self.entries(places[:, None], places, size, *parameters)
+
+    def parameters(self, searched: Vector) -> Vector:
+        return searched * (1, -np.log(searched[0])) if self.capped else searched
+
+    @property
+    def box(self) -> Matrix:
+        return np.array(list(self.ranges.values())).T
+
+
+_FLOOR, _SHARE = (1e-4, 0.4, 1 - 1e-4), (0.0, 0.5, 1.0)
+FORMS = {
+    "exponential": Form(_exponential, {"floor": (0.0, 0.4, 1.0), "decay": (0.0, 0.1, 3.0)}),
+    "rebonato_1999": Form(
+        _rebonato_1999, {"floor": (-1.0, 0.3, 1.0), "alpha": (-0.1, 0.0, 0.1), "beta": (0.0, 0.2, 3.0)}
+    ),
+    "rebonato_2005": Form(
+        _rebonato_2005, {"floor": (0.0, 0.4, 1.0), "decay": (0.0, 0.2, 3.0), "fading": (-0.5, 0.0, 0.5)}
+    ),
+    "sc2": Form(_sc2, {"floor": _FLOOR, "eta": _SHARE}, capped=True),
+    "sc3": Form(_sc3, {"alpha1": (-1.0, 0.0, 1.0), "alpha2": (-1.0, 0.0, 1.0), "beta": (0.0, 0.03, 3.0)}),
+    "sc_linear": Form(_sc_linear, {"floor": _FLOOR, "zeta": _SHARE}, capped=True),
+}
+
+
+def fit_form(form: Form, target: Matrix, how: Literal["absolute", "relative", "pivots"] = "absolute") -> Vector:
+    """The parameters, by least squares or through the pivots. The matrix that they give may not be valid."""
+    size = len(target)
+    if how == "pivots":
+        return through_pivots(form, size, target[0, 1], target[0, -1], target[-2, -1])
+    if how == "relative" and not target.all():
+        raise EngineError("a correlation of zero has no relative error. Fit by absolute errors.")
+    scale = target if how == "relative" else 1.0
+    return _search(form, lambda parameters: ((form.unchecked(size, *parameters) - target) / scale).ravel())[0]
+
+
+def through_pivots(form: Form, size: int, first: float, corner: float, last: float) -> Vector:
+    """Match the first two forwards, the first and the last, and with a third parameter the last two."""
+    count = len(form.ranges)
+    rows, columns = np.array([[1.0, 1, size - 1], [2, size, size]])[:, :count]
+    parameters, errors = _search(form, lambda p: form.entries(rows, columns, size, *p) - (first, corner, last)[:count])
+    if np.abs(errors).max() > 1e-7:
+        raise EngineError(f"no parameters match the pivots {first:.4f}, {corner:.4f} and {last:.4f}.")
+    return parameters
+
+
+def _search(form: Form, errors: Callable[[Vector], Vector]) -> tuple[Vector, Vector]:
+    low, usual, high = form.box
+    found = least_squares(
+        lambda x: errors(form.parameters(x)),
+        usual,
+        bounds=(low, high),
+        x_scale="jac",
+        ftol=1e-13,
+        xtol=1e-13,
+        gtol=1e-13,
+    )
+    return form.parameters(found.x), found.fun

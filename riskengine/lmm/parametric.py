@@ -1,0 +1,210 @@
+"""A shape of volatility, scaled forward by forward to match every caplet, and fitted to caplets or to swaptions.
+
+The targets are the caplets of all the forwards, as one-year swaptions on whole years, and then any swaptions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.optimize import OptimizeResult, least_squares
+
+from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.lmm.fit import Parameter, cell_edges
+from riskengine.lmm.piecewise import caplet_expiries, caplet_variances
+from riskengine.lmm.shapes import Family, Shape
+from riskengine.lmm.swaptions import Targets, Valued
+from riskengine.market.grid import overlaps
+
+_STARTS, _STEP = 4, 1e-5
+# For a unit distance of an unknown from its usual value. They settle what the quotes leave open, such as the shape's
+# size.
+_PULL_IN_VARIANCE, _PULL_IN_BP = 1e-4, 0.5
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+class Structure:
+    """Its unknowns are those of the shape, then those of the family."""
+
+    def __init__(self, shape: Shape, family: Family, count: int, level: float) -> None:
+        self.shape, self.family, self.times = shape, family, cell_edges(count - 1)
+        self.split = len(shape.start(level))
+        self.usual = np.append(shape.start(level), family.start)
+        self._time = self.times[:-1, None, None] + np.diff(self.times)[:, None, None] * (1 + _NODES) / 2
+        self._left = np.maximum(np.arange(count)[:, None] - self._time, 0)
+        self.expiries = caplet_expiries(count)
+        self._durations = overlaps(np.zeros(count), self.expiries, self.times).T
+
+    def unit(self, unknowns: Vector) -> tuple[Matrix, Vector]:
+        """Volatilities `[cell, forward]` that give each caplet a variance of one, and the shape's own variances.
+
+        Past its fixing a forward keeps its caplet's volatility, which the shorter periods within its year then get.
+        """
+        squares = self.shape.values(unknowns[: self.split], self._time, self._left) ** 2 @ _WEIGHTS / 2
+        totals = (self._durations * squares).sum(axis=0)
+        return np.sqrt(np.where(self._durations > 0, squares / totals, 1 / self.expiries)), totals
+
+    def factors(self, unknowns: Vector) -> Matrix:
+        return self.family.factors(unknowns[self.split :])
+
+
+@dataclass(frozen=True, eq=False)
+class ParametricFit:
+    """Its unknowns are the structure's, then the caplets' `variances`."""
+
+    structure: Structure
+    unknowns: Vector
+    variances: Vector
+    pull: Vector
+
+    @property
+    def times(self) -> Vector:
+        return self.structure.times
+
+    @cached_property
+    def volatilities(self) -> Matrix:
+        return self.structure.unit(self.unknowns)[0] * np.sqrt(self.variances)
+
+    @cached_property
+    def factors(self) -> Matrix:
+        return self.structure.factors(self.unknowns)
+
+    def parameters(self) -> list[Parameter]:
+        structure, (own, others) = self.structure, np.split(self.unknowns, [self.structure.split])
+        shape = structure.shape.parameters(own)
+        scales, years = np.sqrt(self.variances / structure.unit(own)[1]), range(len(self.variances))
+        scale = Parameter(shape[0].model, "scale", scales, tuple((year, 1) for year in years))
+        return [*shape, scale, *structure.family.parameters(others)]
+
+    def conditions(self, targets: Targets) -> Vector:
+        caplets = targets.part(slice(len(self.variances)))
+        return np.append(self._gradient(self.variances, targets), self.variances - caplet_variances(caplets))
+
+    def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
+        own, count = len(self.unknowns), len(self.variances)
+        by_unknown, by_target = np.eye(own + count), np.zeros((own + count, len(targets.volatilities)))
+        by_unknown[:own, :own] = self._hessian(targets)
+        by_unknown[:own, own:] = _slopes(lambda v: self._gradient(v, targets), self.variances, 1e-7).T
+        caplets, swaptions = targets.part(slice(count)), targets.part(slice(count, None))
+        moved = caplet_variances(caplets._replace(volatilities=caplets.volatilities + 1e-9))
+        by_target[own:, :count] = -np.diag(moved - caplet_variances(caplets)) / 1e-9
+        if len(swaptions.volatilities):
+            fitted = _slopes(lambda u: replace(self, unknowns=u).valued(swaptions).volatilities, self.unknowns)
+            by_target[:own, count:] = -fitted / BASIS_POINT**2
+        return by_unknown, by_target
+
+    def pull_back(self, by_vector: Matrix) -> Vector:
+        by_log = (by_vector * self._unit[0] * np.sqrt(self.variances)[:, None]).sum(axis=(0, 2))
+        return np.append(self._by_unknown(by_vector, self.variances), by_log / (2 * self.variances))
+
+    def polished(self, targets: Targets) -> "ParametricFit":
+        """After a few of Newton's steps, since a least-squares search crawls where the errors stay large."""
+        fit, hessian, last = self, self._hessian(targets), 0.1
+        for _ in range(6):
+            step = np.linalg.lstsq(hessian, fit._gradient(self.variances, targets), rcond=None)[0]
+            if not 1e-9 < (size := np.abs(step).max()) < last:
+                break
+            fit, last = replace(fit, unknowns=fit.unknowns - step), size
+        return fit
+
+    def _hessian(self, targets: Targets) -> Matrix:
+        return _slopes(lambda u: replace(self, unknowns=u)._gradient(self.variances, targets), self.unknowns).T
+
+    def valued(self, targets: Targets) -> Valued:
+        return Valued(targets.swaptions, self.times, self.volatilities[:, :, None] * self.factors)
+
+    @cached_property
+    def _unit(self) -> tuple[Matrix, Vector, Matrix, Matrix]:
+        """The vectors for variances of one and the shape's own variances; then the derivatives of each."""
+        structure, factors = self.structure, _remembered(self.structure)
+
+        def both(unknowns: Vector) -> Vector:
+            volatilities, totals = structure.unit(unknowns)
+            return np.append(volatilities[:, :, None] * factors(unknowns), totals)
+
+        count, values, slopes = len(self.variances), both(self.unknowns), _slopes(both, self.unknowns)
+        return (
+            values[:-count].reshape(len(self.times) - 1, count, -1),
+            values[-count:],
+            slopes[:, :-count],
+            slopes[:, -count:],
+        )
+
+    def _by_unknown(self, by_vector: Matrix, variances: Vector) -> Vector:
+        return self._unit[2] @ (by_vector * np.sqrt(variances)[:, None]).ravel()
+
+    def _gradient(self, variances: Vector, targets: Targets) -> Vector:
+        vectors, totals, _, by_total = self._unit
+        swaptions, pull = (
+            targets.part(slice(len(variances), None)),
+            self.pull**2 * (self.unknowns - self.structure.usual),
+        )
+        if not len(swaptions.volatilities):
+            return pull + by_total[:, 1:] @ (totals - variances)[1:]
+        valued = Valued(swaptions.swaptions, self.times, vectors * np.sqrt(variances)[:, None])
+        by_vector = valued.pull_back((valued.volatilities - swaptions.volatilities) / BASIS_POINT**2)
+        return pull + self._by_unknown(by_vector, variances)
+
+
+def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, start: object = None) -> ParametricFit:
+    """By least squares, for `count` forwards: of normal volatilities if there are swaptions, or else of caplet
+    variances.
+
+    The search begins at the fit of nearby quotes, or else at several seeded points.
+    """
+    variances, swaptions = caplet_variances(targets.part(slice(count))), targets.part(slice(count, None))
+    joint = len(swaptions.volatilities) > 0
+    # A round level, so that the usual values stay put as the quotes move.
+    level = 2 ** np.round(np.log2(np.sqrt(np.mean(variances / caplet_expiries(count)))))
+    structure = Structure(shape, family, count, level)
+    pull = np.full(len(structure.usual), _PULL_IN_BP if joint else _PULL_IN_VARIANCE)
+    pull[: structure.split] *= shape.stiffness
+    starts = structure.usual + np.minimum(np.arange(_STARTS), 1)[:, None] * np.random.default_rng(0).uniform(
+        -1, 1, (_STARTS, len(structure.usual))
+    )
+    if isinstance(start, ParametricFit) and len(start.variances) == len(variances):
+        structure.usual, starts = start.structure.usual, start.unknowns[None]
+    factors = _remembered(structure)
+
+    def errors(unknowns: Vector) -> Vector:
+        volatilities, totals = structure.unit(unknowns)
+        misses = (totals - variances)[1:]
+        if joint:
+            try:
+                vectors = (volatilities * np.sqrt(variances))[:, :, None] * factors(unknowns)
+                misses = (
+                    Valued(swaptions.swaptions, structure.times, vectors).volatilities - swaptions.volatilities
+                ) / BASIS_POINT
+            except EngineError:
+                misses = np.full(len(swaptions.volatilities), np.nan)
+        return np.nan_to_num(np.append(misses, pull * (unknowns - structure.usual)), nan=1e6, posinf=1e6, neginf=-1e6)
+
+    def search(unknowns: Vector, tolerance: float, most: int) -> OptimizeResult:
+        with np.errstate(all="ignore"):  # a trial may overflow, and is then rejected
+            return least_squares(errors, unknowns, method="lm", ftol=tolerance, xtol=1e-12, x_scale=1.0, max_nfev=most)
+
+    chosen = (
+        min((search(each, 1e-3, 20) for each in starts), key=lambda found: found.cost).x
+        if len(starts) > 1
+        else starts[0]
+    )
+    best = search(chosen, 1e-11, 400)
+    if np.abs(best.fun).max() >= 1e6 or (joint and np.abs(best.jac).max() > 1e8):
+        raise EngineError("the parametric fit finds no optimum inside the valid parameters.")
+    if not best.success:
+        raise EngineError("the parametric fit does not converge.")
+    fit = ParametricFit(structure, best.x, variances, pull)
+    return fit.polished(targets) if len(starts) > 1 else fit
+
+
+def _remembered(structure: Structure) -> Callable[[Vector], Matrix]:
+    """Its factors, which most steps of a search leave alone."""
+    by_bytes = lru_cache(maxsize=32)(lambda data: structure.family.factors(np.frombuffer(data)))
+    return lambda unknowns: by_bytes(unknowns[structure.split :].tobytes())
+
+
+def _slopes(function: Callable[[Vector], Vector], at: Vector, step: float = _STEP) -> Matrix:
+    """`[argument, result]`, by central differences."""
+    return np.array([function(at + move) - function(at - move) for move in step * np.eye(len(at))]) / (2 * step)

@@ -1,0 +1,89 @@
+"""Volatilities that are constant within each year and match their targets exactly, with no optimiser.
+
+Forward k fixes at year k.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from riskengine.arrays import Ints, Matrix, Vector, total_by
+from riskengine.errors import EngineError
+from riskengine.lmm.fit import Parameter
+from riskengine.lmm.swaptions import Targets, Valued
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseFit:
+    """One unknown a target. `places [year, forward]` says which of them each volatility is."""
+
+    name: str
+    unknowns: Vector
+    labels: tuple[tuple[float | None, float | None], ...]
+    places: Ints
+    factors: Matrix
+
+    @property
+    def times(self) -> Vector:
+        return np.arange(len(self.places) + 1.0)
+
+    @cached_property
+    def volatilities(self) -> Matrix:
+        return self.unknowns[self.places]
+
+    def parameters(self) -> list[Parameter]:
+        return [Parameter(self.name, "volatility", self.unknowns, self.labels)]
+
+    def conditions(self, targets: Targets) -> Vector:
+        return self._valued(targets).volatilities - targets.volatilities
+
+    def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
+        valued, count = self._valued(targets), len(self.unknowns)
+        by_volatility = (
+            (valued.weighted @ self.factors.T * targets.swaptions.exposures).swapaxes(0, 1).reshape(count, -1)
+        )
+        choice = sparse.eye_array(count, format="csr")[self.places[: len(valued.weighted)].ravel()]
+        return 2 * valued.slopes[:, None] * (by_volatility @ choice), -np.eye(count)
+
+    def pull_back(self, by_vector: Matrix) -> Vector:
+        return total_by(self.places.ravel(), (by_vector * self.factors).sum(axis=2).ravel(), len(self.unknowns))
+
+    def _valued(self, targets: Targets) -> Valued:
+        return Valued(targets.swaptions, self.times, self.volatilities[:, :, None] * self.factors)
+
+
+def caplet_expiries(count: int) -> Vector:
+    """Forward 0 has fixed.
+
+    Its volatility is that of the shorter periods within the first year, which last half of it.
+    """
+    return np.maximum(np.arange(count), 0.5)
+
+
+def caplet_variances(caplets: Targets) -> Vector:
+    """Of each forward up to its `caplet_expiries`, from one-year swaptions on whole years."""
+    return caplets.variances / caplets.swaptions.exposures.sum(axis=1) ** 2
+
+
+def fit_constant(variances: Vector, factors: Matrix) -> PiecewiseFit:
+    """One volatility a forward, given `caplet_variances`."""
+    count = len(variances)
+    places, labels = np.tile(np.arange(count), (count - 1, 1)), tuple((year, 1) for year in range(count))
+    return PiecewiseFit("constant", np.sqrt(variances / caplet_expiries(count)), labels, places, factors)
+
+
+def fit_homogeneous(variances: Vector, factors: Matrix) -> PiecewiseFit:
+    """One volatility for each number of years to the fixing, rounded up, given `caplet_variances`."""
+    years = np.arange(len(variances))
+    squares = np.append(variances[0] / caplet_expiries(1), np.diff(variances[1:], prepend=0))
+    for year in np.flatnonzero(squares <= 0)[:1]:
+        raise EngineError(
+            f"the caplet that fixes in {year} years has less variance than the one before it, which no homogeneous "
+            "volatility gives."
+        )
+    places = np.maximum(years - years[:-1, None], np.minimum(years, 1))
+    return PiecewiseFit(
+        "homogeneous", np.sqrt(squares), tuple((None, year) for year in years.tolist()), places, factors
+    )

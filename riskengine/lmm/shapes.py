@@ -1,0 +1,159 @@
+"""Parametric shapes of volatility, and families of factors.
+
+Each maps any real numbers to a valid member, so a search needs no bounds and its optimum is a zero of the gradient.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit, lambertw, logit
+
+from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.lmm.correlation_forms import FORMS
+from riskengine.lmm.fit import Parameter
+from riskengine.lmm.rank import aligned, factors_from_angles, reduce_by_zeroing
+
+_LAG_KNOTS = np.array([0.0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 60])
+_ANGLE_KNOTS = np.array(
+    [0.0, 3, 6, 10, 15, 20, 30, 60]
+)  # three years apart or more, so neighbours differ by under pi/3
+
+
+def abcd(left: Numbers, slope: float, decay: float, long: float, excess: float) -> Vector:
+    """Volatility with so many years left to the fixing."""
+    return (slope * left + excess) * np.exp(-decay * np.asarray(left)) + long
+
+
+class Shape(Protocol):
+    @property
+    def stiffness(self) -> Numbers:
+        """How firmly a fit holds each unknown near its start, relatively."""
+
+    def start(self, level: float) -> Vector:
+        """Unknowns for a usual shape around this volatility."""
+
+    def values(self, unknowns: Vector, time: Matrix, left: Matrix) -> Matrix: ...
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]: ...
+
+
+class Abcd:
+    stiffness: Numbers = 1.0
+
+    def start(self, level: float) -> Vector:
+        return np.log([1.5 * level, 0.5, 0.8 * level, level])
+
+    def natural(self, unknowns: Vector) -> dict[str, float]:
+        """The first unknown is the slope's distance from that at which the curve would dip to zero."""
+        margin, decay, long, short = np.exp(unknowns[:4])
+        lowest = -long * decay * np.exp(1 + lambertw((short / long - 1) / np.e).real)
+        return {"slope": lowest + margin, "decay": decay, "long": long, "excess": short - long}
+
+    def values(self, unknowns: Vector, time: Matrix, left: Matrix) -> Matrix:
+        return abcd(left, **self.natural(unknowns))
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]:
+        return [Parameter("abcd", name, value) for name, value in self.natural(unknowns).items()]
+
+
+class AbcdInTime(Abcd):
+    """Times one plus three damped waves in calendar time, whose amplitudes add up to less than one."""
+
+    stiffness = np.r_[[1.0] * 4, [30.0] * 7]  # quotes can hardly tell waves in time from a hump
+
+    def __init__(self, horizon: float) -> None:
+        self.horizon = horizon
+
+    def start(self, level: float) -> Vector:
+        return np.concatenate([super().start(level), [np.log(0.1)], np.zeros(6)])
+
+    def values(self, unknowns: Vector, time: Matrix, left: Matrix) -> Matrix:
+        amplitudes, phases = self._waves(unknowns)
+        waves = np.sin(np.pi / self.horizon * time[..., None] * np.arange(1, 4) + phases) @ amplitudes
+        return super().values(unknowns, time, left) * (1 + np.exp(-np.exp(unknowns[4]) * time) * waves)
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]:
+        own = {"damping": np.exp(unknowns[4]), "horizon": self.horizon}
+        for name, values in zip(("amplitude", "phase"), self._waves(unknowns), strict=True):
+            own |= {f"{name}_{number}": value for number, value in enumerate(values, 1)}
+        return super().parameters(unknowns) + [Parameter("abcd", name, value) for name, value in own.items()]
+
+    def _waves(self, unknowns: Vector) -> tuple[Vector, Vector]:
+        sines, cosines = unknowns[5:].reshape(2, 3) / np.sqrt(1 + 3 * unknowns[5:] @ unknowns[5:])
+        return np.hypot(sines, cosines), np.arctan2(cosines, sines)
+
+
+class Separable:
+    """One value for each whole number of years left, log-linear between knots."""
+
+    stiffness = 1.0
+
+    def __init__(self, horizon: float) -> None:
+        self.knots = _LAG_KNOTS[: np.searchsorted(_LAG_KNOTS, horizon - 1) + 1]
+
+    def start(self, level: float) -> Vector:
+        return np.full(len(self.knots), np.log(level))
+
+    def values(self, unknowns: Vector, time: Matrix, left: Matrix) -> Matrix:
+        return np.exp(np.interp(np.arange(left.max() + 1), self.knots, unknowns))[left.astype(np.int64)]
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]:
+        return [Parameter("separable", "volatility", np.exp(unknowns), tuple((None, knot) for knot in self.knots))]
+
+
+def find_shape(name: str, horizon: float) -> Shape:
+    return {"abcd": Abcd(), "abcd_time": AbcdInTime(horizon), "separable": Separable(horizon)}[name]  # type: ignore[return-value]
+
+
+class Family(Protocol):
+    @property
+    def start(self) -> Vector: ...
+
+    def factors(self, unknowns: Vector) -> Matrix:
+        """It raises `EngineError` where a form gives no correlation matrix."""
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]: ...
+
+
+class GivenFactors:
+    start = np.empty(0)
+
+    def __init__(self, factors: Matrix) -> None:
+        self._factors = factors
+
+    def factors(self, unknowns: Vector) -> Matrix:
+        return self._factors
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]:
+        return []
+
+
+class FormFactors:
+    def __init__(self, name: str, count: int, rank: int) -> None:
+        self.name, self.count, self.rank = name, count, rank
+        self.low, usual, self.high = FORMS[name].box
+        self.start = logit((usual - self.low) / (self.high - self.low))
+
+    def factors(self, unknowns: Vector) -> Matrix:
+        return reduce_by_zeroing(FORMS[self.name].unchecked(self.count, *self._natural(unknowns)), self.rank)
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]:
+        named = zip(FORMS[self.name].ranges, self._natural(unknowns), strict=True)
+        return [Parameter(self.name, name, value) for name, value in named]
+
+    def _natural(self, unknowns: Vector) -> Vector:
+        return FORMS[self.name].parameters(self.low + (self.high - self.low) * expit(unknowns))
+
+
+class AngleFactors:
+    """Of rank two, with angles between 0 and pi that are linear between knots."""
+
+    def __init__(self, count: int) -> None:
+        self.count, self.knots = count, _ANGLE_KNOTS[: np.searchsorted(_ANGLE_KNOTS, count - 1) + 1]
+        self.start = np.linspace(-0.6, 0.6, len(self.knots))
+
+    def factors(self, unknowns: Vector) -> Matrix:
+        return aligned(factors_from_angles(np.interp(np.arange(self.count), self.knots, np.pi * expit(unknowns))))
+
+    def parameters(self, unknowns: Vector) -> list[Parameter]:
+        return [Parameter("angles", "angle", np.pi * expit(unknowns), tuple((knot, 1) for knot in self.knots))]

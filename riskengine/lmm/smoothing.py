@@ -1,0 +1,114 @@
+"""A swaption matrix for a market with few quotes, after Moodliyar: history where there is none, then a smooth form.
+
+The form has 16 parameters and many minima, so a fit stays near an anchor. Only its values mean anything.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from riskengine.arrays import Ints, Matrix, Vector
+
+_PULL = 1e-2  # the root of the weight of a parameter's relative distance from the anchor
+_LINEAR, _OTHERS = [0, 2, 3, 4, 7, 12, 13], [1, 6, 14, 5, 8, 9, 10, 11, 15]
+_LOW, _HIGH = np.r_[[0.0] * 3, [-3.0] * 6], np.r_[[60.0] * 3, [3.0] * 6]
+_STARTS = 6
+
+
+class Points(NamedTuple):
+    """Volatilities at expiries and tenors in years, and their weights in a fit."""
+
+    expiries: Vector
+    tenors: Vector
+    volatilities: Vector
+    weights: Vector
+
+    def with_quotes(self, quotes: "Points") -> "Points":
+        """The quotes come last, and replace the points that they fall on."""
+        same = (np.abs(self.expiries[:, None] - quotes.expiries) < 0.05) & (self.tenors[:, None] == quotes.tenors)
+        return Points(*(np.append(own[~same.any(axis=1)], new) for own, new in zip(self, quotes, strict=True)))
+
+    @property
+    def scales(self) -> Vector:
+        return np.sqrt(self.weights / self.weights.sum())
+
+
+def historical_volatilities(forwards: Matrix, years: float, expiries: Ints, tenors: Ints, shift: float) -> Vector:
+    """Of `ln(swap rate + shift)`, from yearly forwards `[date, forward]` that were observed over so many years."""
+    bonds = np.cumprod(np.column_stack([np.ones(len(forwards)), 1 / (1 + forwards)]), axis=1)
+    annuities = np.cumsum(bonds, axis=1)
+    rates = (bonds[:, expiries] - bonds[:, expiries + tenors]) / (
+        annuities[:, expiries + tenors] - annuities[:, expiries]
+    )
+    changes = np.diff(np.log(rates + shift), axis=0)
+    return changes.std(axis=0, ddof=1) * np.sqrt(len(changes) / years)
+
+
+def form(x: Matrix, expiries: Vector, tenors: Vector) -> Matrix:
+    """`x` has the 16 parameters on its first axis, which may be followed by others that broadcast."""
+    m, t = expiries, tenors
+    by_expiry = (x[0] * m ** x[9] + x[3]) * np.exp(-x[1] * m ** x[10])
+    mixed = t ** x[5] / (x[4] * m) + x[7] + (x[12] * m ** x[8] + x[13]) * np.exp(-x[14] * m ** x[15])
+    return x[2] + by_expiry + mixed * np.exp(-x[6] * t ** x[11])
+
+
+def form_jacobian(x: Vector, expiries: Vector, tenors: Vector) -> Matrix:
+    """`[point, parameter]`, exact by complex steps."""
+    return form((x[:, None] + 1e-30j * np.eye(16))[:, :, None], expiries, tenors).imag.T * 1e30
+
+
+def find_anchor(points: Points, seed: int = 0) -> Vector:
+    """The best of several searches over the nine parameters that are not linear, with the other seven solved for."""
+
+    def solved(others: Vector) -> tuple[Vector, Vector]:
+        x = np.zeros((16, 7, 1))
+        x[_OTHERS], x[_LINEAR, range(7)] = others[:, None, None], 1.0
+        x[4] = np.where(x[4] == 0, np.inf, x[4])  # the form is linear in its inverse
+        # A slight ridge, because terms that nearly cancel would swing wildly between the points.
+        system = np.vstack([(form(x, points.expiries, points.tenors) * points.scales).T, 1e-4 * np.eye(7)])
+        wanted = np.append(points.volatilities * points.scales, np.zeros(7))
+        linear = np.linalg.lstsq(system, wanted, rcond=None)[0].astype(np.float64)
+        return linear, system @ linear - wanted
+
+    generator = np.random.default_rng(seed)
+    starts = np.hstack([generator.uniform(0.05, 2, (_STARTS, 3)), generator.uniform(-1, 1, (_STARTS, 6))])
+    searches = [
+        least_squares(lambda o: 100 * solved(o)[1], start, bounds=(_LOW, _HIGH), max_nfev=60) for start in starts
+    ]
+    x, best = np.empty(16), min(searches, key=lambda search: search.cost).x
+    x[_OTHERS], x[_LINEAR] = best, solved(best)[0]
+    x[4] = 1 / x[4] if abs(x[4]) > 1e-9 else 1e9
+    return x
+
+
+def smooth(points: Points, anchor: Vector) -> Vector:
+    """The parameters with the least weighted mean square error, plus a small cost for leaving the anchor."""
+    sizes = np.maximum(np.abs(anchor), 1)
+    with np.errstate(all="ignore"):  # a trial may overflow, and is then rejected
+        found = least_squares(
+            lambda y: _errors(points, anchor, anchor + sizes * y), np.zeros(16),
+            lambda y: _jacobian(points, anchor, anchor + sizes * y) * sizes, ftol=1e-15, xtol=1e-15, gtol=1e-15,
+        )  # fmt: skip
+    return anchor + sizes * found.x
+
+
+def smoothing_slopes(points: Points, anchor: Vector, x: Vector) -> Matrix:
+    """Derivatives `[parameter, point]` of the result `x` of `smooth` to the volatilities."""
+
+    def gradient(at: Vector) -> Vector:
+        return _errors(points, anchor, at) @ _jacobian(points, anchor, at)
+
+    steps = 1e-7 * np.maximum(np.abs(anchor), 1)
+    hessian = np.column_stack([gradient(x + step) - gradient(x - step) for step in np.diag(steps)]) / (2 * steps)
+    return np.linalg.solve(hessian, _jacobian(points, anchor, x)[:-16].T * points.scales).astype(np.float64)
+
+
+def _errors(points: Points, anchor: Vector, x: Vector) -> Vector:
+    misses = points.scales * (form(x, points.expiries, points.tenors) - points.volatilities)
+    return np.append(misses, _PULL * (x - anchor) / np.maximum(np.abs(anchor), 1))
+
+
+def _jacobian(points: Points, anchor: Vector, x: Vector) -> Matrix:
+    misses = points.scales[:, None] * form_jacobian(x, points.expiries, points.tenors)
+    return np.vstack([misses, np.diag(_PULL / np.maximum(np.abs(anchor), 1))])

@@ -1,0 +1,67 @@
+"""Normal caplet volatilities: constant in time within each segment, and linear between its strikes."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from scipy import sparse
+
+from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.dates.calendar import years_from
+from riskengine.dates.schedule import Coupons
+from riskengine.market.grid import bracket, overlaps
+
+
+def caplet_times(coupons: Coupons, day: date) -> Vector:
+    """The years of variance left in each period's rate.
+
+    A compounded rate moves on through its period, less and less, as Lyashenko and Mercurio describe.
+    """
+    if coupons.is_term:
+        return np.maximum(years_from(day, coupons.fixings), 0)
+    starts, ends = years_from(day, coupons.starts), years_from(day, coupons.ends)
+    return np.maximum(starts, 0) + np.clip(ends, 0, ends - starts) ** 3 / (3 * (ends - starts) ** 2)
+
+
+def caplet_spans(coupons: Coupons, day: date) -> Matrix:
+    """`[2, caplet]`: the years to the start and the end of what is left of each period, which is a day at least."""
+    starts = np.maximum(years_from(day, coupons.starts), 0)
+    return np.stack([starts, np.maximum(years_from(day, coupons.ends), starts + 1 / 365)])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class CapletSurface:
+    """Segment m lies between `edges` m and m + 1, and has the knots from `offsets[m]` to `offsets[m + 1]`.
+
+    A caplet takes the mean of the segments that its period overlaps. Beyond the last segment and the outer strikes,
+    volatility is flat.
+    """
+
+    edges: Vector
+    offsets: Ints
+    strikes: Vector
+    values: Vector
+
+    def volatilities(self, spans: Matrix, strikes: Vector) -> Vector:
+        total = np.zeros(len(strikes))
+        for rows, shares, knots in self._parts(spans):
+            total[rows] += shares * np.interp(strikes[rows], self.strikes[knots], self.values[knots])
+        return total
+
+    def weights(self, spans: Matrix, strikes: Vector) -> sparse.csr_array:
+        """Derivatives `[caplet, 2 knots]` of `volatilities`: to the knots' values, then to their strikes."""
+        entries = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))]
+        for rows, shares, knots in self._parts(spans):
+            axis, values = self.strikes[knots], self.values[knots]
+            pairs, weights = bracket(axis, strikes[rows])
+            slopes = np.append(np.diff(values) / np.diff(axis), 0)[pairs[:, 0]] * (strikes[rows] >= axis[0])
+            columns, weights = (knots.start + pairs).ravel(), weights * shares[:, None]
+            entries.append((weights.ravel(), rows.repeat(2), columns))
+            entries.append(((-slopes[:, None] * weights).ravel(), rows.repeat(2), columns + len(self.values)))
+        data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((data, (rows, columns)), shape=(len(strikes), 2 * len(self.values)))
+
+    def _parts(self, spans: Matrix) -> list[tuple[Ints, Vector, slice]]:
+        shares = overlaps(spans[0], spans[1], self.edges) / (spans[1] - spans[0])[:, None]
+        rows = [np.flatnonzero(column) for column in shares.T]
+        return [(each, shares[each, m], slice(*self.offsets[m : m + 2])) for m, each in enumerate(rows) if len(each)]

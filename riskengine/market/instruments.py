@@ -1,0 +1,180 @@
+"""The instruments behind a date's curve quotes, and what any curve gives for them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from riskengine.arrays import Dates, Matrix, Vector
+from riskengine.dates.calendar import add_months, as_dates, years_from
+from riskengine.dates.indices import RateIndex
+from riskengine.dates.schedule import single_periods, swap_coupons
+from riskengine.dates.tenor import Tenor
+from riskengine.errors import EngineError
+from riskengine.market.curve import Curve, Span
+from riskengine.market.keys import QuoteKey
+from riskengine.market.legs import Legs
+from riskengine.market.quotes import Quotes
+
+_ONE_DAY = Tenor(1, "D")
+
+
+class Group(Protocol):
+    """Quotes of one kind and index. `own` is that index's curve, and `other` the second leg's, or the same."""
+
+    pillars: Dates
+
+    def implied(self, own: Curve, other: Curve) -> Vector: ...
+
+    def jacobian(self, own: Curve, other: Curve) -> Matrix: ...
+
+
+def start_dates(index: RateIndex, day: date, keys: Sequence[QuoteKey]) -> Dates:
+    """A quote with an expiry starts on that date, or that long after spot. An overnight deposit starts at once."""
+    spot, starts = index.spot(day), []
+    for key in keys:
+        usual = day if (key.kind, key.tenor) == ("deposit", _ONE_DAY) else spot
+        starts.append(
+            index.calendar.after(spot, key.expiry).item() if isinstance(key.expiry, Tenor) else key.expiry or usual
+        )
+        if starts[-1] < (spot if index.term_months and key.expiry else day):
+            raise EngineError(f"{key} has already started or fixed by {day}. Remove the quote.")
+    return as_dates(starts)
+
+
+class _Rates:
+    """Swaps, or deposits, FRAs and futures. A future's rate is taken as a forward rate, with no convexity."""
+
+    def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
+        starts = start_dates(index, day, keys)
+        if keys[0].kind == "swap":
+            self.coupons = swap_coupons(index, starts, [key.tenor for key in keys])
+        else:
+            starts = index.calendar.adjust(starts)
+            ends = as_dates([_period_end(index, start, key) for start, key in zip(starts.tolist(), keys, strict=True)])
+            self.coupons = single_periods(index, starts, ends)
+        self.pillars = self.coupons.last_payments
+
+    def implied(self, own: Curve, other: Curve) -> Vector:
+        return Legs(self.coupons, own).par_rates
+
+    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+        return Legs(self.coupons, own).par_rate_jacobian
+
+
+def _period_end(index: RateIndex, start: date, key: QuoteKey) -> date:
+    if key.kind == "future" and not index.term_months and start.weekday() == 2 and 15 <= start.day <= 21:
+        later = add_months(start.replace(day=15), key.tenor.length).item()  # compounded to a later third Wednesday
+        return index.calendar.adjust(later.replace(day=15 + (2 - later.weekday()) % 7)).item()
+    return index.calendar.after(start, key.tenor).item()
+
+
+class _Basis:
+    """The spread is added to the leg with the shorter rate. An overnight leg compounds over the other's periods."""
+
+    def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
+        starts, tenors = start_dates(index, day, keys), [key.tenor for key in keys]
+        longest = max(index.term_months, other.term_months) or index.fixed_months
+        self.legs = [swap_coupons(each.every(each.term_months or longest), starts, tenors) for each in (index, other)]
+        self.own_has_spread, self.pillars = index.term_months <= other.term_months, self.legs[0].last_payments
+
+    def implied(self, own: Curve, other: Curve) -> Vector:
+        spread, flat = self._valued(own, other)
+        return flat.coupons.total(flat.floating) / spread.annuities - spread.par_rates
+
+    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+        spread, flat = self._valued(own, other)
+        per_annuity = 1 / spread.annuities
+        return flat.pull_back(per_annuity, 0 * per_annuity) - spread.pull_back(
+            per_annuity, self.implied(own, other) * per_annuity
+        )
+
+    def _valued(self, own: Curve, other: Curve) -> tuple[Legs, Legs]:
+        first, second = Legs(self.legs[0], own), Legs(self.legs[1], replace(other, discounting=own.discounting))
+        return (first, second) if self.own_has_spread else (second, first)
+
+
+class _Points:
+    """Discount factors, or zero rates that compound continuously on ACT/365F. Both run from the date itself."""
+
+    def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
+        ends = [
+            key.expiry if isinstance(key.expiry, date) else index.calendar.after(day, key.tenor).item() for key in keys
+        ]
+        for key in (key for key, end in zip(keys, ends, strict=True) if end <= day):
+            raise EngineError(f"{key} does not lie after {day}. Remove the quote.")
+        self.day, self.pillars, self.are_rates = day, as_dates(ends), keys[0].kind == "zero"
+        self.years = years_from(day, ends)
+
+    def implied(self, own: Curve, other: Curve) -> Vector:
+        logs = own.log_projection(own.times(self.pillars)) - own.log_projection(own.times([self.day]))
+        return -logs / self.years if self.are_rates else np.exp(logs)
+
+    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+        slopes = -1 / self.years if self.are_rates else self.implied(own, other)
+        return own.pull_back_each(own.times(self.pillars), slopes, projected=True)
+
+
+_GROUPS: dict[str, Callable[[RateIndex, RateIndex, date, Sequence[QuoteKey]], Group]] = {
+    "basis": _Basis,
+    "zero": _Points,
+    "discount": _Points,
+}
+
+
+class Instruments:
+    """`pillars` holds each quote's. It depends on what is quoted and not on the values."""
+
+    def __init__(self, indices: tuple[RateIndex, ...], day: date, keys: tuple[QuoteKey, ...]) -> None:
+        self.indices, self.quoted = {index.name: index for index in indices}, sorted({key.rate_index for key in keys})
+        rows: dict[tuple[str, str, str], list[int]] = {}
+        for row, key in enumerate(keys):
+            rows.setdefault((key.rate_index, key.other_index or key.rate_index, key.kind), []).append(row)
+        self.groups: list[tuple[str, str, list[int], Group]] = []
+        self.pillars = as_dates([day] * len(keys))
+        for (name, other, kind), members in rows.items():
+            if other not in self.quoted:
+                raise EngineError(f"{keys[members[0]]} needs the curve of {other} on {day}. Add its quotes.")
+            group = _GROUPS.get(kind, _Rates)(
+                self.indices[name], self.indices[other], day, [keys[row] for row in members]
+            )
+            self.groups.append((name, other, members, group))
+            self.pillars[members] = group.pillars
+        self.owners = np.array([self.quoted.index(key.rate_index) for key in keys], dtype=np.int64)
+
+    def spans(self, name: str) -> tuple[Span, Span]:
+        """Those of an index's projection and discounting, among pillars that are in order of index."""
+        discount = self.indices[name].discount
+        own, other = (self.quoted.index(each) for each in (name, discount if discount in self.quoted else name))
+        firsts = np.searchsorted(self.owners, np.arange(len(self.quoted) + 1)).tolist()
+        return (firsts[own], firsts[own + 1]), (firsts[other], firsts[other + 1])
+
+    def implied(self, curve: Curve, built_from: "Instruments | None" = None) -> Vector:
+        """The curve may have been built from other instruments, or on an earlier date."""
+        views, values = (built_from or self)._views(curve), np.empty(len(self.pillars))
+        for name, other, rows, group in self.groups:
+            values[rows] = group.implied(views[name], views[other])
+        return values
+
+    def jacobian(self, curve: Curve) -> Matrix:
+        views, jacobian = self._views(curve), np.empty((len(self.pillars), len(curve.pillars)))
+        for name, other, rows, group in self.groups:
+            jacobian[rows] = group.jacobian(views[name], views[other])
+        return jacobian
+
+    def _views(self, curve: Curve) -> dict[str, Curve]:
+        if len(self.quoted) == 1:
+            return {self.quoted[0]: curve}
+        spans = {name: self.spans(name) for name in self.quoted}
+        return {name: replace(curve, projection=own, discounting=other) for name, (own, other) in spans.items()}
+
+
+_instruments = lru_cache(maxsize=32)(Instruments)
+
+
+def instruments(quotes: Quotes) -> Instruments:
+    """Of curve quotes."""
+    return _instruments((quotes.index, *quotes.others), quotes.day, quotes.keys)

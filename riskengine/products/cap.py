@@ -1,0 +1,51 @@
+"""Caps and floors, on the periods of a term rate or on quarters of a compounded overnight rate."""
+
+from dataclasses import replace
+from datetime import date
+from typing import ClassVar
+
+import numpy as np
+
+from riskengine.arrays import Vector
+from riskengine.dates.indices import RateIndex
+from riskengine.dates.schedule import Coupons
+from riskengine.errors import EngineError
+from riskengine.market.caplet_surface import caplet_times
+from riskengine.market.fixings import Fixings
+from riskengine.products.claims import Cap, SimulatedCap, Standing
+from riskengine.products.contract import Cashflow, Contract, Decisions
+from riskengine.products.trade import Trade
+
+
+class CapContract(Contract):
+    """As the market has it, a term rate that is fixed by the trade date is left out."""
+
+    models: ClassVar[tuple[str, ...]] = ("caplets", "lmm")
+    side: ClassVar[float | None] = 1.0
+
+    def __init__(self, trade: Trade, index: RateIndex) -> None:
+        super().__init__(trade, index)
+        coupons = self.swap.coupons
+        if coupons.is_term and not len(coupons := coupons[coupons.fixings > np.datetime64(self.first_day)]):
+            raise EngineError(f"every rate of this {trade.product} is fixed by its trade_date. Give a later maturity.")
+        self.cap = Cap(coupons, self.swap.strike, self.swap.side)
+
+    def _conventions(self) -> RateIndex:
+        return self.index.for_caps
+
+    def _standing(self, day: date, decisions: Decisions) -> Standing:
+        if day >= self._last_payment():
+            return Standing(self.model, ())
+        if self.model == "lmm" and (uncertain := caplet_times(self.cap.coupons, day) > 0).any():
+            return Standing("lmm", (replace(self.cap, coupons=self.cap.coupons[~uncertain]), SimulatedCap(self.cap)))
+        return Standing("caplets", (self.cap,))
+
+    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
+        return self._coupon_flows(self.cap.coupons, previous, day, fixings)
+
+    def _amounts(self, due: Coupons, day: date, fixings: Fixings) -> Vector:
+        return np.maximum(super()._amounts(due, day, fixings), 0)
+
+
+class FloorContract(CapContract):
+    side = -1.0

@@ -1,0 +1,121 @@
+"""A run of coupons on simulated paths, each set by a rate that is observed when its period's forward stops."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.simulation.compiling import LANES, kernel
+from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.swap_option import fill_deflator
+
+
+@dataclass(frozen=True, eq=False)
+class Strip(ABC):
+    """Coupon i observes the par rate of the periods from i on, which pay the fixed accruals `fixed[i]`.
+
+    Its rate is `gearings[i]` times that plus `offsets[i]`. Its amount, times `sizes[i]`, is paid when bond `bonds[i]`
+    matures. A subclass says how the amounts follow from the rates.
+    """
+
+    dynamics: Dynamics
+    fixed: Matrix
+    bonds: Ints
+    gearings: Vector
+    offsets: Vector
+    sizes: Vector
+
+    @abstractmethod
+    def amounts(self, rates: Matrix) -> Matrix:
+        """Both are `[coupon, lane]`."""
+
+    @abstractmethod
+    def by_rate(self, rates: Matrix, by_amount: Matrix) -> Matrix:
+        """Turn derivatives to the amounts into derivatives to the rates."""
+
+    def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
+        _, rates, deflators = self._observe(paths)
+        return self.sizes[None] @ (self.amounts(rates) * deflators).sum(axis=1)
+
+    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+        """The terms are the gearings, the offsets and the sizes."""
+        plain, rates, deflators = self._observe(paths)
+        values = self.amounts(rates) * deflators
+        by_size, by_rate = values.sum(axis=1), self.by_rate(rates, self.sizes[:, None] * deflators)
+        _seed(paths, *self._layout, plain, self.gearings[:, None] * by_rate, self.sizes[:, None] * values, seeds)
+        return np.concatenate([self.sizes[None] @ by_size, (by_rate * plain).sum(axis=1), by_rate.sum(axis=1), by_size])
+
+    @property
+    def _layout(self) -> tuple[Vector, Vector, Ints, int, Matrix, Ints]:
+        dynamics = self.dynamics
+        return dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, self.fixed, self.bonds
+
+    def _observe(self, paths: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        plain, deflators = np.empty((2, len(self.bonds), LANES))
+        _observe(paths, *self._layout, plain, deflators)
+        return plain, self.gearings[:, None] * plain + self.offsets[:, None], deflators
+
+
+@kernel
+def _observe(
+    paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int, fixed: Matrix, bonds: Ints,
+    rates: Matrix, deflators: Matrix,
+) -> None:  # fmt: skip
+    bond, annuity = np.empty(LANES), np.empty(LANES)
+    for i in range(len(bonds)):
+        bond[:] = 1.0
+        annuity[:] = 0.0
+        for k in range(i, i + fixed.shape[1]):
+            forward, accrual, pole, weight = paths[lifetimes[i], k], accruals[k], poles[k], fixed[i, k - i]
+            for lane in range(LANES):
+                bond[lane] /= accrual * (pole + forward[lane])
+                annuity[lane] += weight * bond[lane]
+        for lane in range(LANES):
+            rates[i, lane] = (1.0 - bond[lane]) / annuity[lane]
+        fill_deflator(paths, accruals, poles, lifetimes, numeraire, lifetimes[i], bonds[i], deflators[i])
+
+
+@kernel
+def _seed(
+    paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int, fixed: Matrix, bonds: Ints,
+    rates: Matrix, by_rate: Matrix, values: Matrix, seeds: Matrix,
+) -> None:  # fmt: skip
+    width = fixed.shape[1]
+    discounts, annuity, tail = np.empty((width + 1, LANES)), np.empty(LANES), np.empty(LANES)
+    discounts[0] = 1.0
+    later = np.zeros(LANES)  # under the spot measure, the value of the coupons that a forward discounts
+    for i in range(len(bonds) - 1, -1, -1):
+        row, rate, value = lifetimes[i], rates[i], values[i]
+        annuity[:] = 0.0
+        for j in range(width):
+            forward, accrual, pole, weight = paths[row, i + j], accruals[i + j], poles[i + j], fixed[i, j]
+            before, after = discounts[j], discounts[j + 1]
+            for lane in range(LANES):
+                after[lane] = before[lane] / (accrual * (pole + forward[lane]))
+                annuity[lane] += weight * after[lane]
+        for lane in range(LANES):
+            annuity[lane] = by_rate[i, lane] / annuity[lane]
+            tail[lane] = discounts[width, lane]
+        for j in range(width - 1, -1, -1):
+            forward, seed, pole, weight, after = (
+                paths[row, i + j],
+                seeds[row, i + j],
+                poles[i + j],
+                fixed[i, j],
+                discounts[j + 1],
+            )
+            for lane in range(LANES):
+                tail[lane] += rate[lane] * weight * after[lane]
+                seed[lane] += annuity[lane] * tail[lane] * forward[lane] / (pole + forward[lane])
+        if numeraire == 0:
+            forward, seed, own = paths[row, i], seeds[row, i], 1.0 if bonds[i] > i else 0.0
+            for lane in range(LANES):
+                seed[lane] -= (later[lane] + own * value[lane]) * forward[lane] / (poles[i] + forward[lane])
+                later[lane] += value[lane]
+            continue
+        sign = -1.0 if bonds[i] > numeraire else 1.0
+        for k in range(min(bonds[i], numeraire), max(bonds[i], numeraire)):
+            forward, seed, pole = paths[min(row, lifetimes[k]), k], seeds[min(row, lifetimes[k]), k], poles[k]
+            for lane in range(LANES):
+                seed[lane] += sign * value[lane] * forward[lane] / (pole + forward[lane])
