@@ -4,7 +4,7 @@ from importlib import import_module
 
 from benchmarks.harness import MissingPeer
 
-CASES = ("paths", "europeans", "bermudan_risk", "hedging")
+CASES = ("paths", "europeans", "bermudan_risk", "hedging", "reading")
 
 
 def main(names: list[str]) -> int:

@@ -87,6 +87,14 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], config: Name = 
 
 
 @app.command()
+def check(config: Config = DEFAULT_CONFIG) -> None:
+    """Read all inputs, compute nothing, and list what was understood and every problem."""
+    from flows.commands.check import check as check_project
+
+    raise typer.Exit(check_project(config))
+
+
+@app.command()
 def run(
     day: Annotated[date | None, _day("--date", "Default: the latest date that has curve quotes.")] = None,
     force: Force = False,
@@ -188,5 +196,9 @@ def main() -> None:
     try:
         app()
     except EngineError as error:
-        say(f"error: {error}")
+        say(
+            "\n".join(f"error: {line}" for line in str(error).split("\n"))
+            if isinstance(error, Refusal)
+            else f"error: {error}"
+        )
         sys.exit(2)

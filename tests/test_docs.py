@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from riskengine import Settings
-from storage.project import Project
+from storage.errors import Faults
+from storage.inputs.market import read_source
+from storage.project import Project, load_project
 from storage.store.schema import SCHEMAS
 from tests.support.projects import run
 
@@ -45,6 +47,14 @@ def test_getting_started(tmp_path):
     printed, names = follow("getting-started", tmp_path)
     assert "2025-03-04  A1" in printed
     assert names["valuation"].prices["bermudan"].npv > names["valuation"].prices["swaption"].npv > 0
+
+
+def test_every_layout_is_read(tmp_path):
+    follow("inputs", tmp_path)
+    entries = [body for language, file, body in blocks("inputs") if language == "toml"]
+    (tmp_path / "riskengine.toml").write_text("\n".join(['trades = "none"', *entries]))
+    project, faults = load_project(tmp_path / "riskengine.toml"), Faults()
+    assert [len(read_source(project, source, faults)[0].values) for source in project.market] == [3, 1, 2, 4, 8, 3, 1]
 
 
 def test_risk(tmp_path):

@@ -32,7 +32,7 @@ def run_backtests(
     """On the history of a span; or simulated on its one date, by default the latest. Returns the exit status."""
     check_range(*span or (None, None))
     project = load_project(config)
-    store, plan = open_store(config, location), Plan(project)
+    store, plan = open_store(config, location), Plan.of(project)
     chosen = {entry: _days(plan, entry, span) for entry in _entries(project, plan, names)}
     show_notes(plan.notes)
 

@@ -12,7 +12,9 @@ from storage.store.store import Store
 def choose_days(known: list[date], span: tuple[date, date] | None, whose: str = "") -> list[date]:
     """The dates with curve quotes in a span, or else the latest one."""
     if not known:
-        raise Refusal(f'no business day has {whose}curve quotes. Add a [[market]] source with kind = "swap".')
+        raise Refusal(
+            f'no business day has {whose}curve quotes. Add a [[market]] source, such as one with kind = "swap".'
+        )
     if span is None:
         return known[-1:]
     first, last = span

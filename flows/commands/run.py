@@ -24,7 +24,7 @@ def run_dates(
     """Run the dates in a span, or else the latest one. Returns the exit status."""
     started = time.monotonic()
     check_range(*span or (None, None))
-    store, plan = open_store(config, location), Plan(load_project(config))
+    store, plan = open_store(config, location), Plan.of(load_project(config))
     days = choose_days(plan.days, span)
     show_notes(plan.notes)
     current = [] if force else [status for day in days if (status := day_status(plan, store, day)).current]

@@ -14,7 +14,7 @@ from storage.project import load_project
 
 def show_status(config: Path, location: str | None, first: date | None, last: date | None, style: Format) -> None:
     check_range(first, last)
-    store, plan = open_store(config, location), Plan(load_project(config))
+    store, plan = open_store(config, location), Plan.of(load_project(config))
     days = [day for day in sorted({*plan.days, *store.days()}) if (first or date.min) <= day <= (last or date.max)]
     statuses = [day_status(plan, store, day) for day in days]
     if style is Format.TABLE:

@@ -13,8 +13,9 @@ from riskengine.arrays import Ints
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.products.contract import Decisions
-from storage.inputs.market import read_market
-from storage.inputs.trades import read_trades
+from storage.errors import Faults, Refusal
+from storage.inputs.market import MarketData, read_market
+from storage.inputs.trades import Trades, read_trades
 from storage.project import Project
 
 
@@ -45,16 +46,32 @@ class _Holding:
 
 
 class Plan:
-    """Reads every input, so making one is also the check that they are sound."""
-
-    def __init__(self, project: Project) -> None:
-        trades, data = read_trades(project), read_market(project)
+    def __init__(self, project: Project, trades: Trades, data: MarketData) -> None:
+        for entry in (entry for entry in project.index if entry.discount and entry.name in data.indices):
+            if entry.discount not in data.indices:
+                raise Refusal(f"{entry.name} is to be discounted on {entry.discount}, which has no quotes. Add them.")
         self.settings, self.notes = project.settings, trades.notes + data.notes
         self.book, self._bad = SharedBook(trades.contracts, trades.places), trades.bad
         self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}
+        for market in self.markets.values():
+            if market.index.discount and len(market.curves.days) and not market.curves.others:
+                self.notes.append(
+                    f"{market.index.name} is discounted on its own curve, as {market.index.discount} has no quotes."
+                )
         traded = sorted({contract.index for contract in trades.contracts}, key=lambda index: index.name)
         self._books = {index.name: BookPlan(self.book, index) for index in traded}
         self.days: list[date] = sorted({day for index in data.indices.values() for day in index.curves.days.tolist()})
+
+    @classmethod
+    def of(cls, project: Project) -> "Plan":
+        """It reads every input, so this is also the check that they are sound."""
+        faults = Faults()
+        with faults.gathered():
+            trades = read_trades(project)
+        with faults.gathered():
+            data = read_market(project)
+        faults.raise_any()
+        return cls(project, trades, data)
 
     def fingerprint(self, day: date) -> str:
         return digest(self._hashes(day))

@@ -86,7 +86,7 @@ class AbcdInTime(Abcd):
 class Separable:
     """One value for each whole number of years left, log-linear between knots."""
 
-    stiffness = 1.0
+    stiffness = 8.0  # or the knots zigzag against the scales
 
     def __init__(self, horizon: float) -> None:
         self.knots = _LAG_KNOTS[: np.searchsorted(_LAG_KNOTS, horizon - 1) + 1]

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from riskengine.arrays import Vector
+from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons, trade_coupons
 from riskengine.dates.tenor import Tenor
@@ -112,6 +112,19 @@ class Contract(ABC):
     def simulated_until(self) -> date:
         """The first date on which its value surely needs no paths."""
         return self.last_day if self.model == "lmm" else date.min
+
+    @property
+    def uncertain_until(self) -> date:
+        """The first date on which its value surely needs no volatility."""
+        return date.min if self.model == "curve" else self.swap.coupons.fixings[-1].item()
+
+    def fixing_days(self, first: date, last: date) -> Dates:
+        """The dates whose fixings it may need, when it is valued on dates from `first` to `last`."""
+        coupons, end = self.swap.coupons, np.datetime64(last)
+        coupons = coupons[(coupons.payments >= np.datetime64(first)) & (coupons.fixings < end)]
+        if coupons.is_term or not len(coupons):
+            return coupons.fixings
+        return self.index.calendar.between(coupons.starts[0].item(), min(coupons.ends[-1], end).item())
 
     @abstractmethod
     def _standing(self, day: date, decisions: Decisions) -> Standing: ...

@@ -64,6 +64,14 @@ class SwaptionContract(Contract):
     def simulated_until(self) -> date:
         return self.exercises[-1].day if self.model == "lmm" else date.min
 
+    @property
+    def uncertain_until(self) -> date:
+        return self.exercises[-1].day
+
+    def fixing_days(self, first: date, last: date) -> Dates:
+        never = self.trade.settlement == "cash" or self.trade.exercised_on == "never"
+        return super().fixing_days(first, date.min if never else last)
+
     def unexercised(self, day: date) -> Standing:
         held = (self.option,) if day < self.exercises[-1].day else ()
         today = next((exercise for exercise in self.exercises if exercise.day == day), None)

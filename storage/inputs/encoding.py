@@ -1,7 +1,6 @@
 """From a file's bytes to its text."""
 
 import codecs
-from pathlib import Path
 
 from storage.errors import Refusal
 
@@ -14,21 +13,18 @@ _MARKS = (
 UNDECODED = "\ufffd"
 
 
-def read_text(file: Path, name: str, encoding: str | None = None) -> str:
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Unicode in any usual form, with plain line ends.
 
     A legacy code page cannot be told from another, so without `encoding` its characters outside ASCII become UNDECODED.
     That is harmless in a title or an unused column; readers refuse it in text that they keep.
     """
     try:
-        data = file.read_bytes()
         text = data.decode(encoding) if encoding else data.decode(_unicode_form(data), errors="replace")
-    except OSError as error:
-        raise Refusal(f"{name} cannot be read: {error.strerror}. Check its path and permissions.") from None
     except (LookupError, UnicodeError) as error:
         raise Refusal(f"{name} cannot be read as {encoding}: {error}. Correct the encoding setting.") from None
     if "\0" in text:
-        raise Refusal(f"{name} is not a text file. Save it as CSV.")
+        raise Refusal(f"{name} is not a text file. Save it as CSV, xlsx or Parquet.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,19 +1,26 @@
 """All of a project's market data, merged into one history an index."""
 
 import glob
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from riskengine.arrays import Dates, Ints, Mask, Vector
-from riskengine.dates.indices import RateIndex, find_index
+from riskengine.dates.indices import Indices, RateIndex
 from riskengine.market.fixings import Fixings
-from riskengine.market.keys import CAP_KINDS, CURVE_KINDS, SWAPTION_KINDS, QuoteKey
+from riskengine.market.keys import CAP_KINDS, CURVE_KINDS, FAMILIES, SWAPTION_KINDS, QuoteKey
 from riskengine.market.quotes import QuoteHistory
-from storage.errors import Refusal
-from storage.inputs.quote_file import QuoteFile, read_quote_file
-from storage.project import Project, Source
+from storage.errors import Faults, Refusal
+from storage.inputs.cache import cached
+from storage.inputs.grids import read_grids
+from storage.inputs.limits import read_bytes
+from storage.inputs.ore import read_ore
+from storage.inputs.quote_file import QuoteFile, read_quote_table
+from storage.inputs.quote_terms import KINDS, PUBLISHED_KINDS
+from storage.inputs.sheet import MOST_FAULTS
+from storage.project import MarketSource, Project, Source
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -59,7 +66,11 @@ def source_files(project: Project, source: Source) -> list[tuple[Path, str]]:
     if project.locate(source.path).is_file():
         return [(project.locate(source.path), source.path)]
     names = glob.glob(str(Path(source.path).expanduser()), root_dir=project.file.parent, recursive=True)  # noqa: PTH207
-    if files := [(project.locate(name), name) for name in sorted(names) if project.locate(name).is_file()]:
+    if files := [
+        (project.locate(name), name)
+        for name in sorted(names)
+        if project.locate(name).is_file() and not Path(name).name.startswith("~$")
+    ]:
         return files
     raise Refusal(
         f"{project.file}: no file matches {source.path!r}. "
@@ -67,23 +78,54 @@ def source_files(project: Project, source: Source) -> list[tuple[Path, str]]:
     )
 
 
+def read_source(project: Project, source: MarketSource, faults: Faults) -> list[QuoteFile]:
+    """The tables of those of an entry's files that are sound."""
+
+    def parse(data: bytes, name: str) -> list[QuoteFile]:
+        if source.format == "ore":
+            return [read_ore(data, name, source, project.indices)]
+        return [read_quote_table(grid, name, source, project.indices) for grid in read_grids(data, name, source)]
+
+    tables, files = [], []
+    with faults.gathered():
+        files = source_files(project, source)
+    for file, name in files:
+        with faults.gathered():
+            data = read_bytes(file, name)
+            tables += cached(file, data, repr((name, source, project.indices)), partial(parse, data, name))
+    return tables
+
+
 def read_market(project: Project) -> MarketData:
-    files = [read_quote_file(*found, source) for source in project.market for found in source_files(project, source)]
-    merged = _merge(files)
-    notes = [
-        f"{file.name}: columns not used: {', '.join(file.unused_columns)}." for file in files if file.unused_columns
-    ]
-    indices = {}
-    for index in map(find_index, sorted({key.rate_index for key in merged.keys})):
-        fixings = merged.history(index, ("fixing",))
+    faults = Faults()
+    files = [table for source in project.market for table in read_source(project, source, faults)]
+    faults.raise_any()
+    return gather(files, project.indices)
+
+
+def gather(files: list[QuoteFile], known: Indices) -> MarketData:
+    merged, notes, indices = _merge(files), [note for file in files for note in file.notes], {}
+    for index in (known[name] for name in sorted({key.rate_index for key in merged.keys})):
         curves, swaptions, caps = (merged.history(index, kinds) for kinds in (CURVE_KINDS, SWAPTION_KINDS, CAP_KINDS))
-        indices[index.name] = IndexData(curves, swaptions, caps, Fixings(fixings.days, fixings.values))
+        indices[index.name] = IndexData(curves, swaptions, caps, _fixings(merged, index))
         days = np.unique(
-            merged.days[np.array([key.rate_index == index.name for key in merged.keys])[merged.key_numbers]]
+            merged.days[merged.of(index, KINDS if not index.fixing_calendar else tuple(FAMILIES))[merged.key_numbers]]
         )
         if len(closed := days[~index.calendar.is_open(days)]):
             notes.append(f"{index.name}: skipped the rows of {len(closed)} holidays, the latest {closed[-1]}.")
     return MarketData(indices, notes)
+
+
+def _fixings(merged: _Merged, index: RateIndex) -> Fixings:
+    """Those published, and for other days those that two successive values of the compounded index imply."""
+    published, levels = (merged.history(replace(index, calendar=index.fixes_on), (kind,)) for kind in PUBLISHED_KINDS)
+    days, accruals = levels.days[:-1], np.diff(levels.days).astype(np.float64) / index.days_per_year
+    rates = (levels.values[1:] / levels.values[:-1] - 1) / accruals
+    kept = (index.calendar.advance(days, 1) == levels.days[1:]) & ~np.isin(days, published.days)
+    for row in np.flatnonzero(kept & (np.abs(rates) > 1))[:1]:
+        raise Refusal(f"{index.name}'s compounded index implies a rate of {rates[row]:.0%} on {days[row]}. Correct it.")
+    days, rates = np.append(published.days, days[kept]), np.append(published.values, rates[kept])
+    return Fixings(np.sort(days), rates[np.argsort(days)])
 
 
 def _merge(files: list[QuoteFile]) -> _Merged:
@@ -95,11 +137,11 @@ def _merge(files: list[QuoteFile]) -> _Merged:
     numbers, days, values = numbers[order], days[order], values[order]
     ids = np.unique([str(key) for key in keys], return_inverse=True)[1][numbers]  # keys with other shifts share an id
     repeated = (ids[1:] == ids[:-1]) & (days[1:] == days[:-1])
-    for row in np.flatnonzero(repeated & ((values[1:] != values[:-1]) | (numbers[1:] != numbers[:-1])))[:1]:
+    clashes, faults = np.flatnonzero(repeated & ((values[1:] != values[:-1]) | (numbers[1:] != numbers[:-1]))), Faults()
+    for row in clashes[:MOST_FAULTS]:
         first, second = (f"{_place(files, order[at])} gives {values[at]:.10g}" for at in (row, row + 1))
-        raise Refusal(
-            f"{keys[numbers[row]]} is quoted twice on {days[row]}: {first}, and {second}. Remove one of them."
-        )
+        faults.add(f"{keys[numbers[row]]} is quoted twice on {days[row]}: {first}, and {second}. Remove one of them.")
+    faults.raise_any()
     keep = np.append(True, ~repeated)
     return _Merged(keys, numbers[keep], days[keep], values[keep])
 

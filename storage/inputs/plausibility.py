@@ -8,8 +8,9 @@ import numpy as np
 from riskengine.arrays import Ints, Vector
 from riskengine.errors import EngineError
 from riskengine.market.keys import QuoteKey
-from storage.errors import Refusal
+from storage.errors import Faults, Refusal
 from storage.inputs.numbers import UNITS, parse_rate
+from storage.inputs.sheet import MOST_FAULTS
 
 _BARE_RATE_LIMIT = 0.3  # above this, a rate with no % beside it is more likely a percentage
 
@@ -24,7 +25,13 @@ class Range(NamedTuple):
 
 
 _RATE = Range(-0.1, 1.0, -np.inf, 0.03)
-_RANGES = {"normal": Range(0, 0.1, 0.0003, 0.008), "black": Range(0, 10, 0.01, 0.3)}
+_RANGES = {
+    "normal": Range(0, 0.1, 0.0003, 0.008),
+    "black": Range(0, 10, 0.01, 0.3),
+    "basis": Range(-0.03, 0.03, -np.inf, 0.001),
+    "discount": Range(0, 2, 0.03, 0.8),
+    "index": Range(0, np.inf, 0, 1),
+}
 _LEAST_CURVE = 0.0015  # no curve out to ten years has ever stayed within this of zero
 
 
@@ -44,11 +51,16 @@ def rate_term(name: str, cell: str) -> float:
     return rate
 
 
-def check_quotes(
+def to_decimals(
     keys: Sequence[QuoteKey], key_numbers: Ints, numbers: Vector, scales: Vector, place: Callable[[int], str]
-) -> None:
-    """`numbers` are as written, and `scales` their units' sizes."""
-    values, kinds = numbers / scales, np.array([key.kind for key in keys])
+) -> Vector:
+    """`numbers` are as written, and `scales` their units' sizes. A future's price becomes the rate that it implies."""
+    kinds, faults = np.array([key.kind for key in keys]), Faults()
+    futures = (kinds == "future")[key_numbers]
+    for row in np.flatnonzero(futures & ((numbers < 50) | (numbers > 110)))[:1]:
+        raise Refusal(f"{place(row)}: {keys[key_numbers[row]]} {numbers[row]:g} is no price. Write it like 96.25.")
+    numbers, scales = np.where(futures, 100 - numbers, numbers), np.where(futures, 100, scales)
+    values = np.round(numbers / scales, 14)  # so that a quote is the same number whichever unit it came in
     for kind in np.unique(kinds).tolist():
         rows = np.flatnonzero((kinds == kind)[key_numbers])
         if not len(rows):
@@ -60,11 +72,14 @@ def check_quotes(
         tiny = long_curve and scales[rows[0]] > 1 and np.abs(values[rows]).max() < _LEAST_CURVE
         if not len(wrong) and (tiny or np.median(values[rows]) < limits.least_median):
             wrong = rows[[np.argsort(values[rows])[len(rows) // 2]]]
-        for row in wrong[:1].tolist():
-            remedy = _remedy(float(np.median(np.abs(numbers[rows]))), numbers[row], scales[row], limits)
-            raise Refusal(
+        median = float(np.median(np.abs(numbers[rows])))
+        for row in wrong[: 1 if 2 * len(wrong) > len(rows) else MOST_FAULTS].tolist():
+            remedy = _remedy(median, numbers[row], scales[row], limits)
+            faults.add(
                 f"{place(row)}: {keys[key_numbers[row]]} {numbers[row]:g} reads as {100 * values[row]:g}%. {remedy}"
             )
+    faults.raise_any()
+    return values
 
 
 def _remedy(median: float, number: float, scale: float, limits: Range) -> str:

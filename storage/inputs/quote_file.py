@@ -1,30 +1,30 @@
-"""One file of quotes, long or with tenors across, as flat arrays."""
+"""One table of quotes, in any layout, as flat arrays."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from riskengine.arrays import Dates, Ints, Matrix, Vector
 from riskengine.dates.calendar import as_dates
-from riskengine.dates.indices import find_index
-from riskengine.dates.tenor import Tenor, is_tenor
+from riskengine.dates.indices import Indices
 from riskengine.errors import EngineError
-from riskengine.market.keys import CAP_KINDS, CURVE_KINDS, NEED_AN_EXPIRY, SWAPTION_KINDS, QuoteKey, Strike
-from storage.errors import Refusal
-from storage.inputs.dates import DateReader
+from riskengine.market.keys import QuoteKey
+from storage.errors import Faults, Refusal
+from storage.inputs.grids import Grid
+from storage.inputs.layout import ValueColumn, find_table, value_columns
 from storage.inputs.numbers import NO_VALUE, UNITS, parse_rate
-from storage.inputs.plausibility import check_quotes, rate_term
-from storage.inputs.sheet import Sheet, plain, read_sheet
-from storage.project import MarketSource
+from storage.inputs.plausibility import to_decimals
+from storage.inputs.quote_terms import KEY_FIELDS, TermReader, make_key
+from storage.inputs.sheet import MOST_FAULTS, Sheet
+from storage.project import MarketSource, QuoteFields
 
-KINDS = ("fixing", *CURVE_KINDS, *SWAPTION_KINDS, *CAP_KINDS)
-FIELDS = ("date", "index", "kind", "expiry", "tenor", "strike", "shift", "unit", "value")
-_UNIT_WORDS = {"percent": "%", "pct": "%", "bps": "bp"}
-_OVERNIGHT = Tenor(1, "D")
+_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20|21)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,158 +37,151 @@ class QuoteFile:
     days: Dates
     values: Vector
     lines: Ints
-    unused_columns: list[str]
+    units: list[str]
+    notes: list[str]
 
 
-def read_quote_file(file: Path, name: str, source: MarketSource) -> QuoteFile:
-    def is_header(labels: list[str]) -> bool:
-        if source.date is None:
-            return "date" in labels and len(labels) > 1
-        return "value" in labels or "tenor" in labels or "expiry" in labels or sum(map(is_tenor, labels)) > 1
-
-    wanted = 'a column headed date; name another with columns = { date = "..." }, or give the date in the entry'
-    sheet = read_sheet(
-        file, name, source, FIELDS, is_header, "a column headed value or tenor" if source.date else wanted
+def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: Indices) -> QuoteFile:
+    notes, faults = list[str](), Faults()
+    sheet = find_table(grid, source, notes)
+    dates = (
+        sheet.column("date") + sheet.column("expiry") + sheet.column("tenor") + sheet.header * (source.across == "date")
     )
-    columns, tenors = _value_columns(sheet, source)
-    numbers, stated_units = _numbers(sheet, columns)
-    quoted = np.flatnonzero(~np.isnan(numbers).all(axis=1)).tolist()
+    reader = TermReader(source, indices, dates)
+    columns = value_columns(sheet, source, reader, notes)
+    numbers, stated = _numbers(sheet, columns, notes, faults)
+    quoted = np.flatnonzero(~np.isnan(numbers).all(axis=1) | bool(faults.messages)).tolist()
     if not quoted:
-        raise Refusal(f"{name} holds no quotes. Fill it, check its where setting, or remove its [[market]] entry.")
-    sheet = Sheet(name, sheet.header, [sheet.rows[r] for r in quoted], [sheet.lines[r] for r in quoted], sheet.fields)
-    numbers, stated_units = numbers[quoted], stated_units[quoted]
-
-    terms = _terms(sheet, source)
-    days, units = as_dates(terms.pop("date")), np.array(terms.pop("unit"))
-    labels: dict[tuple[Any, ...], int] = {}
-    row_labels = np.array([labels.setdefault(label, len(labels)) for label in zip(*terms.values(), strict=True)])
-    keys = []
-    for label, number in labels.items():
-        try:
-            keys += [_key(tenor_across=tenor, **dict(zip(terms, label, strict=True))) for tenor in tenors]
-        except EngineError as error:
-            raise Refusal(f"{sheet.place(int(np.argmax(row_labels == number)))}: {error}") from None
-    rows, across = np.nonzero(~np.isnan(numbers))
-    key_numbers = row_labels[rows] * len(columns) + across
-    scales = np.where(stated_units > 0, stated_units, units[:, None])[rows, across]
-    check_quotes(keys, key_numbers, numbers[rows, across], scales, lambda quote: sheet.place(rows[quote]))
-    # Rounded, so that a quote is the same number whichever unit it came in.
-    values = np.round(numbers[rows, across] / scales, 14)
-    filters = {plain(header) for header in source.where}
-    unused = [
-        sheet.header[c] for c in sheet.other_columns if c not in columns and plain(sheet.header[c]) not in filters
-    ]
-    return QuoteFile(name, keys, key_numbers, days[rows], values, np.array(sheet.lines)[rows], [h for h in unused if h])
-
-
-def _value_columns(sheet: Sheet, source: MarketSource) -> tuple[list[int], list[Tenor | None]]:
-    if "value" in sheet.fields:
-        return [sheet.fields["value"]], [None]
-    filters = {plain(header) for header in source.where}
-    others = [c for c in sheet.other_columns if sheet.header[c] and plain(sheet.header[c]) not in filters]
-    if across := [column for column in others if is_tenor(sheet.header[column])]:
-        if "tenor" in sheet.fields or source.tenor:
-            raise Refusal(f"{sheet.name} has tenors across its header and a tenor field as well. Remove one of them.")
-        try:
-            return across, [Tenor.parse(sheet.header[column]) for column in across]
-        except EngineError as error:
-            raise Refusal(f"{sheet.name}, header: {error}") from None
-    if len(others) != 1:
         raise Refusal(
-            f"{sheet.name} has no column headed value and none headed by a tenor. "
-            'Name the column of values with columns = { value = "..." } in its [[market]] entry.'
+            f"{sheet.name} holds no quotes. Fill it, check its where setting, or remove its [[market]] entry."
         )
-    return others, [None]
+    sheet, numbers, stated = sheet.only(quoted), numbers[quoted], stated[quoted]
+
+    given = {field: value for field in QuoteFields.model_fields if (value := getattr(source, field)) is not None}
+    if source.sheet_gives and grid.sheet:
+        given[source.sheet_gives] = grid.sheet
+    if "date" not in (*given, *sheet.fields, *columns[0].terms):
+        given["date"] = _named_date(sheet.name, grid.sheet, file_name)
+    common = _parse_terms(given, reader, f"the [[market]] entry of {sheet.name}", faults)
+    across = [
+        _parse_terms(c.terms, reader, f"{sheet.name}, column {sheet.header[c.positions[0]]!r}", faults) for c in columns
+    ]
+    down = {
+        field: _by_row(sheet, field, parse, common.get(field), given, faults) for field, parse in reader.parsers.items()
+    }
+    faults.raise_any()
+
+    rows, places = np.nonzero(~np.isnan(numbers))
+    keys, key_numbers = _keys(sheet, down, across, rows, places, indices)
+    days = _days(sheet, down["date"], across, rows, places)
+    sizes = np.array([UNITS[unit or "decimal"] for unit in down["unit"]])[rows]
+    own = np.array([UNITS.get(terms.get("unit", ""), 0.0) for terms in across])[places]
+    sizes = np.where(stated[rows, places] > 0, stated[rows, places], np.where(own > 0, own, sizes))
+    values = to_decimals(keys, key_numbers, numbers[rows, places], sizes, lambda quote: sheet.place(rows[quote]))
+    units = [unit for unit, size in UNITS.items() if size in sizes]
+    return QuoteFile(sheet.name, keys, key_numbers, days, values, np.array(sheet.lines)[rows], units, notes)
 
 
-def _numbers(sheet: Sheet, columns: list[int]) -> tuple[Matrix, Matrix]:
+def _named_date(name: str, sheet_name: str | None, file_name: str) -> date:
+    for text in (sheet_name or "", PurePath(file_name).name, file_name):
+        if len(found := set(_DATE_IN_NAME.findall(text))) == 1:
+            with suppress(ValueError):
+                return date(*map(int, found.pop()))
+    raise Refusal(
+        f'{name} has no column headed date. Name it with columns = {{ date = "..." }}, give the date in the '
+        "[[market]] entry, or put it in the file's name like 2024-03-28."
+    )
+
+
+def _numbers(sheet: Sheet, columns: list[ValueColumn], notes: list[str], faults: Faults) -> tuple[Matrix, Matrix]:
     """`[row, column]`: the numbers as written, and the size of any unit written beside them, else zero."""
-    numbers, units = np.zeros((2, len(sheet.rows), len(columns)))
-    for across, column in enumerate(columns):
-        cells = [row[column] for row in sheet.rows]
-        try:
-            numbers[:, across] = [float(cell or "nan") for cell in cells]
-        except ValueError:
-            header = sheet.header[column]
-            parsed = Sheet(sheet.name, sheet.header, sheet.rows, sheet.lines, {header: column}).parsed(
-                header, parse_rate
-            )
-            numbers[:, across] = [number for number, _ in parsed]
-            units[:, across] = [UNITS[unit] if unit else 0 for _, unit in parsed]
+    numbers, units = np.full((len(sheet.rows), len(columns)), np.nan), np.zeros((len(sheet.rows), len(columns)))
+    for place, column in enumerate(columns):
+        with faults.gathered():
+            (first, first_units), *second = (_cells(sheet, position) for position in column.positions)
+            numbers[:, place], units[:, place] = first, first_units
+            for ask, ask_units in second:
+                numbers[:, place] = (first + ask) / 2
+                for row in np.flatnonzero((first_units != ask_units) & ~np.isnan(first + ask))[:1]:
+                    raise Refusal(f"{sheet.place(row)} has its bid and its ask in different units. Use one.")
+                for rows, what in (
+                    (first > ask, "a bid above its ask; the middle is used"),
+                    (np.isnan(first) != np.isnan(ask), "only one side, and so no quote"),
+                ):
+                    if rows.any():
+                        others = f", and so have {rows.sum() - 1} more rows" if rows.sum() > 1 else ""
+                        notes.append(f"{sheet.place(int(rows.argmax()))} has {what}{others}.")
     return numbers, units
 
 
-def _terms(sheet: Sheet, source: MarketSource) -> dict[str, list[Any]]:
-    """Each field's value on every row, from its column or from the entry."""
-    read_date = DateReader(sheet.column("date") + sheet.column("expiry"), source.date_format)
-    parsers: dict[str, Callable[[str], Any]] = {
-        "date": read_date,
-        "unit": _unit,
-        "index": lambda cell: find_index(cell).name,
-        "kind": _kind,
-        "expiry": lambda cell: Tenor.parse(cell) if is_tenor(cell) else read_date(cell),
-        "tenor": Tenor.parse,
-        "strike": _strike,
-        "shift": lambda cell: rate_term("shift", cell),
-    }
-    terms = {field: _term(sheet, field, parse, getattr(source, field)) for field, parse in parsers.items()}
-    for field in ("date", "index", "kind"):
-        if None in terms[field]:
-            place = sheet.place(terms[field].index(None))
-            raise Refusal(f"{place} has no {field}. Give it in a column, or in the file's [[market]] entry.")
-    return terms | {"unit": [unit or UNITS["decimal"] for unit in terms["unit"]]}
-
-
-def _term(sheet: Sheet, field: str, parse: Callable[[str], Any], given: Any) -> list[Any]:
+def _cells(sheet: Sheet, position: int) -> tuple[Vector, Vector]:
     try:
-        common = given if given is None or isinstance(given, date) else parse(str(given))
-    except EngineError as error:
-        raise Refusal(f"the [[market]] entry of {sheet.name}, {field}: {error}") from None
+        return np.array([float(row[position] or "nan") for row in sheet.rows]), np.zeros(len(sheet.rows))
+    except ValueError:
+        header = sheet.header[position]
+        parsed = replace(sheet, fields={header: position}).parsed(header, parse_rate)
+        return np.array([number for number, _ in parsed]), np.array(
+            [UNITS[unit] if unit else 0.0 for _, unit in parsed]
+        )
+
+
+def _parse_terms(terms: dict[str, Any], reader: TermReader, place: str, faults: Faults) -> dict[str, Any]:
+    parsed = {}
+    for field, value in terms.items():
+        try:
+            parsed[field] = value if isinstance(value, date) else reader.parsers[field](str(value))
+        except EngineError as error:
+            faults.add(f"{place}, {field}: {error}")
+    return parsed
+
+
+def _by_row(
+    sheet: Sheet, field: str, parse: Callable[[str], Any], common: Any, given: dict[str, Any], faults: Faults
+) -> list[Any]:
+    """A field's value on every row, from its column or from the entry."""
 
     def read(cell: str) -> Any:
         value = common if cell.lower() in NO_VALUE else parse(cell)
         if common is not None and value != common:
-            raise EngineError(f"{cell!r} contradicts {field} = {given} in the file's [[market]] entry. Remove either.")
+            raise EngineError(
+                f"{cell!r} contradicts {field} = {given[field]} in the file's [[market]] entry. Remove either, or pick "
+                "rows with where."
+            )
         return value
 
-    return sheet.parsed(field, read)
+    with faults.gathered():
+        return sheet.parsed(field, read) if field in sheet.fields else [common] * len(sheet.rows)
+    return []
 
 
-def _key(
-    index: str, kind: str, expiry: Tenor | date | None, tenor: Tenor | None, strike: Strike | None, shift: float | None,
-    tenor_across: Tenor | None,
-) -> QuoteKey:  # fmt: skip
-    if kind == "fixing":
-        return QuoteKey(index, kind, None, _OVERNIGHT)
-    tenor = tenor or tenor_across
-    if tenor is None or tenor.length == 0:
-        raise EngineError(f"a {kind} quote needs a tenor above zero. Give it in a column, or in the [[market]] entry.")
-    if kind in CURVE_KINDS:
-        return QuoteKey(index, kind, None if isinstance(expiry, Tenor) and not expiry.length else expiry, tenor)
-    expiry = None if isinstance(expiry, Tenor) and not expiry.length else expiry
-    if expiry is None and kind in NEED_AN_EXPIRY:
-        raise EngineError(
-            f"a {kind} quote needs an expiry above zero. Give it in a column, or in the [[market]] entry."
-        )
-    return QuoteKey(
-        index, kind, expiry, tenor, strike or Strike.parse(""), None, (shift or 0.0) * kind.endswith("black")
+def _keys(
+    sheet: Sheet, down: dict[str, list[Any]], across: list[dict[str, Any]], rows: Ints, places: Ints, indices: Indices
+) -> tuple[list[QuoteKey], Ints]:
+    """Each distinct pairing of a row's fields with a column's is made into a key once."""
+    labels: dict[tuple[Any, ...], int] = {}
+    numbers = np.array(
+        [labels.setdefault(label, len(labels)) for label in zip(*(down[f] for f in KEY_FIELDS), strict=True)]
     )
+    pairs, firsts, key_numbers = np.unique(numbers[rows] * len(across) + places, return_index=True, return_inverse=True)
+    keys, distinct, faults, seen = [], list(labels), Faults(), set()
+    for pair, first in zip(pairs.tolist(), firsts.tolist(), strict=True):
+        label, own = distinct[pair // len(across)], across[pair % len(across)]
+        try:
+            keys.append(
+                make_key(indices, *(own.get(field, value) for field, value in zip(KEY_FIELDS, label, strict=True)))
+            )
+        except EngineError as error:
+            if str(error) not in seen:
+                seen.add(str(error))
+                faults.add(f"{sheet.place(rows[first])} {error}")
+    faults.raise_any(MOST_FAULTS)
+    return keys, key_numbers
 
 
-def _kind(cell: str) -> str:
-    if plain(cell) not in KINDS:
-        raise EngineError(f"{cell!r} is not a kind of quote that can be read. Write one of {', '.join(KINDS)}.")
-    return plain(cell)
-
-
-def _unit(cell: str) -> float:
-    unit = _UNIT_WORDS.get(cell.lower(), cell.lower())
-    if unit not in UNITS:
-        raise EngineError(f"{cell!r} is not a unit. Write one of {', '.join(UNITS)}.")
-    return UNITS[unit]
-
-
-def _strike(cell: str) -> Strike:
-    if cell.upper().startswith("ATM"):
-        return Strike.parse(cell.replace(",", ".").replace("\u2212", "-"))
-    return Strike(False, rate_term("strike", cell))
+def _days(sheet: Sheet, down: list[Any], across: list[dict[str, Any]], rows: Ints, places: Ints) -> Dates:
+    by_row = np.array(down, dtype="datetime64[D]") if None in down else as_dates(down)
+    by_column = np.array([terms.get("date") for terms in across], dtype="datetime64[D]")
+    days = np.where(np.isnat(by_column[places]), by_row[rows], by_column[places])
+    for row in rows[np.isnat(days)][:1]:
+        raise Refusal(f"{sheet.place(row)} has no date. Fill it in.")
+    return days

@@ -1,22 +1,19 @@
-"""A user's file as a table of text cells under a header, whatever its separator and whatever stands above it."""
+"""A user's file as tables of text cells under a header, whatever stands above it."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
-from pathlib import Path
 from typing import TypeVar
 
 from riskengine.errors import EngineError
-from storage.errors import Refusal, nearest
-from storage.inputs.encoding import read_text
+from storage.errors import Faults, Refusal, nearest
+from storage.inputs.grids import Grid
 from storage.project import Source
 
 Value = TypeVar("Value")
 
-_SEPARATORS = ",;\t|"
+MOST_FAULTS = 10  # of one kind in one file
 _HEADER_WITHIN = 50
 
 
@@ -47,13 +44,25 @@ class Sheet:
 
     def parsed(self, field: str, parse: Callable[[str], Value]) -> list[Value]:
         """A field's values. Each distinct cell is parsed once, and a bad one is refused with its row."""
-        cells, values = self.column(field), {}
-        for cell in dict.fromkeys(cells):
+        cells = self.column(field)
+        values = dict.fromkeys(cells)
+        faults: dict[str, str] = {}
+        for cell in values:
             try:
                 values[cell] = parse(cell)
             except EngineError as error:
-                raise Refusal(f"{self.place(cells.index(cell))}, {field}: {error}") from None
-        return [values[cell] for cell in cells]
+                faults[cell] = str(error)
+        if faults:
+            gathered, seen = Faults(), set()
+            for row, cell in enumerate(cells):
+                if cell in faults and faults[cell] not in seen:
+                    seen.add(faults[cell])
+                    gathered.add(f"{self.place(row)}, {field}: {faults[cell]}")
+            gathered.raise_any(MOST_FAULTS)
+        return [values[cell] for cell in cells]  # type: ignore[misc]
+
+    def only(self, rows: Sequence[int]) -> "Sheet":
+        return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
 
     @property
     def other_columns(self) -> list[int]:
@@ -61,30 +70,35 @@ class Sheet:
 
 
 def read_sheet(
-    file: Path, name: str, source: Source, fields: Collection[str], is_header: Callable[[list[str]], bool], wanted: str
-) -> Sheet:
-    """`is_header` sees a row's cells made `plain`, with mapped headers renamed to their fields.
+    grid: Grid, source: Source, fields: Collection[str], is_header: Callable[[list[str]], bool], wanted: str,
+    synonyms: Mapping[str, str] | None = None,
+) -> Sheet:  # fmt: skip
+    """`is_header` sees a row's cells made `plain`, with mapped headers renamed to their fields. `wanted` describes it.
 
-    `wanted` describes it.
+    A synonym stands for its field where that has no other column.
     """
+    name = grid.name
     for field in source.columns.keys() - set(fields):
         raise Refusal(f"{name}: columns maps the unknown field {field!r}. Did you mean {nearest(field, fields)!r}?")
-    text = read_text(file, name, source.encoding)
-    renamed = {plain(field): "" for field in source.columns} | {
-        plain(to): field for field, to in source.columns.items()
-    }
+    renamed = dict.fromkeys(source.columns, "") | {plain(to): field for field, to in source.columns.items()}
 
     def labels(cells: list[str]) -> list[str]:
-        return [renamed.get(plain(cell), plain(cell)) for cell in cells]
+        names = [renamed.get(plain(cell), plain(cell)) for cell in cells]
+        for synonym, field in (synonyms or {}).items():
+            if synonym in names and field not in names:
+                names[names.index(synonym)] = field
+        return names
 
     candidates = [
-        (-len(cells), line, separator, cells)
-        for separator in _SEPARATORS
-        for line, cells in islice((row for row in _top(text, separator) if is_header(labels(row[1]))), 1)
+        (-len(cells), line, number, cells)
+        for number, reading in enumerate(grid.readings)
+        for line, cells in islice(
+            (row for row in islice(reading.top(), _HEADER_WITHIN) if is_header(labels(row[1]))), 1
+        )
     ]
     if not candidates:
         raise Refusal(f"{name} has no header in its first {_HEADER_WITHIN} rows. It needs {wanted}.")
-    _, header_line, separator, header = min(candidates)
+    _, header_line, number, header = min(candidates)
     names = labels(header)
     for field, mapped in source.columns.items():
         if field not in names:
@@ -94,47 +108,24 @@ def read_sheet(
     for field in fields:
         if names.count(field) > 1:
             raise Refusal(f"{name} row {header_line} has two columns for {field}. Remove or rename one.")
-    keep = _filter(name, header, source)
+    keep, faults = _filter(name, header, source), Faults()
     rows, lines = [], []
-    for line, cells in _rows(text, separator, name):
+    for line, cells in grid.readings[number].rows():
         if line <= header_line or cells == header or (len(cells) == 1 and cells[0].startswith("#")):
             continue
-        if len(cells) > len(header):
-            raise Refusal(
+        if len(cells) > len(header) and len(grid.readings) > 1:
+            faults.add(
                 f"{name} row {line} has {len(cells)} cells under {len(header)} headers. "
-                f"Add the header, or put quotes around cells that hold {separator!r}."
+                "Add the header, or put quotes around cells that hold the separator."
             )
-        cells += [""] * (len(header) - len(cells))
-        if all(cells[position].casefold() == value for position, value in keep):
+        cells = cells[: len(header)] + [""] * (len(header) - len(cells))  # beside a workbook's table, cells are notes
+        if any(cells) and all(cells[position].casefold() == value for position, value in keep):
             rows.append(cells)
             lines.append(line)
+    faults.raise_any(MOST_FAULTS)
     return Sheet(
         name, header, rows, lines, {label: position for position, label in enumerate(names) if label in fields}
     )
-
-
-def _top(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    return islice(_rows(text[:100_000], separator, None), _HEADER_WITHIN)
-
-
-def _rows(text: str, separator: str, name: str | None) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, trimmed. Without a name this is a trial, which forgives bad quoting."""
-    text = text.rstrip("\n") + "\n\n"  # only a cell whose quotation never ends reads into that last, empty line
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line, last_line = 1, text.count("\n") - 1
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if name and cells and reader.line_num > last_line:
-                raise csv.Error("a quotation mark is never closed")
-            if cells:
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if name:
-            raise Refusal(f"{name} row {line} is not valid CSV: {error}. Check its quotation marks.") from None
 
 
 def _filter(name: str, header: Sequence[str], source: Source) -> list[tuple[int, str]]:

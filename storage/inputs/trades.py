@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from riskengine.dates.indices import Indices
 from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
 from riskengine.products.catalogue import resolve
 from riskengine.products.contract import Contract
 from riskengine.products.trade import Trade
-from storage.errors import Refusal, nearest
+from storage.errors import Faults, Refusal, nearest
 from storage.inputs.dates import AmbiguousDate, DateReader
 from storage.inputs.encoding import UNDECODED
+from storage.inputs.grids import read_grids
+from storage.inputs.limits import read_bytes
 from storage.inputs.market import source_files
 from storage.inputs.numbers import NO_VALUE, parse_amount
 from storage.inputs.plausibility import WrongUnit, rate_term
-from storage.inputs.sheet import Sheet, plain, read_sheet
+from storage.inputs.sheet import MOST_FAULTS, Sheet, plain, read_sheet
 from storage.project import Project
 
 FIELDS = [field.name for field in dataclasses.fields(Trade)]
@@ -46,14 +49,18 @@ class Trades:
 
 
 def read_trades(project: Project) -> Trades:
-    trades, wanted = Trades([], [], {}, []), "a column headed trade_id"
-    for file, name in source_files(project, project.trades):
-        sheet = read_sheet(file, name, project.trades, FIELDS, lambda labels: "trade_id" in labels, wanted)
-        if unused := _check_columns(sheet):
-            trades.notes.append(f"{name}: columns not used: {', '.join(unused)}.")
-        parsers = _parsers(sheet, project.trades.date_format)
-        for number, row in enumerate(sheet.rows):
-            _add(trades, {field: row[column] for field, column in sheet.fields.items()}, sheet.place(number), parsers)
+    trades, wanted, faults, source = Trades([], [], {}, []), "a column headed trade_id", Faults(), project.trades
+    for file, name in source_files(project, source):
+        for grid in read_grids(read_bytes(file, name), name, source):
+            sheet = read_sheet(grid, source, FIELDS, lambda labels: "trade_id" in labels, wanted)
+            if unused := _check_columns(sheet):
+                trades.notes.append(f"{sheet.name}: columns not used: {', '.join(unused)}.")
+            parsers = _parsers(sheet, source.date_format)
+            for number, row in enumerate(sheet.rows):
+                with faults.gathered():
+                    cells = {field: row[column] for field, column in sheet.fields.items()}
+                    _add(trades, cells, sheet.place(number), parsers, project.indices)
+    faults.raise_any(MOST_FAULTS)
     trades.contracts.sort(key=lambda contract: contract.trade.trade_id)
     trades.bad.sort(key=lambda bad: bad.trade_id)
     return trades
@@ -97,7 +104,9 @@ def _parsers(sheet: Sheet, date_format: str | None) -> dict[str, Callable[[str],
     }
 
 
-def _add(trades: Trades, cells: dict[str, str], place: str, parsers: dict[str, Callable[[str], Any]]) -> None:
+def _add(
+    trades: Trades, cells: dict[str, str], place: str, parsers: dict[str, Callable[[str], Any]], indices: Indices
+) -> None:
     trade_id = cells["trade_id"]
     if not trade_id:
         raise Refusal(f"{place} has no trade_id. Give it one, or remove the row.")
@@ -119,7 +128,7 @@ def _add(trades: Trades, cells: dict[str, str], place: str, parsers: dict[str, C
                 terms[field] = _parse(field, cell, parse, place)
         if missing := [field for field in _REQUIRED if field not in terms]:
             raise EngineError(f"{missing[0]} is empty. Fill it in.")
-        trades.contracts.append(resolve(Trade(**terms)))
+        trades.contracts.append(resolve(Trade(**terms), indices))
     except Refusal:
         raise
     except EngineError as error:

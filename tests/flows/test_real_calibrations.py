@@ -65,7 +65,7 @@ def test_each_method_runs_over_the_year(name, tmp_path):
 
 @pytest.mark.year
 def test_the_illiquid_calibration_out_of_sample(tmp_path):
-    plan, errors = Plan(load_project(real_project(tmp_path, ""))).markets["USD-SOFR"], {}
+    plan, errors = Plan.of(load_project(real_project(tmp_path, ""))).markets["USD-SOFR"], {}
     five = {("1Y", "5Y"), ("1Y", "10Y"), ("1Y", "15Y"), ("5Y", "5Y"), ("10Y", "10Y")}
     for day in (day for day in plan.curves.days.tolist() if day >= date(2024, 1, 2)):
         full = market_of(plan.inputs(day, Fixings()), Settings())

@@ -32,7 +32,7 @@ DAYS = [
 
 @pytest.fixture(scope="module")
 def plan():
-    return Plan(load_project(CONFIG))
+    return Plan.of(load_project(CONFIG))
 
 
 @pytest.fixture(scope="module")

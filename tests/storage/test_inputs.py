@@ -99,7 +99,7 @@ def test_a_quote_may_repeat_only_with_the_same_value(project):
             'unit = "bp"\nstrike = "ATM"',
             "vols.csv row 2, strike: 'ATM-100' contradicts",
         ),
-        ("swaps.csv", "date,", "day,", "swaps.csv has no header"),
+        ("fixings.csv", "date,", "day,", "fixings.csv has no header"),
         ("swaps.csv", "2024-06-14,", "2024-06-31,", "swaps.csv row 3, date: '2024-06-31' is not a date"),
         ("swaps.csv", "2024-06-14,", "2024-06-14,x", "swaps.csv row 3, 1W: 'x.*' is not a number"),
         ("swaps.csv", "2024-06-14,", "2024-06-14,1,", "swaps.csv row 3 has 16 cells under 15 headers"),

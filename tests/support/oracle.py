@@ -54,9 +54,10 @@ class Oracle:
                 self.index.addFixing(ql_date(day), rate)
 
     def schedule(self, trade, period):
-        start = (
-            ql_date(trade.start) if trade.start else self.calendar.advance(self._anchor(trade), self.spot_lag, ql.Days)
-        )
+        start = self.calendar.advance(self._anchor(trade), self.spot_lag, ql.Days)
+        if trade.start:
+            is_tenor = isinstance(trade.start, str)
+            start = self.calendar.advance(start, ql.Period(trade.start), _ROLL) if is_tenor else ql_date(trade.start)
         end = start + ql.Period(trade.maturity) if isinstance(trade.maturity, str) else ql_date(trade.maturity)
         return ql.Schedule(
             start, end, ql.Period(period), self.calendar, _ROLL, _ROLL, ql.DateGeneration.Backward, False

@@ -115,7 +115,7 @@ class SmallProject:
         return load_project(self.config)
 
     def plan(self):
-        return Plan(self.load())
+        return Plan.of(self.load())
 
     def run(self, *arguments):
         return run(*arguments, cwd=self.folder)

@@ -1,0 +1,127 @@
+"""What is suspect in a project's inputs, found without calibrating or pricing anything."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from flows.daily.market_plan import MarketPlan, VolatilityPlan
+from flows.daily.plan import Plan
+from flows.terminal import plural
+from riskengine.arrays import BASIS_POINT, Dates
+from riskengine.dates.calendar import as_dates
+from riskengine.errors import Problem
+from riskengine.market.quotes import QuoteHistory
+from riskengine.products.contract import Contract
+
+_SPIKE = 50 * BASIS_POINT
+_QUOTES_OF = {"sabr": ("swaption",), "caplets": ("cap",), "lmm": ("swaption", "cap")}
+
+
+def market_problems(market: MarketPlan) -> Iterator[Problem]:
+    name, calendar, fixings = market.index.name, market.index.calendar, market.data.fixings
+    histories = {"curve": market.data.curves, "swaption": market.swaptions.history, "cap": market.caps.history}
+    for what, history in histories.items():
+        if len(history.days):
+            gaps = np.setdiff1d(calendar.between(history.days[0].item(), history.days[-1].item()), history.days)
+            yield from _on_days(name, f"no {what} quotes", gaps)
+            yield from _on_days(name, f"stale {what} quotes, all the same as the day before,", _stale_days(history))
+    if len(fixings.days):
+        expected = market.index.fixes_on.between(fixings.days[0].item(), fixings.days[-1].item())
+        yield from _on_days(name, "no fixing", np.setdiff1d(expected, fixings.days))
+    for day, why in list(market.sets.lacking.items())[-1:]:
+        severity = "error" if day == market.data.curves.days[-1].item() else "warning"
+        yield Problem(severity, "index", name, f"{why} It has no curve on {plural(len(market.sets.lacking), 'date')}.")  # type: ignore[arg-type]
+    yield from dict.fromkeys(problem for problems in market.sets.problems.values() for problem in problems)
+    yield from _curve_spikes(market.data.curves)
+    for volatilities in (market.swaptions, market.caps):
+        yield from _flagged(volatilities)
+
+
+def trade_problems(plan: Plan) -> Iterator[Problem]:
+    """An error is what fails a trade on its index's latest date, and a warning what fails it on earlier ones only."""
+    quoted = {
+        name: {
+            each.what: np.array([each.position(day) is not None for day in m.curves.days.tolist()], dtype=bool)
+            for each in (m.swaptions, m.caps)
+        }
+        for name, m in plan.markets.items()
+    }
+    for contract in plan.book.contracts:
+        trade_id, market = contract.trade.trade_id, plan.markets.get(contract.index.name)
+        lacks = [(True, f"{contract.index.name} has no curve quotes. Add them.")]
+        if market and len(market.curves.days):
+            lacks = list(_lacks(contract, market, quoted[contract.index.name]))
+        for now, what in lacks:
+            yield Problem("error" if now else "warning", "trade", trade_id, f"{plan.book.places[trade_id]}: {what}")
+
+
+def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> Iterator[tuple[bool, str]]:
+    days, name = market.curves.days, market.index.name
+    alive = (days >= np.datetime64(contract.first_day)) & (days <= np.datetime64(contract.last_day))
+    if not alive.any():
+        return
+    first, last = days[alive][0].item(), days[alive][-1].item()
+    if kinds := _QUOTES_OF.get(contract.model, ("swaption",) if contract.model != "curve" else ()):
+        bare = (
+            alive & (days < np.datetime64(contract.uncertain_until)) & ~np.any([quoted[kind] for kind in kinds], axis=0)
+        )
+        if bare.any():
+            yield bool(bare[-1]), f"it lacks {' or '.join(kinds)} volatilities on {_listed(days[bare])}."
+    if len(missing := np.setdiff1d(contract.fixing_days(first, last), market.data.fixings.days)):
+        now = alive[-1] and np.isin(missing, contract.fixing_days(last, last)).any()
+        unless = ", if it was exercised" if contract.decision_days() else ""
+        yield bool(now) and not unless, f"it lacks the {name} fixings of {_listed(missing)}{unless}."
+    if undecided := [day for day in contract.decision_days() if day < last and not market.has(day)]:
+        certain = alive[-1] and undecided[0] == contract.decision_days()[0]
+        yield (
+            bool(certain),
+            f"there is no market to decide its exercise on {_listed(as_dates(undecided))}. Set exercised_on.",
+        )
+
+
+def _stale_days(history: QuoteHistory) -> Dates:
+    rows = [
+        (history.key_numbers[history.rows(n)].tobytes(), history.values[history.rows(n)].tobytes())
+        for n in range(len(history.days))
+    ]
+    return history.days[[n for n in range(1, len(rows)) if rows[n] == rows[n - 1]]]
+
+
+def _curve_spikes(history: QuoteHistory) -> Iterator[Problem]:
+    """A quote far from its values on the dates either side, when those agree."""
+    days = np.repeat(history.days, np.diff(history.offsets))
+    order = np.argsort(history.key_numbers, kind="stable")
+    numbers, values = history.key_numbers[order], history.values[order]
+    before, after = values[1:-1] - values[:-2], values[1:-1] - values[2:]
+    spikes = (numbers[:-2] == numbers[2:]) & (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > _SPIKE)
+    for number in np.unique(numbers[1:-1][spikes]).tolist():
+        if history.keys[number].kind != "discount":
+            when = _listed(days[order][1:-1][spikes & (numbers[1:-1] == number)])
+            yield Problem("warning", "quote", str(history.keys[number]), f"it jumps by over 50 bp and back on {when}.")
+
+
+def _flagged(volatilities: VolatilityPlan) -> Iterator[Problem]:
+    flags: dict[date, list[str]] = {}
+    for day in volatilities.history.days.tolist():
+        if (found := volatilities.on(day)) and found[0].flagged.any():
+            flags[day] = list(map(str, found[0].where(found[0].flagged).keys))
+    if flags:
+        worst = sorted(flags, key=lambda day: -len(flags[day]))[:3]
+        examples = "; ".join(f"{len(flags[day])} on {day}, such as {flags[day][0]}" for day in worst)
+        count = plural(sum(map(len, flags.values())), f"{volatilities.what} quote")
+        yield Problem(
+            "warning",
+            "index",
+            volatilities.history.index.name,
+            f"outliers: {count} on {plural(len(flags), 'date')}: {examples}.",
+        )
+
+
+def _on_days(name: str, what: str, days: Dates) -> Iterator[Problem]:
+    if len(days):
+        yield Problem("warning", "index", name, f"{what} on {_listed(days)}.")
+
+
+def _listed(days: Dates) -> str:
+    return ", ".join(map(str, days)) if len(days) <= 4 else f"{len(days):,} dates from {days[0]} to {days[-1]}"

@@ -1,0 +1,64 @@
+"""`check`."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from flows.check import market_problems, trade_problems
+from flows.commands.common import show_notes
+from flows.daily.plan import Plan
+from flows.terminal import plural, report, show
+from riskengine.arrays import Dates
+from riskengine.errors import Problem
+from storage.errors import Faults
+from storage.inputs.market import MarketData, gather, read_source
+from storage.inputs.quote_file import QuoteFile
+from storage.inputs.trades import Trades, read_trades
+from storage.project import load_project
+
+
+def check(config: Path) -> int:
+    """It goes on past a source that is refused, and ends as a run would: with a refusal, or the exit status."""
+    project, faults = load_project(config), Faults()
+    sources = [(source.path, read_source(project, source, faults)) for source in project.market]
+    tables, trades, data = (
+        [table for _, found in sources for table in found],
+        Trades([], [], {}, []),
+        MarketData({}, []),
+    )
+    with faults.gathered():
+        data = gather(tables, project.indices) if tables else data
+    market_is_whole = not faults.messages
+    with faults.gathered():
+        trades = read_trades(project)
+    show(
+        ("source", "index", "kind", "unit", "from", "to", "dates", "quotes"),
+        [row for each in sources for row in _rows(*each)],
+    )
+    books = {contract.trade.book for contract in trades.contracts}
+    report(f"\n{project.trades.path}: {plural(len(trades.contracts), 'sound trade')} in {plural(len(books), 'book')}.")
+    problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in trades.bad]
+    with faults.gathered():
+        plan = Plan(project, trades, data)
+        show_notes(plan.notes)
+        problems += [problem for market in plan.markets.values() for problem in market_problems(market)]
+        problems += trade_problems(plan) if market_is_whole else ()
+    for problem in sorted(problems, key=lambda problem: problem.severity, reverse=True):
+        report(f"{problem.severity}: {problem.subject}: {problem.message}")
+    faults.raise_any()
+    errors = sum(problem.severity == "error" for problem in problems)
+    report(f"{plural(errors, 'error')}, {plural(len(problems) - errors, 'warning')}.")
+    return 1 if errors else 0
+
+
+def _rows(path: str, tables: list[QuoteFile]) -> list[tuple[object, ...]]:
+    days: dict[tuple[str, str], list[Dates]] = defaultdict(list)
+    for table in tables:
+        for group in dict.fromkeys(key[:2] for key in table.keys):
+            days[group].append(table.days[np.array([key[:2] == group for key in table.keys])[table.key_numbers]])
+    units, rows = ", ".join(dict.fromkeys(unit for table in tables for unit in table.units)), []
+    for (index, kind), parts in sorted(days.items()):
+        distinct = np.unique(np.concatenate(parts))
+        rows.append((path, index, kind, units, distinct[0], distinct[-1], len(distinct), sum(map(len, parts))))
+    return list(rows)

@@ -1,0 +1,60 @@
+"""Parsed quote files, kept on disk so that a nightly run parses only what changed.
+
+A file has one slot, which is valid while its bytes, its entry and the readers' code are the same. It is only a saving:
+a slot that cannot be read or written is passed over.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from functools import cache
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from riskengine.dates.tenor import Tenor
+from riskengine.folders import cache_home
+from riskengine.market import keys as key_module
+from riskengine.market.keys import QuoteKey, Strike
+from storage.inputs.quote_file import QuoteFile
+
+_ARRAYS = ("key_numbers", "days", "values", "lines")
+
+
+def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[QuoteFile]]) -> list[QuoteFile]:
+    slot = (
+        cache_home() / "quotes" / f"{hashlib.sha256(ascii((file.resolve(), settings)).encode()).hexdigest()[:32]}.npz"
+    )
+    stamp = hashlib.sha256(data).hexdigest() + _code()
+    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(slot) as saved:
+        if saved["stamp"] == stamp:
+            return [
+                QuoteFile(name, list(map(_key, keys)), *(saved[f"{array}{number}"] for array in _ARRAYS), units, notes)  # type: ignore[call-arg]
+                for number, (name, keys, units, notes) in enumerate(json.loads(saved["tables"].tobytes()))
+            ]
+    tables = parse()
+    texts = json.dumps([(table.name, table.keys, table.units, table.notes) for table in tables], default=str)
+    arrays = {f"{array}{number}": getattr(table, array) for number, table in enumerate(tables) for array in _ARRAYS}
+    with suppress(OSError):
+        slot.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        partial = slot.with_suffix(f".{os.getpid()}.npz")
+        np.savez(partial, stamp=stamp, tables=np.frombuffer(texts.encode(), np.uint8), **arrays)
+        partial.replace(slot)
+    return tables
+
+
+def _key(parts: list) -> QuoteKey:
+    index, kind, expiry, tenor, strike, other_index, shift = parts
+    expiry = date.fromisoformat(expiry) if isinstance(expiry, str) else expiry and Tenor(*expiry)
+    return QuoteKey(index, kind, expiry, Tenor(*tenor), strike and Strike(*strike), other_index, shift)
+
+
+@cache
+def _code() -> str:
+    engine = Path(key_module.__file__)
+    files = [*sorted(Path(__file__).parent.glob("*.py")), engine, engine.parents[1] / "dates" / "tenor.py"]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -1,0 +1,156 @@
+"""A file as rows of text cells, whatever its format. The format is told from the content, not from the name."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date, datetime
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from storage.errors import Refusal
+from storage.inputs.encoding import decode
+from storage.inputs.limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, require_within
+from storage.project import Source
+
+Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # those that are not blank, trimmed, with their numbers in an editor
+
+_SEPARATORS = ",;\t|"
+_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+
+
+class Reading(NamedTuple):
+    """One way to read a grid. `top` is a quick look at its first rows, which forgives faults."""
+
+    top: Callable[[], Rows]
+    rows: Callable[[], Rows]
+
+
+class Grid(NamedTuple):
+    """A file, or one of its sheets. A text file has one reading for each separator."""
+
+    name: str
+    sheet: str | None
+    readings: list[Reading]
+
+
+def read_grids(data: bytes, name: str, source: Source) -> list[Grid]:
+    if data.startswith((_ZIP, _OLD_EXCEL)):
+        return _workbook(data, name, source.sheet)
+    if source.sheet:
+        raise Refusal(f"{name} is no workbook, so it has no sheets. Remove the sheet setting.")
+    if data.startswith(_PARQUET):
+        return [_of_values(name, None, _parquet(data, name))]
+    text = decode(data, name, source.encoding)
+    require_within(name, text.count("\n"), MAX_ROWS, "rows")
+    readings = [
+        Reading(partial(_text_rows, text[:100_000], s, None), partial(_text_rows, text, s, name)) for s in _SEPARATORS
+    ]
+    return [Grid(name, None, readings)]
+
+
+def _text_rows(text: str, separator: str, name: str | None) -> Rows:
+    """Without a name this is a trial, which forgives bad quoting."""
+    text = text.rstrip("\n") + "\n\n"  # only a cell whose quotation never ends reads into that last, empty line
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line, last_line = 1, text.count("\n") - 1
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if name and cells and reader.line_num > last_line:
+                raise csv.Error("a quotation mark is never closed")
+            if cells:
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if name:
+            raise Refusal(f"{name} row {line} is not valid CSV: {error}. Check its quotation marks.") from None
+
+
+def _workbook(data: bytes, name: str, wanted: str | tuple[str, ...] | None) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(_ZIP):
+            _check_size(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if wanted is None and len(chosen := [sheet for sheet in names if book.get_sheet_by_name(sheet).height]) > 1:
+            raise Refusal(f'{name} has the sheets {", ".join(chosen)}. Name one with sheet = "...", or all with "*".')
+        if wanted is not None:
+            chosen = []
+            for pattern in [wanted] if isinstance(wanted, str) else wanted:
+                found = [s for s in names if s.casefold() == pattern.casefold() or fnmatchcase(s, pattern)]
+                if not found:
+                    raise Refusal(f"{name} has no sheet {pattern!r}. Choose among {', '.join(names)}.")
+                chosen += found
+        return [
+            _of_values(
+                f"{name}, sheet {sheet}," if len(names) > 1 else name,
+                sheet,
+                book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
+            )
+            for sheet in dict.fromkeys(chosen or names[:1])
+        ]
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise Refusal(f"{name} cannot be read as a workbook: {error}. Save it again, without a password.") from None
+
+
+def _check_size(data: bytes, name: str) -> None:
+    """Before it is unpacked, and before one stray cell far away makes a sheet of billions."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        require_within(name, sum(part.file_size for part in archive.infolist()), MAX_BYTES, "bytes unpacked")
+        for part in (part for part in archive.namelist() if part.startswith("xl/worksheets/")):
+            cells = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(part))
+            letters = max({column for column, _ in cells}, key=lambda column: (len(column), column), default=b"")
+            width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+            require_within(name, width * int(cells[-1][1]) if cells else 0, MAX_CELLS // 10, "cells up to its last")
+
+
+def _parquet(data: bytes, name: str) -> list[Any]:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        require_within(name, file.metadata.num_rows, MAX_ROWS, "rows")
+        require_within(name, file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
+        table = file.read()
+        # A frame's unnamed index is saved as a last column, but is its first.
+        table = table.select(sorted(table.column_names, key=lambda column: not column.startswith("__index_level")))
+        header = ["" if column.startswith("__index_level") else column for column in table.column_names]
+        plain = [
+            c.cast(pa.string()) if c.type == pa.float32() or pa.types.is_timestamp(c.type) else c for c in table.columns
+        ]
+        return [header, *zip(*(column.to_pylist() for column in plain), strict=True)]
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise Refusal(f"{name} cannot be read as Parquet: {error}. Write it again.") from None
+
+
+def _of_values(name: str, sheet: str | None, values: Iterable[Iterable[Any]]) -> Grid:
+    def rows() -> Rows:
+        for line, row in enumerate(values, 1):
+            cells = list(map(_text, row))
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield line, cells
+
+    return Grid(name, sheet, [Reading(rows, rows)])
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        # With an exponent, so that 1.234 is not taken for a number with a thousands separator.
+        return "" if value != value else f"{value:.0f}" if value.is_integer() else _unambiguous(repr(value))
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    return "" if value is None else str(value).strip()
+
+
+def _unambiguous(number: str) -> str:
+    return f"{number}e0" if number[-4:-3] == "." else number

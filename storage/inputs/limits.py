@@ -1,0 +1,24 @@
+"""The sizes past which a file is refused at once, because it is surely the wrong file."""
+
+from pathlib import Path
+
+from storage.errors import Refusal
+
+MAX_BYTES = 2**30
+MAX_ROWS = 10_000_000
+MAX_CELLS = 200_000_000
+
+
+def require_within(name: str, size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise Refusal(
+            f"{name} has {size:,} {what}, and the limit is {limit:,}. Split it, and list the parts with a glob."
+        )
+
+
+def read_bytes(file: Path, name: str) -> bytes:
+    try:
+        require_within(name, file.stat().st_size, MAX_BYTES, "bytes")
+        return file.read_bytes()
+    except OSError as error:
+        raise Refusal(f"{name} cannot be read: {error.strerror}. Check its path and permissions.") from None

@@ -1,0 +1,155 @@
+"""The market data and fixings files of ORE, the Open Source Risk Engine: a date, a key and a value on each line."""
+
+import re
+from collections import Counter, defaultdict
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from riskengine.dates.calendar import as_dates
+from riskengine.dates.indices import Indices, RateIndex, find_index
+from riskengine.dates.tenor import Tenor, is_tenor
+from riskengine.errors import EngineError
+from riskengine.market.keys import ATM, QuoteKey, Strike
+from storage.errors import Faults, Refusal
+from storage.inputs.dates import DateReader
+from storage.inputs.encoding import decode
+from storage.inputs.limits import MAX_ROWS, require_within
+from storage.inputs.plausibility import to_decimals
+from storage.inputs.quote_file import QuoteFile
+from storage.inputs.quote_terms import OVERNIGHT
+from storage.inputs.sheet import MOST_FAULTS
+from storage.project import MarketSource
+
+_STYLES = {"RATE_NVOL": "normal", "RATE_LNVOL": "black", "RATE_SLNVOL": "black"}
+_NAMES = {"EUR-ESTER": "EUR-ESTR"}
+
+
+class _Line(NamedTuple):
+    number: int
+    day: date
+    name: str
+    value: float
+
+
+def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> QuoteFile:
+    """With an `index` in the entry, only that index and its discount index are read."""
+    lines = _lines(decode(data, name, source.encoding), name)
+    try:
+        chosen = find_index(source.index, indices) if source.index else None
+    except EngineError as error:
+        raise Refusal(f"the [[market]] entry of {name}: {error}") from None
+    wanted = [chosen, *([indices[chosen.discount]] if chosen.discount else [])] if chosen else list(indices.values())
+    reader, faults, notes = _KeyReader(wanted, lines), Faults(), []
+    found: dict[tuple[date, QuoteKey], list[_Line]] = defaultdict(list)
+    for line in lines:
+        try:
+            if key := reader.key(line):
+                found[line.day, key].append(line)
+        except (EngineError, ValueError) as error:
+            faults.add(f"{name} row {line.number}: {line.name} cannot be read: {error} Correct it, or remove the line.")
+    faults.raise_any(MOST_FAULTS)
+    for (day, key), same in list(found.items()):
+        if other := next((line for line in same if line.value != same[0].value), None):
+            notes.append(f"{name} rows {same[0].number} and {other.number} give {key} two values, so neither is used.")
+            del found[day, key]
+    kinds = {(day, key.rate_index, key.kind) for day, key in found}
+    better = {"basis": "swap", "swaption_black": "swaption_normal", "cap_black": "cap_normal"}
+    used = {
+        place: same
+        for place, same in found.items()
+        if (place[0], place[1].rate_index, better.get(place[1].kind)) not in kinds
+    }
+    if not used:
+        raise Refusal(f"{name} has no quote of {', '.join(index.name for index in wanted)}. Check its entry's index.")
+    taken = {line.number for same in used.values() for line in same}
+    if unused := Counter(re.split("[/-]", line.name)[0] for line in lines if line.number not in taken):
+        most = ", ".join(f"{count:,} {kind}" for kind, count in unused.most_common(5))
+        notes.append(f"{name}: {unused.total():,} of {len(lines):,} lines are not used, such as {most}.")
+    keys = {key: number for number, key in enumerate(dict.fromkeys(key for _, key in used))}
+    numbers, rows = np.array([keys[key] for _, key in used]), np.array([same[0].number for same in used.values()])
+    written = np.array([same[0].value for same in used.values()])
+    values = to_decimals(list(keys), numbers, written, np.ones(len(rows)), lambda quote: f"{name} row {rows[quote]}")
+    return QuoteFile(name, list(keys), numbers, as_dates([day for day, _ in used]), values, rows, ["decimal"], notes)
+
+
+def _lines(text: str, name: str) -> list[_Line]:
+    require_within(name, text.count("\n"), MAX_ROWS, "rows")
+    rows = [(number, re.split(r"[\s,;]+", line.strip())) for number, line in enumerate(text.split("\n"), 1)]
+    rows = [(number, cells) for number, cells in rows if cells[0] and not cells[0].startswith("#")]
+    read_date, days, lines, faults = DateReader((cells[0] for _, cells in rows), None), dict[str, date](), [], Faults()
+    for number, cells in rows:
+        try:
+            day, key, value = filter(None, cells)
+            days[day] = days.get(day) or read_date(day)
+            lines.append(_Line(number, days[day], key.upper(), float(value)))
+        except (ValueError, EngineError):
+            faults.add(f"{name} row {number} is not a date, a key and a value. Correct it, or start it with #.")
+    faults.raise_any(MOST_FAULTS)
+    return lines
+
+
+class _KeyReader:
+    """ORE names a currency and a rate's tenor, and no index. A swaption's is the longest rate that has swaps."""
+
+    def __init__(self, indices: list[RateIndex], lines: list[_Line]) -> None:
+        self.named = {index.name: index for index in indices}
+        self.by_tenor = {(i.currency, Tenor(i.term_months, "M") if i.term_months else OVERNIGHT): i for i in indices}
+        self.shifts = {(line.day, *line.name.split("/")): line.value for line in lines if "/SHIFT/" in line.name}
+        swaps = [
+            self._index(*parts[2:5:2])
+            for line in lines
+            if (parts := line.name.split("/"))[0] == "IR_SWAP" and len(parts) == 6
+        ]
+        ranked = [
+            *(i for i in indices[::-1] if len(indices) < 3),
+            *sorted(filter(None, swaps), key=lambda i: i.term_months),
+        ]
+        self.of_swaptions = {index.currency: index for index in ranked}
+
+    def key(self, line: _Line) -> QuoteKey | None:
+        """None for what the engine has no use for."""
+        match line.name.split("/"):
+            case [name] if index := self.named.get(_NAMES.get(name, name)):
+                return QuoteKey(index.name, "fixing", None, OVERNIGHT)
+            case ["MM", "RATE", currency, lag, term] if index := self._index(currency, term):
+                usual = index.spot_lag if index.term_months else 0
+                return QuoteKey(index.name, "deposit", None, Tenor.parse(term)) if lag == f"{usual}D" else None
+            case ["FRA", "RATE", currency, start, term] if index := self._index(currency, term):
+                return QuoteKey(index.name, "fra", Tenor.parse(start), Tenor.parse(term))
+            case ["MM_FUTURE", "PRICE", currency, month, _, term] if index := self._index(currency, term):
+                middle = date.fromisoformat(f"{month[:7]}-15")
+                return QuoteKey(
+                    index.name, "future", middle.replace(day=15 + (2 - middle.weekday()) % 7), Tenor.parse(term)
+                )
+            case ["IR_SWAP", "RATE", currency, lag, rate, term] if (index := self._index(currency, rate)) and is_tenor(
+                term
+            ):
+                return QuoteKey(index.name, "swap", None, Tenor.parse(term)) if lag == f"{index.spot_lag}D" else None
+            case ["BASIS_SWAP", "BASIS_SPREAD", flat, spread, currency, term]:
+                index, other = self._index(currency, spread), self._index(currency, flat)
+                if index and other and 0 < index.term_months < other.term_months:
+                    return QuoteKey(index.name, "basis", None, Tenor.parse(term), None, other.name)
+            case ["SWAPTION", style, currency, expiry, tenor, "ATM" | "SMILE", *offset] if style in _STYLES:
+                if index := self.of_swaptions.get(currency):
+                    strike = Strike(True, round(float(offset[0]), 12) + 0.0) if offset else ATM
+                    terms = Tenor.parse(expiry), Tenor.parse(tenor), strike, None, self._shift(line, tenor)
+                    return QuoteKey(index.name, f"swaption_{_STYLES[style]}", *terms)
+            case ["CAPFLOOR", style, currency, term, rate, at_money, relative, level] if style in _STYLES:
+                if index := self._index(currency, rate):
+                    strike = ATM if at_money == "1" else Strike(relative == "1", round(float(level), 12) + 0.0)
+                    terms_of_cap = None, Tenor.parse(term), strike, None, self._shift(line, rate)
+                    return QuoteKey(index.name, f"cap_{_STYLES[style]}", *terms_of_cap)
+        return None
+
+    def _index(self, currency: str, tenor: str) -> RateIndex | None:
+        return self.by_tenor.get((currency, Tenor.parse(tenor))) if is_tenor(tenor) else None
+
+    def _shift(self, line: _Line, tenor: str) -> float:
+        product, style, currency, *_ = line.name.split("/")
+        if style != "RATE_SLNVOL":
+            return 0.0
+        if (shift := self.shifts.get((line.day, product, "SHIFT", currency, tenor))) is None:
+            raise EngineError(f"there is no line {product}/SHIFT/{currency}/{tenor}.")
+        return shift

@@ -1,0 +1,138 @@
+"""The fields of a quote as people write them, and the key that they make."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import date
+from typing import Any, NamedTuple
+
+from riskengine.dates.indices import Indices, find_index
+from riskengine.dates.tenor import Tenor, is_tenor
+from riskengine.errors import EngineError
+from riskengine.market.keys import ATM, CURVE_KINDS, FAMILIES, NEED_AN_EXPIRY, QuoteKey, Strike
+from storage.inputs.dates import DateReader
+from storage.inputs.numbers import UNITS
+from storage.inputs.plausibility import WrongUnit, rate_term
+from storage.inputs.sheet import plain
+from storage.project import MarketSource
+
+PUBLISHED_KINDS = ("fixing", "compounded_index")
+KINDS = (*PUBLISHED_KINDS, *FAMILIES)
+KEY_FIELDS = ("index", "kind", "expiry", "tenor", "strike", "shift", "other_index")
+OVERNIGHT, NO_TIME = Tenor(1, "D"), Tenor(0, "D")
+
+_UNIT_WORDS = {"percent": "%", "pct": "%", "bps": "bp"}
+_BARE = re.compile(r"[+-]?\d{1,3}(?:[.,]\d+)?(?:e0)?")
+_FRA = re.compile(r"(\d+)\s*([dmy]?)\s*[x\u00d7-]\s*(\d+)\s*([my]?)", re.IGNORECASE)
+
+
+class Period(NamedTuple):
+    """A forward period written in one cell, as `3x6` or `3m-9m`."""
+
+    expiry: Tenor
+    tenor: Tenor
+
+
+class TermReader:
+    """Reads the fields of one table. `dates` are its cells that may settle whether the day or the month comes first."""
+
+    def __init__(self, source: MarketSource, indices: Indices, dates: Iterable[str]) -> None:
+        self.source, self.date = source, DateReader(dates, source.date_format)
+        self.parsers: dict[str, Callable[[str], Any]] = {
+            "date": self.date,
+            "unit": _unit,
+            "index": lambda cell: find_index(cell, indices).name,
+            "other_index": lambda cell: find_index(cell, indices).name,
+            "kind": _kind,
+            "expiry": self.tenor_or_date,
+            "tenor": self.tenor,
+            "strike": self.strike,
+            "shift": lambda cell: rate_term("shift", cell),
+        }
+
+    def is_tenor(self, cell: str) -> bool:
+        return is_tenor(cell) or bool(self.source.tenor_unit and _BARE.fullmatch(cell))
+
+    def tenor_or_date(self, cell: str) -> Tenor | date:
+        if not _BARE.fullmatch(cell):
+            if not is_tenor(cell) and not re.search(r"\d\D+\d|\d{5}", cell):
+                Tenor.parse(cell)  # for its message
+            return Tenor.parse(cell) if is_tenor(cell) else self.date(cell)
+        months = float(cell.replace(",", ".")) * (12 if self.source.tenor_unit == "Y" else 1)
+        if months and not self.source.tenor_unit:
+            raise EngineError(f'{cell!r} has no unit. Write it like 10Y, or set tenor_unit = "Y" or "M" in the entry.')
+        if months < 0 or abs(months - round(months)) > 0.05:
+            raise EngineError(f"{cell!r} is no whole number of months. Write it like 1W or 18M.")
+        return Tenor.parse(f"{round(months)}M")
+
+    def tenor(self, cell: str) -> Tenor | date | Period:
+        if cell.upper() in ("ON", "O/N"):
+            return OVERNIGHT
+        if not (match := _FRA.fullmatch(cell)):
+            return self.tenor_or_date(cell)
+        start, end = (int(match[n]) * (12 if match[n + 1].lower() == "y" else 1) for n in (1, 3))
+        if end <= start or (start and match[2].lower() == "d"):
+            raise EngineError(f"{cell!r} is no forward period. Write it like 3x6, in months from spot.")
+        return Period(Tenor.parse(f"{start}M"), Tenor.parse(f"{end - start}M"))
+
+    def strike(self, cell: str) -> Strike:
+        text, unit = cell.replace(",", ".").replace("\u2212", "-").strip(), self.source.strike_unit
+        if text.upper().startswith("ATM"):
+            return Strike.parse(text)
+        bare = _BARE.fullmatch(text)
+        if (bare and unit == "bp") or re.fullmatch(r"[+-]?[\d.]+\s*bps?", text, re.IGNORECASE):
+            return Strike.parse(f"ATM{'' if text[0] in '+-' else '+'}{text}")
+        try:
+            return Strike(False, rate_term("strike", f"{text}%" if bare and unit else text))
+        except WrongUnit as error:
+            raise WrongUnit(f'{error} Or set strike_unit = "%", or "bp" for offsets from the money.') from None
+
+
+def make_key(
+    indices: Indices, index: str | None, kind: str | None, expiry: Tenor | date | None,
+    tenor: Tenor | date | Period | None,
+    strike: Strike | None, shift: float | None, other_index: str | None,
+) -> QuoteKey:  # fmt: skip
+    if index is None or kind is None:
+        raise _missing("index" if index is None else "kind")
+    term = indices[index].term_months
+    if kind in PUBLISHED_KINDS:
+        if kind == "compounded_index" and term:
+            raise EngineError(f"is a compounded index of {index}, which is no overnight rate. Give its fixings.")
+        return QuoteKey(index, kind, None, OVERNIGHT)
+    if isinstance(tenor, Period):
+        expiry, tenor = tenor
+    if kind in ("zero", "discount") and (end := tenor or expiry):
+        return QuoteKey(index, kind, end, NO_TIME) if isinstance(end, date) else QuoteKey(index, kind, None, end)
+    if isinstance(tenor, date):
+        raise EngineError(f"has the date {tenor} for the tenor of a {kind}. Write it like 10Y.")
+    if tenor is None and kind in ("deposit", "fra", "future", "caplet_normal", "caplet_black"):
+        tenor = Tenor(term or 3, "M") if term or kind != "deposit" else OVERNIGHT
+    if tenor is None or not tenor.length:
+        raise _missing("tenor")
+    if isinstance(expiry, Tenor) and not expiry.length:
+        expiry, kind = None, "deposit" if kind == "fra" else kind
+    if expiry is None and kind in NEED_AN_EXPIRY:
+        raise _missing("expiry")
+    if kind == "basis" and (
+        other_index in (None, index) or indices[other_index or index].currency != indices[index].currency
+    ):
+        raise EngineError(f"is a basis swap, which needs an other_index in {indices[index].currency}. Give one.")
+    if kind in CURVE_KINDS:
+        return QuoteKey(index, kind, expiry, tenor, None, other_index if kind == "basis" else None)
+    return QuoteKey(index, kind, expiry, tenor, strike or ATM, None, (shift or 0.0) * kind.endswith("black"))
+
+
+def _missing(field: str) -> EngineError:
+    return EngineError(f"has no {field}. Give it in a column, or in the file's [[market]] entry.")
+
+
+def _kind(cell: str) -> str:
+    if plain(cell) not in KINDS:
+        raise EngineError(f"{cell!r} is not a kind of quote that can be read. Write one of {', '.join(KINDS)}.")
+    return plain(cell)
+
+
+def _unit(cell: str) -> str:
+    if (unit := _UNIT_WORDS.get(cell.lower(), cell.lower())) not in UNITS:
+        raise EngineError(f"{cell!r} is not a unit. Write one of {', '.join(UNITS)}.")
+    return unit
