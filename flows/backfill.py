@@ -39,7 +39,9 @@ class Backfill:
     def run(self, days: list[date]) -> list[DayOutcome]:
         self.store.create()
         if any(contract.simulated_until > days[0] for contract in self.plan.book.contracts):
-            self.job.submit(warm_up, self.plan.settings.lmm.factors).result()  # or each worker would compile for itself
+            self.job.result(
+                self.job.submit(warm_up, self.plan.settings.lmm.factors)
+            )  # or each worker would compile for itself
         decisions = self.job.start("decide exercises", "past exercises", partial(self._decide, days)).result()
         fan_out = len(days) < 4 * self.job.workers
 
@@ -58,7 +60,7 @@ class Backfill:
         ]
         decisions: dict[str, dict[date, Decision | str]] = defaultdict(dict)
         for day, task in tasks:
-            for trade_id, decision in task.result().items():
+            for trade_id, decision in self.job.result(task).items():
                 decisions[trade_id][day] = decision
         return decisions
 
@@ -66,7 +68,7 @@ class Backfill:
         try:
             arguments = self.plan.inputs(day, decisions), self.book, self.job.run_id
             task = day_graph(self.job.submit, *arguments) if fan_out else self.job.submit(whole_day, *arguments)
-            finished: FinishedDay = task.result()
+            finished: FinishedDay = self.job.result(task)
             self.store.commit(day, finished.files, finished.manifest)
         except Exception as error:  # a dead worker, a full disk or a bug: the other dates go on
             if self.job.client.status != "running":

@@ -1,9 +1,7 @@
 """The command line. Each command imports its work when it runs, so that help and mistakes are quick."""
 
-import atexit
 import io
 import os
-import signal
 import sys
 from datetime import date
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import riskengine
+from flows.runtime.ending import end_on_signals
 from flows.runtime.resources import Resources
 from flows.terminal import Format, say
 from riskengine.errors import EngineError
@@ -39,7 +38,7 @@ def _day(flag: str, text: str) -> Any:
 
 DEFAULT_CONFIG = Path("riskengine.toml")
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The project file.")]
-Store = Annotated[str | None, typer.Option(metavar="PATH", help="The store, in place of the project file's.")]
+Store = Annotated[str | None, typer.Option(metavar="PATH_OR_URL", help="The store, in place of the project file's.")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Local workers. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler to use.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run on Dask without Prefect, to save its start-up.")]
@@ -154,9 +153,28 @@ def backtest(
 
 
 @app.command()
+def schedule(
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+) -> None:
+    """Serve the overnight run, and a backfill that can be started from Prefect's UI."""
+    if direct:
+        raise Refusal("a schedule is kept by Prefect. Leave out --direct, or call `riskengine run --direct` from cron.")
+    from flows.commands.schedule import serve_schedule
+
+    raise typer.Exit(serve_schedule(config, store, Resources(workers, scheduler)))
+
+
+@app.command()
 def status(
     first: Annotated[date | None, _day("--from", "The first date to show.")] = None,
     last: Annotated[date | None, _day("--to", "The last date to show.")] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Read every file, and check it against its manifest.")
+    ] = False,
     style: Style = Format.TABLE,
     config: Config = DEFAULT_CONFIG,
     store: Store = None,
@@ -164,7 +182,7 @@ def status(
     """Show which dates are done, stale, failed or missing."""
     from flows.commands.status import show_status
 
-    show_status(config, store, first, last, style)
+    raise typer.Exit(show_status(config, store, first, last, style, verify))
 
 
 @app.command()
@@ -180,16 +198,8 @@ def query(
     show_query(config, store, sql, style)
 
 
-def _stop_resource_tracker() -> None:
-    """The helper process that `multiprocessing` starts beside the workers would outlive this one by a moment."""
-    tracker = getattr(sys.modules.get("multiprocessing.resource_tracker"), "_resource_tracker", None)
-    if stop := getattr(tracker, "_stop", None):
-        stop()
-
-
 def main() -> None:
-    atexit.register(_stop_resource_tracker)  # first, so that it runs after the clean-up that still needs the tracker
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind as for Ctrl-C, so that child processes end too
+    end_on_signals()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # this process only coordinates
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a trade's name may be outside the terminal's encoding
@@ -202,3 +212,8 @@ def main() -> None:
             else f"error: {error}"
         )
         sys.exit(2)
+    except BrokenPipeError:  # whoever read the results has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"error: {error}. Check the disk or the connection, and run again.")
+        sys.exit(1)

@@ -18,7 +18,8 @@ class DayStatus:
     detail: str = ""
 
 
-def day_status(plan: Plan, store: Store, day: date) -> DayStatus:
+def day_status(plan: Plan, store: Store, day: date, verify: bool = False) -> DayStatus:
+    """To `verify` is to read every file, where otherwise its size vouches for it."""
     manifest = store.manifest(day)
     if failure := store.failure(day):
         return DayStatus(day, "failed", detail=failure)
@@ -26,6 +27,8 @@ def day_status(plan: Plan, store: Store, day: date) -> DayStatus:
         return DayStatus(day, "missing")
     if not store.is_whole(day, manifest):
         return DayStatus(day, "failed", detail="its files are incomplete; the next run repairs them")
+    if verify and (damaged := store.damaged(day, manifest)):
+        return DayStatus(day, "failed", detail=f"damaged files in {', '.join(damaged)}; run it with --force")
     if manifest.fingerprint != plan.fingerprint(day):
         return DayStatus(day, "stale", detail="" if day in plan.days else "it no longer has curve quotes")
     if manifest.errors:

@@ -16,6 +16,7 @@ from storage.errors import Refusal, nearest
 from storage.indices import IndexEntry, build_indices
 from storage.inputs.encoding import decode
 from storage.inputs.limits import read_bytes
+from storage.operations import ClusterSettings, ScheduleSettings
 
 
 class Source(Section):
@@ -69,6 +70,8 @@ class Project(Settings):
     store: str = "store"
     index: tuple[IndexEntry, ...] = ()
     backtest: tuple[Backtest, ...] = ()
+    cluster: ClusterSettings = ClusterSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
     _file: Path = PrivateAttr()
 
     @field_validator("trades", mode="before")

@@ -51,7 +51,9 @@ class Backtests:
 
         def hedge(some: Sequence[Sale]) -> None:
             lives = [each for each in snapshots if some[0].start <= each.curve.day <= max(sale.expiry for sale in some)]
-            finished, failures = self.job.submit(hedge_sales, backtest, some, lives, shift, self.job.run_id).result()
+            finished, failures = self.job.result(
+                self.job.submit(hedge_sales, backtest, some, lives, shift, self.job.run_id)
+            )
             outcome.errors += [f"the hedge from {start} failed {why}" for start, why in failures.items()]
             self._commit(outcome, finished)
 
@@ -87,7 +89,7 @@ class Backtests:
     def _simulate(self, experiment: Experiment) -> list:
         blocks, size = range(experiment.block_count), max(_REBALANCES // experiment.count, 1)
         tasks = [self.job.submit(Experiment.run, experiment, blocks[first : first + size]) for first in blocks[::size]]
-        return [task.result() for task in tasks]
+        return list(map(self.job.result, tasks))
 
     def _calibrate(self, outcome: BacktestOutcome, days: list[date]) -> list[Snapshot]:
         """Those of the dates that have a curve."""
@@ -106,7 +108,7 @@ class Backtests:
 
         def compute(some: list[date]) -> None:
             task = self.job.submit(computed_snapshots, list(map(inputs, some)), self.plan.settings)
-            self._snapshots.update({(name, day): each for day, each in zip(some, task.result(), strict=True)})
+            self._snapshots.update({(name, day): each for day, each in zip(some, self.job.result(task), strict=True)})
 
         spans = [missing[first : first + _DATES] for first in range(0, len(missing), _DATES)]
         self.job.steps("calibrate", {f"{name} from {some[0]}": partial(compute, some) for some in spans})

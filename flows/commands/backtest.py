@@ -42,9 +42,9 @@ def run_backtests(
             runner.simulated(e, days[0]) if simulate else runner.on_history(e, days) for e, days in chosen.items()
         ]
 
-    request = {"config": str(config), "store": str(store.root), "backtests": ", ".join(entry.name for entry in chosen)}
+    request = {"config": str(config), "store": store.location, "backtests": ", ".join(entry.name for entry in chosen)}
     runner, outcomes = run_job(
-        "riskengine-simulated-backtest" if simulate else "riskengine-backtest", request, resources, work,
+        "riskengine-simulated-backtest" if simulate else "riskengine-backtest", request, resources, project, work,
         lambda result: next((outcome.errors[0] for outcome in result[1] if outcome.errors), ""),
     )  # fmt: skip
     say(f"{plural(runner.reused, 'calibration')} reused from the store, {runner.computed:,} computed.")

@@ -10,13 +10,17 @@ from flows.daily.plan import Plan
 from flows.status import day_status
 from flows.terminal import Format, say, show
 from storage.project import load_project
+from storage.store.store import Manifest
 
 
-def show_status(config: Path, location: str | None, first: date | None, last: date | None, style: Format) -> None:
+def show_status(
+    config: Path, location: str | None, first: date | None, last: date | None, style: Format, verify: bool
+) -> int:
+    """Returns the exit status, which is 1 only if `verify` finds a file that is not as its manifest says."""
     check_range(first, last)
     store, plan = open_store(config, location), Plan.of(load_project(config))
     days = [day for day in sorted({*plan.days, *store.days()}) if (first or date.min) <= day <= (last or date.max)]
-    statuses = [day_status(plan, store, day) for day in days]
+    statuses = [day_status(plan, store, day, verify) for day in days]
     if style is Format.TABLE:
         runs = [list(run) for _, run in groupby(statuses, key=lambda status: (status.state, status.detail))]
         rows = [(run[0].day, run[-1].day, len(run), run[0].state, run[0].detail) for run in runs]
@@ -25,3 +29,19 @@ def show_status(config: Path, location: str | None, first: date | None, last: da
         show(("date", "state", "detail"), [(status.day, status.state, status.detail) for status in statuses], style)
     counts = Counter(status.state for status in statuses)
     say(", ".join(f"{count} {state}" for state, count in sorted(counts.items())) or "No dates.")
+    if not verify:
+        return 0
+    wanted = [
+        (part, day) for part in store.parts() for day in part.days() if (first or date.min) <= day <= (last or date.max)
+    ]
+    damaged = [
+        part.data_file(table, day)
+        for part, day in wanted
+        for manifest in [part.manifest(day) or Manifest()]
+        for table in (part.damaged(day, manifest) if manifest.state == "committed" else manifest.files or ["runs"])
+    ]
+    say(
+        "\n".join(f"error: {path} is not as its manifest says." for path in damaged[:20])
+        or "Every file matches its manifest."
+    )
+    return 1 if damaged else 0

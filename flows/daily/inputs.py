@@ -88,5 +88,5 @@ def short_digests(items: list[object]) -> Ints:
 @cache
 def code_digest() -> str:
     """Of the code that results come from. A corrected formula makes stored dates stale, whatever the version number."""
-    folders = Path(riskengine.__file__).parent, Path(__file__).parent
+    folders = Path(riskengine.__file__).parent, Path(__file__).parent, Path(__file__).parents[1] / "backtest"
     return digest(*(file.read_text(encoding="utf-8") for folder in folders for file in sorted(folder.rglob("*.py"))))

@@ -50,6 +50,7 @@ class Plan:
         for entry in (entry for entry in project.index if entry.discount and entry.name in data.indices):
             if entry.discount not in data.indices:
                 raise Refusal(f"{entry.name} is to be discounted on {entry.discount}, which has no quotes. Add them.")
+        self.project = project
         self.settings, self.notes = project.settings, trades.notes + data.notes
         self.book, self._bad = SharedBook(trades.contracts, trades.places), trades.bad
         self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}

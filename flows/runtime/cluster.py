@@ -2,16 +2,21 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
+import riskengine
+from flows.daily.inputs import code_digest
+from flows.runtime.resources import Resources
+from riskengine.errors import EngineError
 from storage.errors import Refusal
-
-_CONNECT_SECONDS = 20
+from storage.project import Project
 
 _LOCAL_SETTINGS = {
     # One thread each: workers already fill the cores, and threaded sums would not repeat bit for bit.
@@ -26,15 +31,17 @@ _LOCAL_SETTINGS = {
 
 
 @contextmanager
-def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
+def dask_client(resources: Resources, project: Project) -> Iterator[Client]:
     """Connect to a scheduler, or start worker processes on loopback and stop them afterwards."""
     with ExitStack() as stack:
-        if scheduler:
-            yield stack.enter_context(_connect(scheduler))
+        if scheduler := resources.scheduler or (not resources.workers and project.cluster.scheduler):
+            client = stack.enter_context(_connect(scheduler, project))
+            _check_workers(client, scheduler, project.cluster.timeout)
+            yield client
             return
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         cluster = LocalCluster(
-            n_workers=workers or CPU_COUNT,
+            n_workers=resources.workers or CPU_COUNT,
             threads_per_worker=1,
             host="127.0.0.1",
             protocol="tcp://",
@@ -47,16 +54,50 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
         yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
 
 
-def _connect(scheduler: str) -> Client:
+def on_same_engine(digest: str, stage: Callable[..., Any], *arguments: Any) -> Any:
+    """Every task checks, since a worker may join at any time."""
+    if code_digest() != digest:
+        raise EngineError("a worker has another version of riskengine. Install the same one everywhere.")
+    return stage(*arguments)
+
+
+def _connect(scheduler: str, project: Project) -> Client:
+    cluster, security = project.cluster, None
+    files = {"tls_ca_file": cluster.ca_file, "tls_client_cert": cluster.cert_file, "tls_client_key": cluster.key_file}
+    if given := {name: project.locate(file) for name, file in files.items() if file}:
+        for file in (file for file in given.values() if not file.is_file()):
+            raise Refusal(f"{project.file}: [cluster] names {file}, which is no file. Correct the path.")
+        if not scheduler.startswith("tls://"):
+            raise Refusal(
+                f"[cluster] has certificates, but {scheduler} is not encrypted. Start its address with tls://."
+            )
+        security = Security(require_encryption=True, **{name: str(file) for name, file in given.items()})
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+        with warnings.catch_warnings(action="ignore"):  # of other versions, which the check of the workers is about
+            return Client(scheduler, timeout=cluster.timeout, security=security, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise Refusal(
-            f"no Dask scheduler answers at {scheduler} ({error}). Start it, or leave out --scheduler."
+            f"no Dask scheduler answers at {scheduler} ({error}). Start it, check the [cluster] certificates, or leave "
+            "out --scheduler."
         ) from None
+
+
+def _check_workers(client: Client, scheduler: str, timeout: float) -> None:
+    def version() -> str:
+        """A closure, so that it travels whole to a worker that may lack this module."""
+        try:
+            return str(__import__("flows.daily.inputs", fromlist=[""]).code_digest())
+        except Exception:
+            return "none"
+
     try:
-        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=timeout)
     except TimeoutError:
-        client.close()
-        raise Refusal(f"the Dask scheduler at {scheduler} has no workers. Start some with `dask worker`.") from None
-    return client
+        raise Refusal(
+            f"the Dask scheduler at {scheduler} has had no workers for {timeout:g} s. Start some with `dask worker`."
+        ) from None
+    if others := sorted(worker for worker, digest in client.run(version).items() if digest != code_digest()):
+        raise Refusal(
+            f"the worker {others[0]} and {len(others) - 1} more have another version of riskengine, or none. Install "
+            f"this one, {riskengine.__version__}, there and restart them."
+        )

@@ -1,17 +1,21 @@
 """A command's work under way: its steps, which Prefect tracks, and the cluster that they compute on."""
 
 import threading
+import time
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from distributed import Client
 
-from flows.runtime.cluster import dask_client
-from flows.runtime.orchestration import MAX_THREADS, Start, run_as_flow, run_direct
+from flows.daily.inputs import code_digest
+from flows.runtime.cluster import dask_client, on_same_engine
+from flows.runtime.orchestration import MAX_THREADS, Start, run_as_flow, run_direct, start_task
 from flows.runtime.resources import Resources
 from flows.terminal import Bars, progress
+from riskengine.errors import EngineError
+from storage.project import Project
 
 Result = TypeVar("Result")
 
@@ -30,13 +34,31 @@ class Job:
     start: Start
     bars: Bars
     run_id: str
+    timeout: float
+    deserted: threading.Event = field(default_factory=threading.Event)
 
     @property
     def workers(self) -> int:
         return max(len(self.client.nthreads()), 1)
 
     def submit(self, stage: Callable[..., Any], *arguments: Any) -> Any:
-        return self.client.submit(stage, *arguments, pure=False)
+        key = f"{stage.__name__}-{uuid.uuid4().hex}"
+        return self.client.submit(on_same_engine, code_digest(), stage, *arguments, key=key)
+
+    def result(self, task: Any) -> Any:
+        """Dask itself would wait for ever once the last worker has gone."""
+        last_seen = time.monotonic()
+        while not self.deserted.is_set():
+            try:
+                return task.result(timeout=min(self.timeout, 5))
+            except TimeoutError:
+                if task.done():
+                    return task.result()
+            if self.client.nthreads():
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > self.timeout:
+                self.deserted.set()
+        raise EngineError(f"the cluster has had no workers for {self.timeout:g} s. Start some, and run again.")
 
     def steps(self, kind: str, work: Mapping[str, Callable[[], Result]]) -> list[Result]:
         """Run named steps, with just enough under way to keep every worker busy, and show their progress."""
@@ -68,6 +90,7 @@ def run_job(
     name: str,
     request: Mapping[str, str],
     resources: Resources,
+    project: Project,
     work: Callable[[Job], Result],
     failure: Callable[[Result], str],
 ) -> Result:
@@ -75,8 +98,10 @@ def run_job(
     run_id = uuid.uuid4().hex
 
     def body(start: Start) -> Result:
-        with dask_client(resources.workers, resources.scheduler) as client:
-            return work(Job(client, start, bars, run_id))
+        with dask_client(resources, project) as client:
+            return work(Job(client, start, bars, run_id, project.cluster.timeout))
 
     with progress() as bars:
+        if resources.served:
+            return body(start_task)
         return run_direct(body) if resources.direct else run_as_flow(name, run_id, request, body, failure)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
-from flows.runtime.prefect_server import prefect_api
+from flows.runtime.prefect_server import KeptServer, prefect_api
 from storage.errors import Refusal
 
 Result = TypeVar("Result")
@@ -30,6 +30,17 @@ def run_direct(body: Callable[[Start], Result]) -> Result:
         return body(lambda kind, name, work: pool.submit(work))
 
 
+def start_task(kind: str, name: str, work: Callable[[], Any]) -> Pending:
+    """Within a flow. The task has no arguments, since Prefect would walk through and hash them."""
+    from prefect import task
+    from prefect.cache_policies import NO_CACHE
+
+    def step() -> Any:
+        return work()
+
+    return task(name=kind, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(step).submit()
+
+
 def run_as_flow(
     name: str,
     run_name: str,
@@ -39,22 +50,14 @@ def run_as_flow(
 ) -> Result:
     """`parameters` are for display. `failure` says why a finished body's flow run counts as failed, or is empty."""
     with prefect_session():
-        from prefect import flow, task
-        from prefect.cache_policies import NO_CACHE
+        from prefect import flow
         from prefect.states import Completed, Failed
         from prefect.task_runners import ThreadPoolTaskRunner
 
         results: list[Result] = []
 
-        def start(kind: str, name: str, work: Callable[[], Any]) -> Pending:
-            # A task with no arguments, since Prefect would walk through and hash them.
-            def step() -> Any:
-                return work()
-
-            return task(name=kind, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(step).submit()
-
         def run(request: dict[str, str]) -> Any:
-            results.append(body(start))
+            results.append(body(start_task))
             return Failed(message=reason) if (reason := failure(results[0])) else Completed()
 
         runner: Any = ThreadPoolTaskRunner(max_workers=MAX_THREADS)
@@ -66,22 +69,27 @@ def run_as_flow(
 
 
 @contextmanager
-def prefect_session() -> Iterator[None]:
+def prefect_session(kept: KeptServer | None = None) -> Iterator[None]:
     """Prefect reads its settings once in a process, so a command that runs several flows holds this around them all."""
     if _in_session.is_set():
         yield
         return
-    with prefect_api() as wait:
+    with prefect_api(kept) as wait:
         from prefect.client.orchestration import get_client
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
 
         wait()
         with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
+            try:
+                if error := client.api_healthcheck():
+                    raise error
+                client.read_flows(limit=1)  # which needs the password, if the server has one
+            except Exception as error:
                 raise Refusal(
-                    f"no Prefect server answers at {client.api_url} ({error}). Start it, or unset PREFECT_API_URL."
-                )
+                    f"no Prefect server answers at {client.api_url.host} ({type(error).__name__}). Start it, check "
+                    "PREFECT_API_AUTH_STRING, or unset PREFECT_API_URL."
+                ) from None
         try:
             _in_session.set()
             yield

@@ -16,6 +16,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from http.client import HTTPConnection
 from importlib.metadata import version
 from pathlib import Path
@@ -34,20 +35,69 @@ _CLIENT_DEFAULTS = {"PREFECT_LOGGING_LEVEL": "CRITICAL", "PREFECT_SERVER_EPHEMER
 _START_SECONDS = 180
 
 
-@contextmanager
-def prefect_api() -> Iterator[Callable[[], None]]:
-    """Point Prefect at `PREFECT_API_URL` or else at a new server. Yields a function that waits until that is up."""
+@dataclass(frozen=True, slots=True)
+class KeptServer:
+    """A server for a schedule: it has a UI, and keeps its database and its password in `home`.
+
+    Port 0 is any free one.
+    """
+
+    home: Path
+    port: int
+
+    @property
+    def password_file(self) -> Path:
+        return self.home / "password"
+
+    def password(self) -> str:
+        if given := os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or os.environ.get("PREFECT_API_AUTH_STRING"):
+            return given
+        if not self.password_file.exists():
+            self.password_file.touch(mode=0o600)
+            self.password_file.write_text(_new_password())
+        return self.password_file.read_text()
+
+
+def _new_password() -> str:
+    return f"riskengine:{secrets.token_urlsafe()}"
+
+
+def turn_telemetry_off() -> None:
     for name, value in (NO_TELEMETRY | _CLIENT_DEFAULTS).items():
         os.environ.setdefault(name, value)
+
+
+def child_environment() -> dict[str, str]:
+    """With this process's import path, so that a child started with `-P` finds the same packages and no others."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(folder).resolve()) for folder in sys.path)}
+
+
+@contextmanager
+def prefect_api(kept: KeptServer | None = None) -> Iterator[Callable[[], None]]:
+    """Point Prefect at `PREFECT_API_URL` or else at a new server. Yields a function that waits until that is up."""
+    turn_telemetry_off()
     if os.environ.get("PREFECT_API_URL"):
         yield lambda: None
         return
-    with tempfile.TemporaryDirectory(prefix="riskengine-prefect-", ignore_cleanup_errors=True) as folder:
-        home, password = Path(folder), f"riskengine:{secrets.token_urlsafe()}"
-        with suppress(OSError):
-            shutil.copyfile(_blank_database(), home / "prefect.db")
-        private = {"PREFECT_HOME": folder, "PREFECT_PROFILES_PATH": str(home / "profiles.toml")}
-        with (home / "server.log").open("wb") as log, _spawn(home, private, password, log.fileno()) as process:
+    with tempfile.TemporaryDirectory(prefix="riskengine-prefect-", ignore_cleanup_errors=True) as scratch:
+        home = kept.home if kept else Path(scratch)
+        home.mkdir(parents=True, exist_ok=True, mode=0o700)
+        password = kept.password() if kept else _new_password()
+        if is_new := not (home / "prefect.db").exists():
+            with suppress(OSError):
+                shutil.copyfile(_blank_database(), home / "prefect.db")
+        private = {"PREFECT_HOME": str(home), "PREFECT_PROFILES_PATH": str(home / "profiles.toml")}
+        settings = private | {
+            "PREFECT_SERVER_API_AUTH_STRING": password,
+            "PREFECT_SERVER_UI_ENABLED": str(bool(kept)),
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path(scratch) / "ui"),
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        }
+        with (
+            (home / "server.log").open("wb") as log,
+            _spawn(scratch, kept.port if kept else 0, settings, log.fileno()) as process,
+        ):
             try:
                 assert process.stdout is not None
                 port = int(process.stdout.readline() or 0)
@@ -56,24 +106,18 @@ def prefect_api() -> Iterator[Callable[[], None]]:
                 )
                 for name in ("NO_PROXY", "no_proxy"):
                     os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
-                yield lambda: _wait(process, port, home)
+                yield lambda: _wait(process, port, home, is_new)
             finally:
                 os.environ.pop("PREFECT_API_URL", None)
-                process.kill()  # its database is thrown away, so there is nothing to shut down gently
+                process.kill()  # SQLite survives that, and a gentle end takes many seconds
 
 
-def _spawn(home: Path, private: dict[str, str], password: str, log: int) -> "subprocess.Popen[bytes]":
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    settings = {
-        "PREFECT_SERVER_API_AUTH_STRING": password,
-        "PREFECT_SERVER_UI_ENABLED": "false",
-        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-        "PYTHONPATH": os.pathsep.join(str(Path(folder).resolve()) for folder in sys.path),
-    }
+def _spawn(scratch: str, port: int, settings: dict[str, str], log: int) -> "subprocess.Popen[bytes]":
+    inherited = {name: value for name, value in child_environment().items() if not name.startswith("PREFECT_")}
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        env=inherited | NO_TELEMETRY | private | settings,
-        cwd=home,
+        [sys.executable, "-P", "-m", __name__, scratch, str(port)],
+        env=inherited | NO_TELEMETRY | settings,
+        cwd=scratch,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=log,
@@ -81,13 +125,14 @@ def _spawn(home: Path, private: dict[str, str], password: str, log: int) -> "sub
     )
 
 
-def _wait(process: "subprocess.Popen[bytes]", port: int, home: Path) -> None:
+def _wait(process: "subprocess.Popen[bytes]", port: int, home: Path, is_new: bool) -> None:
     deadline = time.monotonic() + _START_SECONDS
     while process.poll() is None and time.monotonic() < deadline:
         with suppress(OSError), closing(HTTPConnection("127.0.0.1", port, timeout=2)) as connection:
             connection.request("GET", "/api/health")
             if connection.getresponse().status == 200:
-                _keep_blank_database(home / "prefect.db")
+                if is_new:
+                    _keep_blank_database(home / "prefect.db")
                 return
         time.sleep(0.1)
     last_words = "\n".join((home / "server.log").read_text(errors="replace").splitlines()[-3:])
@@ -109,14 +154,14 @@ def _keep_blank_database(database: Path) -> None:
             partial.replace(blank)
 
 
-def _serve() -> None:
+def _serve(scratch: str, port: int) -> None:
     def exit_with_parent() -> None:
         sys.stdin.buffer.read()
-        shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    listener = socket.create_server(("127.0.0.1", 0))
+    listener = socket.create_server(("127.0.0.1", port))
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads the pipe from here on
 
@@ -127,4 +172,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(sys.argv[1], int(sys.argv[2]))

@@ -10,6 +10,7 @@ class Resources:
     workers: int | None = None
     scheduler: str | None = None
     direct: bool = False
+    served: bool = False  # within a flow run that a schedule has started
 
     def __post_init__(self) -> None:
         if self.workers and self.scheduler:

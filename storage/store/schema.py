@@ -5,7 +5,8 @@ from datetime import date
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
+
+from storage.store.formats import to_parquet
 
 _TEXT, _NUMBER, _COUNT, _DATE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.date32(), pa.bool_()
 _TRADE = dict.fromkeys(("trade_id", "book", "product", "rate_index", "currency"), _TEXT)
@@ -101,6 +102,4 @@ def encode(table: str, parts: Sequence[pa.Table], day: date, run_id: str) -> byt
     """One date's Parquet file."""
     body = joined(table, parts)
     columns = [pa.repeat(pa.scalar(day, _DATE), len(body)), *body.columns, pa.repeat(run_id, len(body))]
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.Table.from_arrays(columns, schema=SCHEMAS[table]), sink, compression="zstd")
-    return sink.getvalue().to_pybytes()
+    return to_parquet(pa.Table.from_arrays(columns, schema=SCHEMAS[table]))

@@ -1,4 +1,4 @@
-"""Committing dates to a folder of Parquet tables.
+"""Committing dates to Parquet tables.
 
 Table folders hold data files only, because plain readers trip over anything else. Manifests, locks and staged files are
 their siblings.
@@ -6,27 +6,30 @@ their siblings.
 
 import hashlib
 import json
-import os
-import shutil
+import re
 from collections.abc import Mapping
+from contextlib import suppress
+from copy import copy
 from datetime import date
-from pathlib import Path
 from typing import Literal
 
 import pyarrow as pa
-import pyarrow.parquet as pq
-from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
 from storage.errors import Refusal
+from storage.store.files import open_files
+from storage.store.formats import current_format, from_parquet, migrated
 
-FORMAT_VERSION = 1
 _FORMAT_FILE = "_format.json"
 
 
 class FileRecord(BaseModel):
     size: int
     sha256: str
+
+    @classmethod
+    def of(cls, data: bytes) -> "FileRecord":
+        return cls(size=len(data), sha256=hashlib.sha256(data).hexdigest())
 
 
 class Manifest(BaseModel):
@@ -41,150 +44,155 @@ class Manifest(BaseModel):
 
 
 class Store:
-    """The daily tables, or with `backtest` the partitions of that one backtest, which have manifests of their own."""
+    """The daily tables. `of_backtest` gives the partitions of one backtest, which have manifests of their own."""
 
-    def __init__(self, location: str, backtest: str | None = None) -> None:
-        """Looks, and changes nothing."""
-        self._part = f"backtest={backtest}" if backtest else ""
-        if "://" in location:
-            raise Refusal(f"the store {location} is a URL. Give a folder.")
-        self.root = Path(location).expanduser()
-        if self.root.exists() and not self.root.is_dir():
-            raise Refusal(f"the store {location} is a file. Give a folder.")
-        if self.exists:
-            self._check_format()
-        elif any(self.root.glob("*/date=*")):
-            raise Refusal(
-                f"{location} holds tables but no {_FORMAT_FILE}, so it is not a store. Choose another folder."
-            )
-
-    @property
-    def exists(self) -> bool:
-        return (self.root / _FORMAT_FILE).is_file()
+    def __init__(self, location: str) -> None:
+        """It changes nothing, unless the store has an older format, which it migrates."""
+        self.location, self.files, self._part = location, open_files(location), ""
+        if (version := self._format()) is None:
+            if any(name.startswith("date=") for table in self.files.names("") for name in self.files.names(table)[:1]):
+                raise Refusal(
+                    f"{location} holds tables but no {_FORMAT_FILE}, so it is not a store. Choose another folder."
+                )
+        elif version < current_format():
+            self._migrate()
 
     def of_backtest(self, name: str) -> "Store":
-        return Store(str(self.root), name)
+        store = copy(self)
+        store._part = f"backtest={name}/"
+        return store
 
     def backtests(self) -> list[str]:
-        return sorted(folder.name.partition("=")[2] for folder in (self.root / "_manifests").glob("backtest=*"))
+        return [name.partition("=")[2] for name in self.files.names("_manifests") if name.startswith("backtest=")]
+
+    def parts(self) -> list["Store"]:
+        return [self, *map(self.of_backtest, self.backtests())]
 
     def create(self) -> None:
         try:
-            for folder in ("_manifests", "_failures", "_locks", "_staging"):
-                (self.root / folder / self._part).mkdir(parents=True, exist_ok=True)
-            with FileLock(self.root / "_locks" / "format.lock"):
-                if not self.exists:
-                    self._publish(self.root / _FORMAT_FILE, json.dumps({"format": FORMAT_VERSION}).encode())
+            with self.files.lock("_locks/format"):
+                if self._format() is None:
+                    self._publish(_FORMAT_FILE, json.dumps({"format": current_format()}).encode())
         except OSError as error:
-            raise Refusal(
-                f"the store {self.root} cannot be written: {error.strerror}. Choose another with --store."
-            ) from None
+            why = error.strerror or error
+            raise Refusal(f"the store {self.location} cannot be written: {why}. Choose another with --store.") from None
 
-    def data_file(self, table: str, day: date) -> Path:
-        return self.root / table / self._part / f"date={day}" / "data.parquet"
+    def data_file(self, table: str, day: date) -> str:
+        return f"{table}/{self._part}date={day}/data.parquet"
 
     def days(self) -> list[date]:
         """Those that have a manifest."""
-        return sorted(
-            date.fromisoformat(file.stem) for file in (self.root / "_manifests" / self._part).glob("????-??-??.json")
-        )
+        names = self.files.names(f"_manifests/{self._part}")
+        return [date.fromisoformat(name[:10]) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d\.json", name)]
 
     def manifest(self, day: date) -> Manifest | None:
         """One that cannot be read counts as an unfinished commit, so that the date is run again."""
         try:
-            return Manifest.model_validate_json(self._manifest_file(day).read_bytes())
-        except FileNotFoundError:
-            return None
+            return (
+                None
+                if (data := self.files.read(self._own("_manifests", day, ".json"))) is None
+                else Manifest.model_validate_json(data)
+            )
         except ValidationError:
             return Manifest()
 
     def is_whole(self, day: date, manifest: Manifest) -> bool:
-        """Whether the commit finished and its files are still there."""
-        files = [(self.data_file(table, day), record.size) for table, record in manifest.files.items()]
-        return manifest.state == "committed" and all(
-            file.is_file() and file.stat().st_size == size for file, size in files
-        )
+        """Whether the commit finished and its files are still there, at their sizes."""
+        sizes = (self.files.size(self.data_file(table, day)) == record.size for table, record in manifest.files.items())
+        return manifest.state == "committed" and all(sizes)
+
+    def damaged(self, day: date, manifest: Manifest) -> list[str]:
+        """The tables whose files are not exactly those that the manifest lists."""
+        return [table for table in manifest.files if self._checked(table, day, manifest) is None]
 
     def read(self, table: str, day: date, manifest: Manifest) -> pa.Table | None:
         """One file's rows, or None unless it is exactly the file that the manifest lists."""
-        try:
-            data = self.data_file(table, day).read_bytes()
-        except FileNotFoundError:
-            return None
-        listed = table in manifest.files and manifest.files[table].sha256 == hashlib.sha256(data).hexdigest()
-        return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False) if listed else None
+        return None if (data := self._checked(table, day, manifest)) is None else from_parquet(data)
 
     def failure(self, day: date) -> str | None:
         """Why the last attempt at a date stored nothing."""
-        file = self._failure_file(day)
-        return file.read_text(encoding="utf-8") if file.is_file() else None
+        return None if (data := self.files.read(self._own("_failures", day, ".txt"))) is None else data.decode()
 
     def record_failure(self, day: date, message: str) -> None:
-        with self._lock(day):
-            self._publish(self._failure_file(day), message.encode())
+        with self.files.lock(self._own("_locks", day)):
+            self._publish(self._own("_failures", day, ".txt"), message.encode())
 
     def commit(self, day: date, files: Mapping[str, bytes], manifest: Manifest) -> None:
-        """Replace a date's tables. Nothing stored is touched until every new file is safely on disk."""
-        records = {
-            name: FileRecord(size=len(data), sha256=hashlib.sha256(data).hexdigest()) for name, data in files.items()
-        }
-        manifest = manifest.model_copy(update={"files": records})
-        staging = self.root / "_staging" / self._part / str(day)
-        with self._lock(day):
+        """Replace a date's tables. Nothing stored is touched until every new file is safely staged."""
+        manifest = manifest.model_copy(update={"files": {name: FileRecord.of(data) for name, data in files.items()}})
+        staging = self._own("_staging", day)
+        with self.files.lock(self._own("_locks", day)):
             try:
-                staging.mkdir(exist_ok=True)
                 for table, data in files.items():
-                    _write(staging / table, data)
+                    self.files.write(f"{staging}/{table}", data)
                 self._write_manifest(day, manifest, "committing")
                 for table in files:
-                    self.data_file(table, day).parent.mkdir(parents=True, exist_ok=True)
-                    _replace(staging / table, self.data_file(table, day))
+                    self.files.move(f"{staging}/{table}", self.data_file(table, day))
                 self._write_manifest(day, manifest, "committed")
-                self._failure_file(day).unlink(missing_ok=True)
+                self.files.remove(self._own("_failures", day, ".txt"))
             finally:
-                shutil.rmtree(staging, ignore_errors=True)
+                with suppress(OSError):
+                    self.files.remove(staging)
 
-    def _check_format(self) -> None:
-        file = self.root / _FORMAT_FILE
+    def _format(self) -> int | None:
         try:
-            version = json.loads(file.read_bytes())["format"]
+            if (data := self.files.read(_FORMAT_FILE)) is None:
+                return None
+            version = int(json.loads(data)["format"])
         except (OSError, ValueError, KeyError, TypeError):
+            file = self.files.address(_FORMAT_FILE)
             raise Refusal(f"{file} cannot be read. Restore it from a backup, or choose another store.") from None
-        if version != FORMAT_VERSION:
+        if version > current_format():
             raise Refusal(
-                f"{self.root} has format {version}, and this riskengine reads format {FORMAT_VERSION}. Upgrade it."
+                f"{self.location} has format {version}, and this riskengine reads up to format {current_format()}. "
+                "Upgrade it."
             )
+        return version
 
-    def _lock(self, day: date) -> FileLock:
-        return FileLock(self.root / "_locks" / self._part / f"{day}.lock")
+    def _migrate(self) -> None:
+        """File by file, each replaced whole.
 
-    def _manifest_file(self, day: date) -> Path:
-        return self.root / "_manifests" / self._part / f"{day}.json"
+        The store's own version changes last, so a later start finishes the job.
+        """
+        try:
+            with self.files.lock("_locks/format"):
+                for part in self.parts():
+                    for day in part.days():
+                        part._migrate_day(day)
+                self._publish(_FORMAT_FILE, json.dumps({"format": current_format()}).encode())
+        except OSError as error:
+            raise Refusal(
+                f"{self.location} has an older format, and migrating it failed: {error}. Nothing is lost: run again "
+                "with the right to write it."
+            ) from None
 
-    def _failure_file(self, day: date) -> Path:
-        return self.root / "_failures" / self._part / f"{day}.txt"
+    def _migrate_day(self, day: date) -> None:
+        with self.files.lock(self._own("_locks", day)):
+            if (manifest := self.manifest(day)) is None:
+                return
+            for table, record in manifest.files.items():
+                data, staged = self.files.read(self.data_file(table, day)), self._own("_staging", day, f".{table}")
+                pending = self.files.read(staged)
+                if pending is not None and FileRecord.of(pending) == record:  # listed, but not yet moved
+                    self.files.move(staged, self.data_file(table, day))
+                elif data is not None and FileRecord.of(data) == record and (new := migrated(table, data)) != data:
+                    self.files.write(staged, new)
+                    manifest.files[table] = FileRecord.of(new)
+                    self._write_manifest(day, manifest, manifest.state)
+                    self.files.move(staged, self.data_file(table, day))
+
+    def _checked(self, table: str, day: date, manifest: Manifest) -> bytes | None:
+        data = self.files.read(self.data_file(table, day))
+        return data if data is not None and FileRecord.of(data) == manifest.files.get(table) else None
+
+    def _own(self, folder: str, day: date, ending: str = "") -> str:
+        return f"{folder}/{self._part}{day}{ending}"
 
     def _write_manifest(self, day: date, manifest: Manifest, state: str) -> None:
-        self._publish(self._manifest_file(day), manifest.model_copy(update={"state": state}).model_dump_json().encode())
+        data = manifest.model_copy(update={"state": state}).model_dump_json().encode()
+        self._publish(self._own("_manifests", day, ".json"), data)
 
-    def _publish(self, file: Path, data: bytes) -> None:
-        staged = self.root / "_staging" / self._part / file.name
-        _write(staged, data)
-        _replace(staged, file)
-
-
-def _write(file: Path, data: bytes) -> None:
-    with file.open("wb") as stream:
-        stream.write(data)
-        stream.flush()
-        os.fsync(stream.fileno())
-
-
-def _replace(source: Path, target: Path) -> None:
-    source.replace(target)
-    if os.name == "posix":  # the rename must reach the disk before the manifest that vouches for it
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    def _publish(self, path: str, data: bytes) -> None:
+        staged = f"_staging/{self._part}{path.rpartition('/')[2]}"
+        self.files.write(staged, data)
+        self.files.move(staged, path)

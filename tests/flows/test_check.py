@@ -87,7 +87,8 @@ def test_a_gap_in_the_discount_curve_is_an_error_and_no_fallback(project):
 def test_an_index_takes_the_users_conventions_and_holidays(project):
     with_euribor(
         project,
-        more='[[index]]\nname = "EUR-EURIBOR-6M"\nholidays = [2024-06-14]\nfixed_tenor = "6M"\ndiscount = "EUR-EURIBOR-6M"',
+        more='[[index]]\nname = "EUR-EURIBOR-6M"\nholidays = [2024-06-14]\n'
+        'fixed_tenor = "6M"\ndiscount = "EUR-EURIBOR-6M"',
     )
     plan = project.plan()
     market, swap = plan.markets["EUR-EURIBOR-6M"], next(c for c in plan.book.contracts if c.trade.trade_id == "EURO")

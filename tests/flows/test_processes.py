@@ -5,42 +5,16 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 
-import psutil
 import pytest
 
-from tests.support.projects import COMMAND, DAYS, run, stored
-
-
-class Watched:
-    """A command, with every process it starts and every address that those use."""
-
-    def __init__(self, *arguments, cwd):
-        self.process = subprocess.Popen(
-            [COMMAND, *map(str, arguments)], cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-        )
-        self.family, self.addresses, self.commands = {psutil.Process(self.process.pid)}, set(), set()
-
-    def watch(self, until=lambda: False):
-        deadline = time.monotonic() + 300
-        while self.process.poll() is None and not until():
-            assert time.monotonic() < deadline
-            for member in list(self.family):
-                with suppress(psutil.Error):
-                    self.family.update(member.children())
-                    self.commands.add(" ".join(member.cmdline()))
-                    self.addresses |= {end.ip for c in member.net_connections() for end in (c.laddr, c.raddr) if end}
-            time.sleep(0.2)
-        return self
-
-    def survivors(self):
-        return [member for member in self.family if member.is_running()]
+from tests.support.processes import Watched
+from tests.support.projects import DAYS, run, stored
 
 
 def test_the_demo_runs_on_loopback_and_leaves_no_process(tmp_path):
     demo = Watched("demo", cwd=tmp_path).watch()
-    output, messages = demo.process.communicate()
+    output, messages = demo.printed()
     assert demo.process.returncode == 0, messages
     assert "20 dates stored" in output
     assert "synthetic" in output
@@ -66,7 +40,9 @@ def test_a_signal_ends_the_run_and_its_processes(project, number, options):
     backfill.watch(until=project.store.exists)
     time.sleep(3)
     os.kill(backfill.process.pid, number)
-    _, messages = backfill.watch().process.communicate()
+    signalled = time.monotonic()
+    _, messages = backfill.watch().printed()
+    assert time.monotonic() - signalled < 15
     assert backfill.process.returncode not in (0, 1, 2)
     assert "Traceback" not in messages
     assert not backfill.survivors()

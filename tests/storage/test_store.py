@@ -1,90 +1,194 @@
-from datetime import date
+"""Commits, on a folder and on a moto server."""
 
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from datetime import date
+from itertools import count
+from pathlib import Path
+
+import pyarrow as pa
 import pytest
 
 from storage.errors import Refusal
-from storage.store import store as module
-from storage.store.query import query
-from storage.store.schema import SCHEMAS, encode, rows
+from storage.store import bucket, formats
+from storage.store.query import open_database
+from storage.store.schema import encode, rows
 from storage.store.store import Manifest, Store
+from tests.support.processes import free_port, running
+from tests.support.projects import DAYS
 
-DAY, NEXT = date(2024, 1, 2), date(2024, 1, 3)
-
-
-def commit(store, day, run_id):
-    curve = rows(
-        "curves",
-        1,
-        {
-            "rate_index": "USD-SOFR",
-            "discount_index": "USD-SOFR",
-            "pillar": day,
-            "discount_factor": 1.0,
-            "zero_rate": 0.0,
-        },
-    )
-    files = {table: encode(table, [curve] * (table == "curves"), day, run_id) for table in SCHEMAS}
-    store.commit(day, files, Manifest(run_id=run_id))
+DAY, TABLES = date(2024, 8, 5), ("curves", "problems")
 
 
-@pytest.fixture
-def store(tmp_path):
-    store = Store(str(tmp_path / "store"))
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    port = free_port()
+    command, folder = Path(sys.executable).with_name("moto_server"), tmp_path_factory.mktemp("moto")
+    with (
+        running("-H", "127.0.0.1", "-p", port, command=command, cwd=folder) as server,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        settings = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test"}
+        for name, value in (settings | {"EC2_METADATA_DISABLED": "true", "DEFAULT_REGION": "us-east-1"}).items():
+            patch.setenv(f"AWS_{name}", value)
+        patch.setenv("NO_PROXY", "127.0.0.1")
+        server.watch(until=lambda: "Running on" in server.printed()[1])
+        import s3fs
+
+        s3fs.S3FileSystem().mkdir("bucket")
+        yield
+
+
+@pytest.fixture(params=["folder", "bucket"])
+def store(request, tmp_path):
+    if request.param == "bucket":
+        request.getfixturevalue("s3")
+    store = Store(f"s3://bucket/{uuid.uuid4().hex}" if request.param == "bucket" else str(tmp_path / "store"))
     store.create()
-    commit(store, DAY, "first")
-    commit(store, NEXT, "first")
+    commit(store, "first")
     return store
 
 
-def fail_on_call(monkeypatch, name, number):
-    real, calls = getattr(module, name), iter(range(1, 1000))
-
-    def failing(*arguments):
-        if next(calls) == number:
-            raise OSError("No space left on device")
-        real(*arguments)
-
-    monkeypatch.setattr(module, name, failing)
+def commit(store, run_id, day=DAY):
+    names = {"rate_index": "USD-SOFR", "discount_index": "USD-SOFR"}
+    parts = {"curves": [rows("curves", 1, names | {"pillar": day, "discount_factor": 1.0, "zero_rate": 0.0})]}
+    parts["problems"] = [rows("problems", 1, dict.fromkeys(("severity", "scope", "subject", "message"), "x"))]
+    store.commit(day, {table: encode(table, parts[table], day, run_id) for table in TABLES}, Manifest(run_id=run_id))
 
 
-def test_a_failed_write_leaves_the_stored_date_as_it_was(store, monkeypatch):
-    fail_on_call(monkeypatch, "_write", 4)
-    with pytest.raises(OSError, match="No space"):
-        commit(store, DAY, "second")
-    assert store.is_whole(DAY, store.manifest(DAY))
-    assert query(store, "select distinct run_id from curves").table.to_pylist() == [{"run_id": "first"}]
-    assert not list((store.root / "_staging").iterdir())
+def query(store, sql="select run_id from curves union select run_id from problems"):
+    with open_database(Store(store.location)) as database:
+        return database.query(sql).column(0).to_pylist()
 
 
-def test_an_interrupted_commit_is_seen_left_out_and_repaired(store, monkeypatch):
-    fail_on_call(monkeypatch, "_replace", 4)
-    with pytest.raises(OSError, match="No space"):
-        commit(store, DAY, "second")
-    answer = query(store, "select date from curves")
-    assert (answer.table.to_pylist(), answer.left_out) == ([{"date": NEXT}], [DAY])
-    commit(store, DAY, "third")
-    assert query(store, "select run_id from curves order by date").table["run_id"].to_pylist() == ["third", "first"]
+def interrupt(store, step, how):
+    """Let so many changes to files happen, and the next one half."""
+    calls = count()
+    for name in ("write", "move", "remove"):
+        real = getattr(store.files, name)
+
+        def change(path, *more, real=real, name=name):
+            if not path.startswith("_locks") and next(calls) == step:
+                real(path, more[0][:9]) if name == "write" else None
+                how()
+            real(path, *more)
+
+        setattr(store.files, name, change)
 
 
-def test_a_deleted_file_is_noticed(store):
-    store.data_file("prices", DAY).unlink()
+def full_disk():
+    raise OSError("no space left")
+
+
+def assert_sound_and_repairable(store):
+    store = Store(store.location)
+    for table in TABLES:
+        assert formats.from_parquet(store.files.read(store.data_file(table, DAY))).num_rows == 1
+        assert store.files.names(f"{table}/date={DAY}") == ["data.parquet"]
+    assert query(store) in (["first"], ["second"]) if store.is_whole(DAY, store.manifest(DAY)) else not query(store)
+    commit(store, "first")
+    assert query(store) == ["first"]
+
+
+def test_a_write_that_fails_at_any_point(store):
+    for step in range(9):
+        failing = Store(store.location)
+        interrupt(failing, step, full_disk)
+        with pytest.raises(OSError, match="no space"):
+            commit(failing, "second")
+        assert step > 3 or query(store) == ["first"]
+        assert_sound_and_repairable(store)
+
+
+def die_in_commit(location, step):
+    store = Store(location)
+    interrupt(store, step, lambda: os.kill(os.getpid(), signal.SIGKILL))
+    commit(store, "second")
+
+
+def test_a_kill_at_any_point_of_a_commit(store, monkeypatch):
+    monkeypatch.setattr(bucket, "LEASE_SECONDS", 0.3)
+    for step in range(10) if "://" not in store.location else (5,):
+        code = f"from tests.storage.test_store import die_in_commit; die_in_commit({store.location!r}, {step})"
+        assert subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == -signal.SIGKILL
+        assert_sound_and_repairable(store)
+
+
+def test_a_lock_admits_one_at_a_time_also_past_its_lease(store, monkeypatch):
+    monkeypatch.setattr(bucket, "LEASE_SECONDS", 1.5)
+    events = []
+
+    def hold(seconds):
+        with Store(store.location).files.lock("_locks/test"):
+            events.append("in")
+            time.sleep(seconds)
+            events.append("out")
+
+    threads = [
+        threading.Thread(target=hold, args=(seconds,)) for seconds in (2.5 * ("://" in store.location), 0.1, 0.1)
+    ]
+    [thread.start() for thread in threads], [thread.join() for thread in threads]
+    assert events == ["in", "out"] * 3
+
+
+def test_a_deleted_or_changed_file_is_noticed(store):
+    store.files.remove(store.data_file("problems", DAY))
+    store.files.write(store.data_file("curves", DAY), store.files.read(store.data_file("curves", DAY))[::-1])
+    store = Store(store.location)
     assert not store.is_whole(DAY, store.manifest(DAY))
+    assert store.damaged(DAY, store.manifest(DAY)) == list(TABLES)
 
 
-@pytest.mark.parametrize(
-    "sql", ["copy curves to '{root}/out.csv'", "select * from read_text('{root}/../secret')", "select nope"]
-)
-def test_a_query_only_reads_and_only_the_store(store, sql):
-    (store.root.parent / "secret").write_text("x")
-    with pytest.raises(Refusal):
-        query(store, sql.format(root=store.root))
-    assert not (store.root / "out.csv").exists()
+def test_a_query_only_reads_and_only_the_store(store, tmp_path):
+    (tmp_path / "secret").write_text("secret")
+    for sql in (
+        f"copy curves to '{store.files.address()}/out.csv'",
+        f"select * from read_text('{tmp_path}/secret')",
+        "select nope",
+    ):
+        with pytest.raises(Refusal):
+            query(store, sql)
+    assert store.files.read("out.csv") is None
 
 
-def test_what_is_not_a_store_of_this_format_is_refused(store):
-    (store.root / "_format.json").write_text('{"format": 99}')
-    with pytest.raises(Refusal, match="format 99"):
-        Store(str(store.root))
-    (store.root / "_format.json").unlink()
+def test_an_older_format_is_migrated_whole_however_often_that_is_interrupted(store, monkeypatch):
+    commit(store.of_backtest("a"), "first")
+    monkeypatch.setattr(formats, "MIGRATIONS", [lambda table, old: old.append_column("added", pa.array([table]))])
+    for step in (0, 1, 2, 3, 1, 3):
+        interrupted = Store.__new__(Store)
+        interrupted.__dict__ = store.__dict__ | {"files": type(store.files)(store.location)}
+        interrupt(interrupted, step, full_disk)
+        with pytest.raises(Refusal, match="Nothing is lost"):
+            interrupted._migrate()
+    store = Store(store.location)
+    assert json.loads(store.files.read("_format.json")) == {"format": 2}
+    for part in store.parts():
+        assert [part.read(table, DAY, part.manifest(DAY))["added"].to_pylist() for table in TABLES] == [
+            ["curves"],
+            ["problems"],
+        ]
+
+
+def test_what_is_no_store_of_a_known_format_is_refused(store):
+    store.files.write("_format.json", b'{"format": 99}')
+    with pytest.raises(Refusal, match=r"format 99.*Upgrade"):
+        Store(store.location)
+    store.files.remove("_format.json")
     with pytest.raises(Refusal, match="not a store"):
-        Store(str(store.root))
+        Store(store.location)
+
+
+def test_the_commands_work_on_a_bucket(s3, project):
+    options = "--store", "s3://bucket/desk"
+    assert project.backfill(*options, last=DAYS[1]).returncode == 0
+    assert "2 up to date" in project.backfill(*options, last=DAYS[1]).stdout
+    assert project.run("query", "select count(*) from prices", "--format", "csv", *options).stdout.split()[1] == "7"
+    assert project.run("status", "--verify", *options).returncode == 0
+    result = project.backfill("--store", "s3://nowhere/desk")
+    assert (result.returncode, "cannot be reached" in result.stderr) == (2, True)

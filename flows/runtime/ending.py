@@ -1,0 +1,45 @@
+"""Ending a command promptly, with no process left behind."""
+
+import atexit
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+_GRACE_SECONDS = 8
+
+
+def end_on_signals() -> None:
+    """Ctrl-C and SIGTERM unwind the command, which stops its processes. If that stalls, they are killed."""
+    atexit.register(_stop_resource_tracker)  # first, so that it runs after the clean-up that still needs the tracker
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    sys.unraisablehook = lambda _: None  # what is half closed has nothing useful to say
+    threading.excepthook = lambda _: None
+    timer = threading.Timer(_GRACE_SECONDS, _kill_all)
+    timer.daemon = True
+    timer.start()
+    raise KeyboardInterrupt
+
+
+def _kill_all() -> None:
+    import psutil
+
+    children = psutil.Process().children(recursive=True)
+    for child in children:
+        with suppress(psutil.Error):
+            child.kill()
+    psutil.wait_procs(children, timeout=1)
+    os._exit(130)
+
+
+def _stop_resource_tracker() -> None:
+    """The helper process that `multiprocessing` starts beside the workers would outlive this one by a moment."""
+    tracker = getattr(sys.modules.get("multiprocessing.resource_tracker"), "_resource_tracker", None)
+    if stop := getattr(tracker, "_stop", None):
+        stop()

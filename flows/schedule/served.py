@@ -1,0 +1,129 @@
+"""The flows that `riskengine schedule` serves, and the process that serves them.
+
+Prefect starts each run in a new process. The project and the store reach it through the environment and not as
+parameters, so that whoever can start a run cannot point it at other files.
+"""
+
+import json
+import math
+import os
+import signal
+import sys
+import threading
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from prefect import flow, get_run_logger, runtime, serve, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.schedules import Cron
+from prefect.states import Completed, Failed
+from prefect.task_runners import ThreadPoolTaskRunner
+from prefect.types.entrypoint import EntrypointType
+
+from flows.commands.common import check_range, choose_days, open_store
+from flows.commands.run import Summary, bring_up_to_date
+from flows.commands.schedule import REQUEST, deployment_name
+from flows.daily.plan import Plan
+from flows.runtime.orchestration import MAX_THREADS
+from flows.runtime.resources import Resources
+from flows.schedule.night import awaited, due_days, is_holiday
+from riskengine.errors import EngineError
+from storage.project import load_project
+from storage.store.store import Store
+
+
+def _request() -> tuple[Path, str | None, Resources]:
+    config, location, workers, scheduler = json.loads(os.environ[REQUEST])
+    return Path(config), location, Resources(workers, scheduler, served=True)
+
+
+def _as_flow(name: str) -> Any:
+    runner: Any = ThreadPoolTaskRunner(max_workers=MAX_THREADS)
+    return flow(name=name, task_runner=runner, persist_result=False)
+
+
+@_as_flow("riskengine-daily")
+def daily(day: date | None = None) -> Any:
+    """Value one business date, by default the one that the run was scheduled on, and catch up on missed ones."""
+    config, location, resources = _request()
+    try:
+        settings, scheduled = load_project(config).schedule, runtime.flow_run.scheduled_start_time
+        day = day or scheduled.astimezone(ZoneInfo(settings.timezone)).date()
+        minutes_left = settings.wait_minutes - (datetime.now(UTC) - scheduled).total_seconds() / 60
+        _wait_for_data(
+            config, day, max(math.ceil(minutes_left / settings.retry_minutes), 0), 60 * settings.retry_minutes
+        )
+        plan, store = Plan.of(load_project(config)), open_store(config, location)
+        curves, others = awaited(plan, day)
+        notes = [f"{day} is a holiday, and is skipped."] * is_holiday(plan, day)
+        notes += [f"It went ahead without {what}." for what in others if not curves]
+        late = [f"{what} for {day} did not arrive. Add them; the next run catches up." for what in curves]
+        return _finish(bring_up_to_date(plan, store, due_days(plan, store, day), False, resources), store, notes, late)
+    except EngineError as error:
+        return _conclude([], str(error).split("\n"))
+
+
+@_as_flow("riskengine-backfill")
+def backfill(first: date, last: date, force: bool = False) -> Any:
+    """Run every business date from the first to the last. Without force, those that are up to date are skipped."""
+    config, location, resources = _request()
+    try:
+        check_range(first, last)
+        plan, store = Plan.of(load_project(config)), open_store(config, location)
+        return _finish(
+            bring_up_to_date(plan, store, choose_days(plan.days, (first, last)), force, resources), store, [], []
+        )
+    except EngineError as error:
+        return _conclude([], str(error).split("\n"))
+
+
+def _wait_for_data(config: Path, day: date, retries: int, seconds: float) -> None:
+    """A file that is refused counts as late too, because it may be half written."""
+
+    def look() -> None:
+        curves, others = awaited(Plan.of(load_project(config)), day)
+        if curves or others:
+            raise EngineError(f"waiting for {', '.join(curves + others)}")
+
+    task(name="market data", retries=retries, retry_delay_seconds=seconds, cache_policy=NO_CACHE)(look)(
+        return_state=True
+    )
+
+
+def _finish(summary: Summary, store: Store, notes: list[str], late: list[str]) -> Any:
+    days = ", ".join(str(outcome.day) for outcome in summary.outcomes[-30:] if outcome.stored)
+    return _conclude(
+        [summary.headline(store), *([f"Dates: {days}."] if days else []), *notes], late + summary.complaints()
+    )
+
+
+def _conclude(lines: list[str], errors: list[str]) -> Any:
+    """The summary is an indented block, in which a trade's name cannot be markup."""
+    text = "\n".join([*lines, *(f"error: {error}" for error in errors)])
+    create_markdown_artifact("".join(f"    {line}\n" for line in text.splitlines()), key="riskengine-summary")
+    get_run_logger().info(text)
+    return Failed(message=errors[0]) if errors else Completed(message=lines[0])
+
+
+def serve_flows() -> None:
+    """In a process group of its own, which ends with the pipe from `riskengine schedule`."""
+
+    def end_with_parent() -> None:
+        while os.read(pipe, 1):
+            pass
+        os.killpg(0, signal.SIGKILL)
+
+    pipe = os.dup(sys.stdin.fileno())
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    project = load_project(_request()[0])
+    name, cron = deployment_name(project), Cron(project.schedule.cron, timezone=project.schedule.timezone)
+    serve(
+        daily.to_deployment(name, schedule=cron, entrypoint_type=EntrypointType.MODULE_PATH),
+        backfill.to_deployment(name, entrypoint_type=EntrypointType.MODULE_PATH),
+        pause_on_shutdown=False,  # or the runs that fall due while it is down would be lost
+        print_starting_message=False,
+        limit=1,
+    )
