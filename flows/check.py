@@ -15,7 +15,7 @@ from riskengine.market.quotes import QuoteHistory
 from riskengine.products.contract import Contract
 
 _SPIKE = 50 * BASIS_POINT
-_QUOTES_OF = {"sabr": ("swaption",), "caplets": ("cap",), "lmm": ("swaption", "cap")}
+_QUOTES_OF = {"curve": (), "caplets": ("cap",), "lmm": ("swaption", "cap"), "formula": ("swaption", "cap")}
 
 
 def market_problems(market: MarketPlan) -> Iterator[Problem]:
@@ -62,7 +62,7 @@ def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> 
     if not alive.any():
         return
     first, last = days[alive][0].item(), days[alive][-1].item()
-    if kinds := _QUOTES_OF.get(contract.model, ("swaption",) if contract.model != "curve" else ()):
+    if kinds := _QUOTES_OF.get(contract.model, ("swaption",)):
         bare = (
             alive & (days < np.datetime64(contract.uncertain_until)) & ~np.any([quoted[kind] for kind in kinds], axis=0)
         )
@@ -72,7 +72,8 @@ def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> 
         now = alive[-1] and np.isin(missing, contract.fixing_days(last, last)).any()
         unless = ", if it was exercised" if contract.decision_days() else ""
         yield bool(now) and not unless, f"it lacks the {name} fixings of {_listed(missing)}{unless}."
-    if undecided := [day for day in contract.decision_days() if day < last and not market.has(day)]:
+    exercises = contract.decision_days() if contract.expiry else []
+    if undecided := [day for day in exercises if day < last and not market.has(day)]:
         certain = alive[-1] and undecided[0] == contract.decision_days()[0]
         yield (
             bool(certain),

@@ -91,6 +91,8 @@ class DiagnosticSettings(Section):
 class SimulationSettings(Section):
     paths: int = Field(default=8192, ge=1, le=MAX_PATHS)
     training_paths: int = Field(default=4096, ge=256, le=2**20)
+    upper_bound_paths: int = Field(default=0, ge=0, le=2**16)
+    nested_paths: int = Field(default=1024, ge=1, le=2**16)
     seed: int = Field(default=1, ge=0)
     numbers: Literal["sobol", "pseudo", "antithetic"] = "sobol"
     scheme: Literal["predictor_corrector", "log_euler"] = "predictor_corrector"

@@ -1,9 +1,7 @@
 """The manual's examples run, and its references are complete."""
 
 import re
-import shlex
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -12,35 +10,9 @@ from storage.errors import Faults
 from storage.inputs.market import read_source
 from storage.project import Project, load_project
 from storage.store.schema import SCHEMAS
-from tests.support.projects import run
+from tests.support.manual import ROOT, blocks, follow, text
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def text(page):
-    return (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
-
-
-def blocks(page):
-    """Each fenced block's language, the file it stands for if any, and its text."""
-    return re.findall(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", text(page), re.M | re.S)
-
-
-def follow(page, folder):
-    """Write a page's files and run its commands and code, in order. Returns what the commands print."""
-    printed, names = "", {}
-    for language, file, body in blocks(page):
-        if file:
-            (folder / file).write_text(body, encoding="utf-8")
-        elif language == "python":
-            exec(body, names)
-        elif language == "sh":
-            for line in body.splitlines():
-                result = run(*shlex.split(line, comments=True)[1:], cwd=folder)
-                assert result.returncode == 0, result.stderr
-                printed += result.stdout
-    return printed, names
 
 
 def test_getting_started(tmp_path):

@@ -27,10 +27,10 @@ class BookPlan:
         self._last_days = as_dates([contract.last_day for contract in self.contracts])
         self._simulated_until = as_dates([contract.simulated_until for contract in self.contracts])
         self._terms = short_digests([contract.trade for contract in self.contracts])
-        coupons = [contract.swap.coupons for contract in self.contracts]
+        coupons = [contract.needed_from for contract in self.contracts]
         self._coupon_members = np.repeat(np.arange(len(coupons)), [len(each) for each in coupons])
-        self._coupon_starts = np.concatenate([each.fixings for each in coupons])
-        self._coupon_payments = np.concatenate([each.payments for each in coupons])
+        self._coupon_starts = np.concatenate(coupons)
+        self._coupon_payments = np.concatenate([contract.needed_until for contract in self.contracts])
         exercises = [(member, day) for member, c in enumerate(self.contracts) for day in c.decision_days()]
         self._exercise_members = np.array([member for member, _ in exercises], dtype=np.int64)
         self._exercise_days = as_dates([day for _, day in exercises])

@@ -1,6 +1,7 @@
 """A chunk of trades' results as rows of `prices`, `cashflows`, `sensitivities` and `pnl`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from datetime import date
 from typing import Any
 
@@ -11,7 +12,7 @@ from flows.daily.market_rows import label_columns, quote_labels
 from flows.daily.output import Output
 from riskengine.arrays import Ints, Mask
 from riskengine.market.quotes import Quotes
-from riskengine.pricing.book import Valuation
+from riskengine.pricing.book import Price, Valuation
 from riskengine.products.contract import Cashflow, Contract
 from riskengine.risk.attribution import Part
 from riskengine.risk.greeks import SECOND_ORDER, Greeks
@@ -30,7 +31,10 @@ class BookRows:
 
     def add_prices(self, valuation: Valuation) -> None:
         prices = valuation.prices
-        numbers = {name: [getattr(price, name) for price in prices.values()] for name in ("npv", "std_error", "model")}
+        numbers = {
+            name: [getattr(price, name) for price in prices.values()]
+            for name in (field.name for field in fields(Price))
+        }
         self._add("prices", np.flatnonzero([trade_id in prices for trade_id in self.ids]), numbers)
 
     def add_cashflows(self, flows: Mapping[int, list[Cashflow]]) -> None:

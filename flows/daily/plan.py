@@ -122,7 +122,9 @@ class Plan:
             if {"simulation", "swap_market_model"} & set(self.settings.diagnostics.checks):
                 own["diagnostics"] += digest(self.settings.simulation)
             if holding.book and len(holding.members):
-                own["fixings"] = digest(holding.previous, holding.fixings.days, holding.fixings.rates)
+                own["fixings"] = digest(
+                    holding.previous, holding.fixings.days, holding.fixings.rates, holding.fixings.swap_rates
+                )
                 own["risk"] = digest(self.settings.sensitivities, self.settings.attribution)
                 own |= holding.book.digests(holding.members, holding.previous, day, holding.market)
             hashes |= {f"{holding.market.index.name}/{kind}": value for kind, value in own.items()}

@@ -160,7 +160,7 @@ def value_chunk(calibrated: Calibrated, shared: SharedBook, chunk: Chunk, previo
         values = numbers.values
         flows = book.cashflows(previous, market.history.fixings, values)
         failures = numbers.failures | book.failures | values.failures
-        rows.add_prices(book.valuation(values))
+        rows.add_prices(book.valuation(values, market))
         rows.add_cashflows(flows)
         rows.add_sensitivities(numbers, market.quotes, ~np.isin(np.arange(len(contracts)), list(failures)))
         report("error", failures)

@@ -18,7 +18,7 @@ class Coupons:
     """The floating periods of `count` swaps, end to end. `owners` gives each period's swap, and never falls.
 
     `fixed` is the accrual of the fixed coupon that is paid with a period, or zero. `fixings` are the dates on which a
-    term rate is set, or an overnight rate starts to compound.
+    term rate is set, or an overnight rate starts to compound. `notionals` are shares of the trade's.
     """
 
     count: int
@@ -30,6 +30,7 @@ class Coupons:
     fixings: Dates
     accruals: Vector
     fixed: Vector
+    notionals: Vector
 
     @classmethod
     def join(cls, swaps: Sequence["Coupons"]) -> "Coupons":
@@ -40,7 +41,7 @@ class Coupons:
 
     @property
     def _columns(self) -> tuple[Dates, ...]:
-        return self.starts, self.ends, self.payments, self.fixings, self.accruals, self.fixed
+        return self.starts, self.ends, self.payments, self.fixings, self.accruals, self.fixed, self.notionals
 
     def __getitem__(self, rows: Mask | Ints | slice) -> "Coupons":
         return Coupons(self.count, self.is_term, self.owners[rows], *(column[rows] for column in self._columns))
@@ -125,4 +126,15 @@ def _coupons(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) ->
         paying = np.flatnonzero(later_periods % (index.fixed_months // index.period_months) == 0)
         fixed, firsts = np.zeros(len(ends)), np.append(0, paying[:-1] + 1)
         fixed[paying] = year_fractions(index.fixed_day_count or index.day_count, starts[firsts], ends[paying])
-    return Coupons(len(swap_starts), bool(index.term_months), owners, starts, ends, payments, fixings, accruals, fixed)
+    return Coupons(
+        len(swap_starts),
+        bool(index.term_months),
+        owners,
+        starts,
+        ends,
+        payments,
+        fixings,
+        accruals,
+        fixed,
+        np.ones(len(ends)),
+    )

@@ -19,6 +19,7 @@ class Fixings:
 
     days: Dates = field(default_factory=lambda: as_dates([]))
     rates: Vector = field(default_factory=lambda: np.empty(0))
+    swap_rates: Mapping[tuple[date, str], float] = field(default_factory=dict)  # by date and tenor
 
     @classmethod
     def of(cls, rates: Mapping[date, float]) -> "Fixings":
@@ -28,7 +29,8 @@ class Fixings:
     def between(self, first: date, end: date) -> "Fixings":
         """From `first` up to, but without, `end`."""
         rows = slice(*np.searchsorted(self.days, as_dates([first, end])))
-        return Fixings(self.days[rows], self.rates[rows])
+        swap_rates = {key: rate for key, rate in self.swap_rates.items() if first <= key[0] < end}
+        return Fixings(self.days[rows], self.rates[rows], swap_rates)
 
     def accrued(self, index: RateIndex, coupons: Coupons, day: date) -> Vector:
         """What one unit grows to in each period, by the fixings before `day` alone."""

@@ -20,7 +20,7 @@ class Legs:
         if coupons.is_term:
             self.times[:2, coupons.fixings < np.datetime64(curve.day)] = 0
         start, end = curve.log_projection(self.times[:2])
-        self.paid = np.exp(curve.log_discount(self.times[2]))
+        self.paid = coupons.notionals * np.exp(curve.log_discount(self.times[2]))
         self.fixed = coupons.fixed * self.paid
         self.floating = (accrued * np.expm1(start - end) + (accrued - 1)) * self.paid
         self.annuities = coupons.total(self.fixed)

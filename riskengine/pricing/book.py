@@ -26,6 +26,8 @@ class Price:
     npv: float
     std_error: float
     model: str
+    upper_bound: float | None = None  # on a Bermudan's value to its holder, signed like `npv`
+    upper_std_error: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,16 +55,29 @@ class Book:
         self.sizes = np.array([contract.size for contract in contracts], dtype=np.float64)
         self.live = np.array([standing.is_live for standing in standings], dtype=bool)
 
-    def valuation(self, values: PortfolioValues) -> Valuation:
+    def valuation(self, values: PortfolioValues, market: Market) -> Valuation:
         failures, prices = self.failures | values.failures, {}
+        simulated = self.portfolio.simulated(values.counted)
+        counted = values.counted & ~np.isin(self.portfolio.owners, list(failures))
+        gaps = self.portfolio.duality_gaps(market, counted) if market.settings.simulation.upper_bound_paths else {}
         numbers = zip(
             self.contracts, self.portfolio.standings, values.values.tolist(), values.std_errors.tolist(), strict=True
         )
         for position, (contract, standing, value, error) in enumerate(numbers):
             if standing.is_live and position not in failures:
                 exercised = position in values.decisions and values.decisions[position].exercised
+                exercised = exercised and not simulated[position]
+                size, gap = contract.size, gaps.get(position)
+                bound = (
+                    (size * (value + gap.values.item()), abs(size) * float(np.hypot(error, gap.std_errors.item())))
+                    if gap
+                    else ()
+                )
                 prices[contract.trade.trade_id] = Price(
-                    contract.size * value + 0.0, abs(contract.size) * error, "curve" if exercised else standing.model
+                    contract.size * value + 0.0,
+                    abs(contract.size) * error,
+                    "curve" if exercised else standing.model,
+                    *bound,
                 )
         return Valuation(
             prices, {self.contracts[position].trade.trade_id: why for position, why in sorted(failures.items())}
@@ -155,5 +170,5 @@ def open_book(trades: Iterable[Trade], market: Market, past: Iterable[Market]) -
 def price(trades: Iterable[Trade], market: Market, past: Iterable[Market] = ()) -> Valuation:
     """Value trades. `past` holds the markets of earlier exercise dates, for options with no `exercised_on`."""
     book, failures = open_book(trades, market, past)
-    valuation = book.valuation(book.portfolio.value(market))
+    valuation = book.valuation(book.portfolio.value(market), market)
     return Valuation(valuation.prices, failures | valuation.failures)

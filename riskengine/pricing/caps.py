@@ -1,13 +1,14 @@
 """Caps and floors: by Bachelier's formula on the caplet surface, or on the LMM's paths."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from riskengine.arrays import Vector
+from riskengine.arrays import Mask, Vector
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
 from riskengine.dates.schedule import Coupons
@@ -16,9 +17,9 @@ from riskengine.market.caplet_surface import caplet_spans, caplet_times
 from riskengine.market.curve import Curve
 from riskengine.market.legs import Legs
 from riskengine.market.slopes import Slopes
-from riskengine.pricing.paths import PathPricer, Steps
+from riskengine.pricing.paths import MOMENT, PathPricer, Steps
 from riskengine.pricing.pricer import Values
-from riskengine.products.claims import Cap, SimulatedCap
+from riskengine.products.claims import Cap, ResettingCap, SimulatedCap
 from riskengine.simulation.engine import Simulation, Spread
 from riskengine.simulation.struck_strip import StruckStrip
 
@@ -60,25 +61,43 @@ class CapPricer:
 class SimulatedCapPricer(PathPricer):
     """A compounded rate's forward moves on for a third of what is left of its period, which gives it its variance."""
 
-    def __init__(self, claims: Sequence[SimulatedCap], day: date) -> None:
+    def __init__(self, claims: Sequence[SimulatedCap | ResettingCap], day: date) -> None:
         (self.claim,) = claims
         whole = self.claim.cap.coupons
-        self.coupons = coupons = whole[caplet_times(whole, day) > 0]
+        self.coupons = coupons = whole[self._is_open(whole, day)]
         starts, ends = caplet_spans(coupons, day)
-        stops = caplet_times(coupons, day) if coupons.is_term else starts + (ends - starts) / 3
+        stops = np.maximum(caplet_times(coupons, day), MOMENT) if coupons.is_term else starts + (ends - starts) / 3
         steps, self.payments = Steps.through(stops, len(whole)), years_from(day, coupons.payments)
         left = (ends - starts) / (ends - years_from(day, coupons.starts))
         super().__init__(np.append(starts, ends[-1]), coupons.accruals * left, steps, steps.rows)
+
+    def _is_open(self, coupons: Coupons, day: date) -> Mask:
+        return caplet_times(coupons, day) > 0
 
     def fixed_so_far(self, market: Market) -> Vector:
         return market.history.fixings.accrued(market.quotes.index, self.coupons, market.day)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
-        accrued, whole = self.fixed_so_far(market), self.coupons.accruals
-        sizes = whole * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
+        accrued, whole = self.fixed_so_far(market)[: len(self.coupons)], self.coupons.accruals
+        sizes = whole * self.coupons.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
         return accrued * self.accruals / whole, (accrued - 1) / whole, sizes
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:
         cap, bonds, (gearings, offsets, sizes) = self.claim.cap, 1 + np.arange(len(self.accruals)), terms
         layout = simulation.dynamics, self.accruals[:, None], bonds
         return StruckStrip(*layout, gearings, offsets, sizes, cap.strike, cap.side, optional=True)
+
+
+class ResettingCapPricer(SimulatedCapPricer):
+    claim: ResettingCap
+
+    def _is_open(self, coupons: Coupons, day: date) -> Mask:
+        """A rate that fixes today stays in the simulation, because the next strike follows it."""
+        return (coupons.fixings if coupons.is_term else coupons.ends - 1) >= np.datetime64(day)
+
+    def fixed_so_far(self, market: Market) -> Vector:
+        return np.append(super().fixed_so_far(market), self.claim.first_strike(market.history.fixings))
+
+    def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:
+        strike, plain = float(self.fixed_so_far(market)[-1]), super().payoff(market, simulation, terms)
+        return replace(plain, strike=strike, reset=self.claim.reset, spread=self.claim.spread)

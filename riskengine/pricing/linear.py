@@ -6,13 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from riskengine.arrays import Vector, total_by
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
 from riskengine.dates.schedule import Coupons
 from riskengine.market.legs import Legs
 from riskengine.market.slopes import Slopes
 from riskengine.pricing.pricer import Values
-from riskengine.products.claims import Payment, Swap
+from riskengine.products.claims import Bond, CompoundSwap, Fixed, ParRate, Payment, Swap
 from riskengine.simulation.engine import Spread
 
 
@@ -55,3 +56,66 @@ class SwapPricer:
     def _legs(self, market: Market) -> Legs:
         accrued = market.history.fixings.accrued(market.quotes.index, self.coupons, market.day)
         return Legs(self.coupons, market.curve, accrued)
+
+
+class BondPricer:
+    simulates: ClassVar[bool] = False
+
+    def __init__(self, claims: Sequence[Bond | Fixed], day: date) -> None:
+        self.claims, self.times = claims, years_from(day, np.concatenate([claim.days for claim in claims]))
+        self.owners = np.repeat(np.arange(len(claims)), [len(claim.days) for claim in claims])
+        self.delays = years_from(day, [getattr(claim, "paid_on", None) or day for claim in claims])[self.owners]
+
+    def value(self, market: Market, spread: Spread) -> Values:
+        return Values(total_by(self.owners, self._values(market), len(self.claims)))
+
+    def slopes(self, market: Market, spread: Spread) -> Slopes:
+        times, values = np.append(self.times, self.delays), np.tile(self._values(market), 2)
+        by_curve = market.curve.pull_back(times, values, np.tile(self.owners, 2), len(self.claims))
+        return Slopes.of_curve(by_curve, len(market.quotes.volatilities))
+
+    def _values(self, market: Market) -> Vector:
+        amounts = [c.amounts(market.history.fixings) if callable(c.amounts) else c.amounts for c in self.claims]
+        return np.concatenate(amounts) * np.exp(
+            market.curve.log_discount(self.times) + market.curve.log_discount(self.delays)
+        )
+
+
+class CompoundSwapPricer:
+    simulates: ClassVar[bool] = False
+
+    def __init__(self, claims: Sequence[CompoundSwap], day: date) -> None:
+        self.coupons, self.sides = Coupons.join([claim.coupons for claim in claims]), np.array([c.side for c in claims])
+        self.owed = 1 + np.array([claim.strike for claim in claims]) * self.coupons.total(self.coupons.fixed)
+        self.times = years_from(day, self.coupons.last_payments), years_from(day, [c.paid_on or day for c in claims])
+
+    def value(self, market: Market, spread: Spread) -> Values:
+        _, sizes, growth = self._valued(market)
+        return Values(sizes * (growth - self.owed))
+
+    def slopes(self, market: Market, spread: Spread) -> Slopes:
+        (legs, sizes, growth), curve, owners = self._valued(market), market.curve, self.coupons.owners
+        slopes = np.outer((1, -1), (sizes * growth)[owners]).ravel()
+        by_curve = curve.pull_back(legs.times[:2].ravel(), slopes, np.tile(owners, 2), len(sizes), projected=True)
+        by_curve += sum(curve.pull_back_each(times, sizes * (growth - self.owed)) for times in self.times)
+        return Slopes.of_curve(by_curve, len(market.quotes.volatilities))
+
+    def _valued(self, market: Market) -> tuple[Legs, Vector, Vector]:
+        legs = Legs(
+            self.coupons, market.curve, market.history.fixings.accrued(market.quotes.index, self.coupons, market.day)
+        )
+        sizes = self.sides * np.exp(sum(map(market.curve.log_discount, self.times)))
+        return legs, sizes, np.exp(self.coupons.total(np.log1p(legs.floating / legs.paid)))
+
+
+class ParRatePricer:
+    simulates: ClassVar[bool] = False
+
+    def __init__(self, claims: Sequence[ParRate], day: date) -> None:
+        self.coupons = Coupons.join([claim.coupons for claim in claims])
+
+    def value(self, market: Market, spread: Spread) -> Values:
+        return Values(Legs(self.coupons, market.curve).par_rates)
+
+    def slopes(self, market: Market, spread: Spread) -> Slopes:
+        return Slopes.of_curve(Legs(self.coupons, market.curve).par_rate_jacobian, len(market.quotes.volatilities))

@@ -1,22 +1,26 @@
 """What all claims that are valued on the LMM's paths share. Each is simulated on its own periods and dates."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from riskengine.arrays import Ints, Vector
+from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.lmm.model import LiborModel, growth_weights
 from riskengine.market.curve import Curve
 from riskengine.market.slopes import Slopes
 from riskengine.pricing.pricer import Values
-from riskengine.simulation.adjoint import Payoff, differentiate
+from riskengine.simulation.adjoint import Gradient, Payoff, differentiate
 from riskengine.simulation.bridge import bisection_slots
 from riskengine.simulation.engine import Simulation, Spread
 from riskengine.simulation.evolution import Dynamics
 
 _STEP = 1e-8
+
+
+MOMENT = 1e-9  # in years: a rate that fixes today is simulated for this long
 
 
 class Steps(NamedTuple):
@@ -32,7 +36,7 @@ class Steps(NamedTuple):
 
         These dates stay put as the valuation date moves, and so do their random numbers.
         """
-        years_before = np.arange(np.ceil(ahead[0] - 1e-9) - 1 if len(ahead) == count else 0, 0, -1).astype(np.int64)
+        years_before = np.arange(np.ceil(ahead[0] - 1e-6) - 1 if len(ahead) == count else 0, 0, -1).astype(np.int64)
         slots = np.append(count - 1 + years_before, bisection_slots(count)[-len(ahead) :])
         return cls(np.append(ahead[0] - years_before, ahead), slots, len(years_before) + 1 + np.arange(len(ahead)))
 
@@ -41,6 +45,7 @@ class PathPricer(ABC):
     """The numeraire starts as the bond to the first period, so no forward before that period is simulated."""
 
     simulates: ClassVar[bool] = True
+    by_formula = False
 
     def __init__(self, period_times: Vector, accruals: Vector, steps: Steps, lifetimes: Ints) -> None:
         self.period_times, self.accruals, self.steps, self.lifetimes = period_times, accruals, steps, lifetimes
@@ -58,7 +63,18 @@ class PathPricer(ABC):
     @abstractmethod
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> Payoff: ...
 
+    def formula(self, dynamics: Dynamics, terms: tuple[Vector, ...]) -> tuple[float, Matrix]:
+        """Where there is one: the value, and its derivatives to the loadings."""
+        raise NotImplementedError
+
+    def folded(self, gradient: Gradient, dynamics: Dynamics) -> Gradient:
+        """With any terms that the payoff took from the loadings turned into derivatives to those."""
+        return gradient
+
     def value(self, market: Market, spread: Spread) -> Values:
+        if self.by_formula:
+            forwards, terms = self._from_curve(market, market.curve)
+            return Values(np.array([self.formula(self._dynamics(market, forwards), terms)[0]]))
         if (key := self._key(market)) not in self._values:
             simulation, payoff = self.prepare(market)
             estimate = simulation.average(payoff.totals, spread)
@@ -66,29 +82,45 @@ class PathPricer(ABC):
         return self._values[key]
 
     def slopes(self, market: Market, spread: Spread) -> Slopes:
-        model, (simulation, payoff) = market.lmm.model, self.prepare(market)
-        gradient = differentiate(simulation, payoff, spread)
-        self._values[self._key(market)] = Values(gradient.estimate.values, gradient.estimate.std_errors)
         # The few numbers that a simulation takes from the curve are cheap to work out for every pillar's move at once.
-        count = len(market.curve.pillars)
+        model, count = market.lmm.model, len(market.curve.pillars)
         forwards, terms = self._from_curve(market, market.curve.moved(_STEP * np.eye(count + 1, count, -1)))
+        terms = tuple(np.broadcast_to(term, (count + 1, term.shape[-1])) for term in terms)
+        if self.by_formula:
+            dynamics = self._dynamics(market, forwards[0])
+            results = [
+                self.formula(replace(dynamics, forwards=row), tuple(own))
+                for row, *own in zip(forwards, *terms, strict=True)
+            ]
+            changes, by_loading = np.array([value for value, _ in results[1:]]) - results[0][0], results[0][1]
+        else:
+            simulation, payoff = self.prepare(market)
+            dynamics = simulation.dynamics
+            gradient, inputs = (
+                self.folded(differentiate(simulation, payoff, spread), dynamics),
+                np.hstack([forwards, *terms]),
+            )
+            self._values[self._key(market)] = Values(gradient.estimate.values, gradient.estimate.std_errors)
+            changes, by_loading = (
+                (inputs[1:] - inputs[0]) @ np.append(gradient.forwards, gradient.terms),
+                gradient.loadings,
+            )
         weights = growth_weights(forwards, self.accruals, model.shift)
-        by_weight = -(gradient.loadings * simulation.dynamics.loadings).sum(axis=(0, 2)) / weights[0]
-        inputs = np.hstack([forwards, weights, *(np.broadcast_to(term, (count + 1, term.shape[-1])) for term in terms)])
-        by_curve = (inputs[1:] - inputs[0]) @ np.concatenate([gradient.forwards, by_weight, gradient.terms]) / _STEP
-        by_growth = model.pull_back(self.period_times, weights[0], self.steps.times, gradient.loadings)
-        return market.lmm_slopes.pull_back(by_growth).plus(by_curve)
+        changes = changes - (weights[1:] / weights[0] - 1) @ (by_loading * dynamics.loadings).sum(axis=(0, 2))
+        by_growth = model.pull_back(self.period_times, weights[0], self.steps.times, by_loading)
+        return market.lmm_slopes.pull_back(by_growth).plus(changes / _STEP)
 
     def prepare(self, market: Market) -> tuple[Simulation, Payoff]:
-        model, (forwards, terms), (times, slots, _) = (
-            market.lmm.model,
-            self._from_curve(market, market.curve),
-            self.steps,
-        )
-        loadings = model.loadings(self.period_times, growth_weights(forwards, self.accruals, model.shift), times)
-        grid = times, slots, loadings, self.lifetimes, self._numeraire(market)
-        simulation = Simulation(Dynamics(forwards, self.accruals, model.shift, *grid), market.settings.simulation)
+        forwards, terms = self._from_curve(market, market.curve)
+        simulation = Simulation(self._dynamics(market, forwards), market.settings.simulation)
         return simulation, self.payoff(market, simulation, terms)
+
+    def _dynamics(self, market: Market, forwards: Vector) -> Dynamics:
+        model, (times, slots, _) = market.lmm.model, self.steps
+        loadings = model.loadings(self.period_times, growth_weights(forwards, self.accruals, model.shift), times)
+        return Dynamics(
+            forwards, self.accruals, model.shift, times, slots, loadings, self.lifetimes, self._numeraire(market)
+        )
 
     def _key(self, market: Market) -> tuple[LiborModel, bytes]:
         return market.lmm.model, self.fixed_so_far(market).tobytes()
@@ -103,4 +135,4 @@ class PathPricer(ABC):
         return np.expm1(-np.diff(logs)) / self.accruals, self.terms(market, curve, bonds)
 
     def _numeraire(self, market: Market) -> int:
-        return len(self.accruals) if market.settings.simulation.measure == "terminal" else 0
+        return len(self.accruals) if market.settings.simulation.measure == "terminal" and not self.by_formula else 0

@@ -12,23 +12,12 @@ from scipy import sparse
 from riskengine.arrays import Mask, Vector, total_by
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
-from riskengine.pricing.caps import CapPricer, SimulatedCapPricer
-from riskengine.pricing.european import EuropeanPricer
-from riskengine.pricing.linear import PaymentPricer, SwapPricer
+from riskengine.pricing.catalogue import PRICERS
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.simulated import SimulatedPricer
-from riskengine.products.claims import Cap, Claim, European, Payment, Simulated, SimulatedCap, Standing, Swap
+from riskengine.products.claims import Claim, Standing
 from riskengine.products.contract import Decision
-from riskengine.simulation.engine import Spread
-
-PRICERS: dict[type, type[Pricer]] = {
-    Payment: PaymentPricer,
-    Swap: SwapPricer,
-    European: EuropeanPricer,
-    Simulated: SimulatedPricer,
-    Cap: CapPricer,
-    SimulatedCap: SimulatedCapPricer,
-}
+from riskengine.simulation.engine import Estimate, Spread
 
 # A claim's role in its trade. The swap on offer counts only towards the decision.
 _ALWAYS, _EXERCISED, _HELD, _ON_OFFER = range(4)
@@ -97,6 +86,14 @@ class Portfolio:
         counted = (self.roles == _ALWAYS) | (self.roles == branches[self.owners])
         totals, std_errors = (total_by(self.owners, np.where(counted, part, 0), count) for part in (values, errors))
         return PortfolioValues(totals, std_errors, decisions, failures, counted)
+
+    def duality_gaps(self, market: Market, counted: Mask) -> dict[int, Estimate]:
+        """By position, how far an option with several exercise dates ahead can lie below its true value."""
+        return {
+            int(self.owners[row]): pricer.gap_to_upper_bound(market)
+            for (row, *_), pricer in self._batches
+            if isinstance(pricer, SimulatedPricer) and counted[row] and len(pricer.expiries) > 1
+        }
 
     def simulated(self, counted: Mask) -> Mask:
         """Which trades have a counted claim that is valued on paths."""

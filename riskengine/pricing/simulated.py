@@ -11,7 +11,8 @@ from riskengine.dates.calendar import years_from
 from riskengine.market.curve import Curve
 from riskengine.pricing.paths import PathPricer, Steps
 from riskengine.products.claims import Simulated
-from riskengine.simulation.engine import Simulation
+from riskengine.simulation.duality import duality_gap
+from riskengine.simulation.engine import Estimate, Simulation
 from riskengine.simulation.regression import ExerciseRule, train
 from riskengine.simulation.swap_option import SwapOption
 
@@ -34,9 +35,20 @@ class SimulatedPricer(PathPricer):
         )
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
-        swap, sizes = self.claim.swap, np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
-        delays = np.exp(curve.log_discount(self.paid) - curve.log_discount(self.expiries))
-        return swap.side * sizes, swap.side * sizes * (1 + swap.strike * self.coupons.fixed), delays
+        swap, sizes = (
+            self.claim.swap,
+            self.coupons.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:],
+        )
+        return swap.side * sizes, swap.side * sizes * (1 + swap.strike * self.coupons.fixed), self.delays(curve)
+
+    def delays(self, curve: Curve) -> Vector:
+        """A cash settlement earns no interest between exercise and payment."""
+        return np.exp(curve.log_discount(self.paid) - curve.log_discount(self.expiries))
+
+    def gap_to_upper_bound(self, market: Market) -> Estimate:
+        simulation, rule = self.prepare(market)
+        assert isinstance(rule, ExerciseRule)
+        return duality_gap(rule, simulation)
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> ExerciseRule:
         opening, closing, delays = terms

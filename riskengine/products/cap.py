@@ -22,6 +22,7 @@ class CapContract(Contract):
 
     models: ClassVar[tuple[str, ...]] = ("caplets", "lmm")
     side: ClassVar[float | None] = 1.0
+    optional = ("amortisation",)
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
@@ -41,10 +42,10 @@ class CapContract(Contract):
         return Standing("caplets", (self.cap,))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
-        return self._coupon_flows(self.cap.coupons, previous, day, fixings)
+        return self._coupon_flows(self.cap.coupons, previous, day, fixings, decisions)
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings) -> Vector:
-        return np.maximum(super()._amounts(due, day, fixings), 0)
+    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+        return np.maximum(super()._amounts(due, day, fixings, decisions), 0)
 
 
 class FloorContract(CapContract):

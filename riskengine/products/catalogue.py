@@ -2,8 +2,12 @@
 
 from riskengine.dates.indices import INDICES, Indices, find_index
 from riskengine.errors import EngineError
+from riskengine.products.arrears import ArrearsCapContract, ArrearsSwapContract, CmsSwapContract
+from riskengine.products.bond_options import AnnuityOptionContract, ZeroCouponSwaptionContract
 from riskengine.products.cap import CapContract, FloorContract
 from riskengine.products.contract import Contract
+from riskengine.products.range_accrual import RangeAccrualContract
+from riskengine.products.ratchet import RatchetCapContract, StickyCapContract
 from riskengine.products.swap import SwapContract
 from riskengine.products.swaption import BermudanContract, SwaptionContract
 from riskengine.products.trade import Trade
@@ -14,6 +18,14 @@ PRODUCTS: dict[str, type[Contract]] = {
     "bermudan": BermudanContract,
     "cap": CapContract,
     "floor": FloorContract,
+    "arrears_swap": ArrearsSwapContract,
+    "arrears_cap": ArrearsCapContract,
+    "cms_swap": CmsSwapContract,
+    "zc_swaption": ZeroCouponSwaptionContract,
+    "annuity_option": AnnuityOptionContract,
+    "range_accrual": RangeAccrualContract,
+    "ratchet_cap": RatchetCapContract,
+    "sticky_cap": StickyCapContract,
 }
 
 

@@ -1,10 +1,14 @@
 """The few kinds of claim that every trade comes down to. Each is for the long side and a notional of one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, TypeAlias
 
+from riskengine.arrays import Dates, Vector
+from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons
+from riskengine.market.fixings import Fixings
 
 
 class Exercise(NamedTuple):
@@ -74,14 +78,119 @@ class SimulatedCap:
     cap: Cap
 
 
-Claim: TypeAlias = Payment | Swap | European | Simulated | Cap | SimulatedCap
+@dataclass(frozen=True, slots=True, eq=False)
+class CompoundSwap(Swap):
+    """Both legs are paid with the last period: the floating coupons compounded, and the fixed ones added up."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Bond:
+    """Known amounts. With `paid_on`, the claim is instead their value today, paid on that date."""
+
+    days: Dates
+    amounts: Vector
+    paid_on: date | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ZeroOption:
+    swap: CompoundSwap
+    exercise: Exercise
+    by_formula: bool
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BondOption:
+    """`periods` run between the bond's dates. The option counts `size` times."""
+
+    bond: Bond
+    periods: Coupons
+    exercise: Exercise
+    size: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fixed:
+    """Coupons whose rates are all known: `amounts` works them out from the fixings."""
+
+    days: Dates
+    amounts: Callable[[Fixings], Vector]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ParRate:
+    """No claim to money, but a number that a date's market sets and later dates need."""
+
+    coupons: Coupons
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ResettingCap:
+    """A cap whose strikes follow its rates. `first_strike` gives that of the first period not yet fixed."""
+
+    cap: Cap
+    reset: str
+    spread: float
+    first_strike: Callable[[Fixings], float]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Arrears:
+    """Each period of `cap` pays on the par rate of its swap in `rates`, which starts when the period is paid.
+
+    `grid` runs from the first payment to the end of the last swap. If not `optional` it pays either way.
+    """
+
+    cap: Cap
+    optional: bool
+    rates: Coupons
+    fixings: Dates
+    grid: Coupons
+    by_formula: bool
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RangeLeg:
+    """Each period pays `gearing rate + spread` for the share of its `days` on which the term rate is in the range.
+
+    `grid` has one more period than `coupons`.
+    """
+
+    coupons: Coupons
+    grid: Coupons
+    days: tuple[Dates, ...]
+    index: RateIndex
+    side: float
+    gearing: float
+    spread: float
+    lower: float
+    upper: float
+    method: str
+
+
+Underlying: TypeAlias = Swap | Bond
+Claim: TypeAlias = (
+    Payment
+    | Underlying
+    | European
+    | Simulated
+    | Cap
+    | SimulatedCap
+    | ZeroOption
+    | BondOption
+    | Fixed
+    | ParRate
+    | ResettingCap
+    | Arrears
+    | RangeLeg
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Choice:
     """An exercise that falls on the valuation date. It is taken if `forced`, or if `swap` is worth more than `held`."""
 
-    swap: Swap
+    swap: Underlying | ParRate
     exercised: tuple[Claim, ...]
     held: tuple[Claim, ...]
     forced: bool

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias
@@ -10,13 +11,14 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from riskengine.arrays import Dates, Vector
+from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import Coupons, trade_coupons
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
 from riskengine.products.claims import Payment, Standing, Swap
-from riskengine.products.trade import Trade
+from riskengine.products.trade import SPECIAL_TERMS, Trade
 
 
 class Decision(NamedTuple):
@@ -44,6 +46,9 @@ class Contract(ABC):
 
     models: ClassVar[tuple[str, ...]]  # the first is the default
     side: ClassVar[float | None] = None  # where the product itself says which way it pays, and `type` does not
+    required: ClassVar[tuple[str, ...]] = ("strike",)
+    optional: ClassVar[tuple[str, ...]] = ()  # among the special terms
+    needs_term_rate: ClassVar[bool] = False
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         trade.check()
@@ -51,16 +56,41 @@ class Contract(ABC):
         self.model = trade.model or self.models[0]
         if self.model not in self.models:
             raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use {' or '.join(self.models)}.")
+        for name in (name for name in self.required if getattr(trade, name) is None):
+            raise EngineError(f"{name} is empty, and a {trade.product} needs it. Fill it in.")
+        for name in (
+            n for n in SPECIAL_TERMS if n not in self.required + self.optional and getattr(trade, n) is not None
+        ):
+            raise EngineError(f"a {trade.product} has no {name}. Leave it empty.")
+        if self.needs_term_rate and not index.term_months:
+            raise EngineError(
+                f"a {trade.product} needs a term rate, and {index.name} is an overnight rate. Choose another index."
+            )
         self.size = trade.notional * (1 if trade.position == "long" else -1)
         self.first_day = trade.trade_date or date.min
         self.expiry = self._expiry()
         coupons = trade_coupons(self._conventions(), self._start(), _date_or_tenor(trade.maturity))
         if self.side is None and trade.type is None:
             raise EngineError(f"a {trade.product} needs a type. Write payer or receiver.")
-        self.swap = Swap(coupons, trade.strike, self.side or (1.0 if trade.type == "payer" else -1.0))
+        self.swap = Swap(
+            _amortised(coupons, trade), trade.strike or 0.0, self.side or (1.0 if trade.type == "payer" else -1.0)
+        )
         self.premium = None
         if trade.premium:
             self.premium = Payment(self.index.spot(self._trade_date("a premium")), -trade.premium / trade.notional)
+
+    @property
+    def uses_lmm(self) -> bool:
+        return self.model not in ("curve", "sabr", "caplets")
+
+    @property
+    def needed_from(self) -> Dates:
+        """For each coupon, the first date whose fixing it depends on."""
+        return self.swap.coupons.fixings
+
+    @property
+    def needed_until(self) -> Dates:
+        return self.swap.coupons.payments
 
     @cached_property
     def last_day(self) -> date:
@@ -111,7 +141,7 @@ class Contract(ABC):
     @property
     def simulated_until(self) -> date:
         """The first date on which its value surely needs no paths."""
-        return self.last_day if self.model == "lmm" else date.min
+        return self.last_day if self.uses_lmm else date.min
 
     @property
     def uncertain_until(self) -> date:
@@ -135,17 +165,22 @@ class Contract(ABC):
     def _last_payment(self) -> date:
         return self.swap.coupons.payments[-1].item()
 
-    def _coupon_flows(self, coupons: Coupons, previous: date, day: date, fixings: Fixings) -> list[Cashflow]:
+    def _coupon_flows(
+        self, coupons: Coupons, previous: date, day: date, fixings: Fixings, decisions: Decisions
+    ) -> list[Cashflow]:
         """Net coupons. Those paid before the trade date belong to someone else."""
         first, end = np.searchsorted(coupons.payments, np.array([previous, day], dtype="datetime64[D]"), side="right")
         if first == end:
             return []
         due = coupons[first:end]
         due = due[due.payments >= np.datetime64(self.first_day)]
-        amounts = zip(due.payments.tolist(), self._amounts(due, day, fixings).tolist(), strict=True)
+        amounts = zip(
+            due.payments.tolist(), (due.notionals * self._amounts(due, day, fixings, decisions)).tolist(), strict=True
+        )
         return [Cashflow(paid, "coupon", amount) for paid, amount in amounts if amount]
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings) -> Vector:
+    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+        """Of these coupons, whose rates are all fixed before `day`, for a notional of one."""
         return self.swap.side * (fixings.accrued(self.index, due, day) - 1 - self.swap.strike * due.fixed)
 
     def _conventions(self) -> RateIndex:
@@ -169,6 +204,22 @@ class Contract(ABC):
         if self.trade.trade_date is None:
             raise EngineError(f"{purpose} needs a trade_date. Fill it in.")
         return self.trade.trade_date
+
+
+def _amortised(coupons: Coupons, trade: Trade) -> Coupons:
+    """Linear amortisation takes an equal step with each fixed coupon. A dated notional holds for periods from then."""
+    if trade.amortisation is None:
+        return coupons
+    if trade.amortisation == "linear":
+        steps = np.searchsorted(coupons.fixed_starts, np.arange(len(coupons)), side="right") - 1
+        return replace(coupons, notionals=1 - steps / len(coupons.fixed_starts))
+    days, amounts = zip(*sorted(trade.amortisation), strict=True)
+    if min(amounts) <= 0 or len(set(days)) < len(days):
+        raise EngineError("amortisation needs a positive notional for each date, and each date once.")
+    # A date counts from a few days early, so that one given before its roll to a business day still finds its period.
+    steps = np.searchsorted(as_dates(list(days)) - 4, coupons.starts[coupons.fixed_starts], side="right")
+    shares = np.append(1.0, np.array(amounts) / trade.notional)[steps]
+    return replace(coupons, notionals=np.repeat(shares, np.diff(coupons.fixed_starts, append=len(coupons))))
 
 
 def _date_or_tenor(term: date | str) -> date | Tenor:

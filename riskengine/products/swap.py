@@ -12,6 +12,7 @@ from riskengine.products.contract import Cashflow, Contract, Decisions
 
 class SwapContract(Contract):
     models = ("curve", "lmm")
+    optional = ("amortisation",)
 
     def _standing(self, day: date, decisions: Decisions) -> Standing:
         coupons = self.swap.coupons
@@ -23,4 +24,4 @@ class SwapContract(Contract):
         return Standing("curve", (self.swap,))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
-        return self._coupon_flows(self.swap.coupons, previous, day, fixings)
+        return self._coupon_flows(self.swap.coupons, previous, day, fixings, decisions)

@@ -10,7 +10,7 @@ from riskengine.arrays import Dates
 from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, Standing, Swap
+from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, Standing, Underlying
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
 from riskengine.products.trade import Trade
 
@@ -21,6 +21,7 @@ class SwaptionContract(Contract):
     """An exercise enters the fixed periods that start on or after its date."""
 
     models: ClassVar[tuple[str, ...]] = ("sabr", "lmm")
+    settlement: ClassVar[str] = "physical"  # unless the trade says otherwise
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
@@ -32,7 +33,7 @@ class SwaptionContract(Contract):
             raise EngineError(
                 f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
             )
-        cash = trade.settlement == "cash"
+        self.pays_cash = cash = (trade.settlement or self.settlement) == "cash"
         self.exercises = tuple(
             Exercise(day, period, self.index.spot(day) if cash else None)
             for period, day in zip(
@@ -48,13 +49,17 @@ class SwaptionContract(Contract):
             raise EngineError(
                 f"exercised_on {trade.exercised_on} is no exercise date. Write one of {listed}, or never."
             )
-        entered = self._entered(self.exercises[0])
-        months = round((coupons.ends[-1] - entered.coupons.starts[0]).item().days * 12 / 365.25)
-        self.option: Claim = (
-            Simulated(self.swap, self.exercises)
-            if self.model == "lmm"
-            else European(entered, self.exercises[0], months / 12)
-        )
+        self.option = self._option()
+
+    def _option(self) -> Claim:
+        if self.uses_lmm:
+            return Simulated(self.swap, self.exercises)
+        coupons = self.swap.coupons[self.exercises[0].period :]
+        months = round((coupons.ends[-1] - coupons.starts[0]).item().days * 12 / 365.25)
+        return European(replace(self.swap, coupons=coupons), self.exercises[0], months / 12)
+
+    def _held(self, day: date) -> Claim:
+        return self.option
 
     def decision_days(self) -> list[date]:
         stated = self.trade.exercised_on
@@ -62,18 +67,18 @@ class SwaptionContract(Contract):
 
     @property
     def simulated_until(self) -> date:
-        return self.exercises[-1].day if self.model == "lmm" else date.min
+        return self.exercises[-1].day if self.uses_lmm else date.min
 
     @property
     def uncertain_until(self) -> date:
         return self.exercises[-1].day
 
     def fixing_days(self, first: date, last: date) -> Dates:
-        never = self.trade.settlement == "cash" or self.trade.exercised_on == "never"
+        never = self.pays_cash or self.trade.exercised_on == "never"
         return super().fixing_days(first, date.min if never else last)
 
     def unexercised(self, day: date) -> Standing:
-        held = (self.option,) if day < self.exercises[-1].day else ()
+        held = (self._held(day),) if day < self.exercises[-1].day else ()
         today = next((exercise for exercise in self.exercises if exercise.day == day), None)
         if today is None:
             return Standing(self.model, held)
@@ -101,10 +106,13 @@ class SwaptionContract(Contract):
         if exercise is None:
             return []
         if exercise.paid_on is None:
-            return self._coupon_flows(self._entered(exercise).coupons, previous, day, fixings)
+            return self._exercised_flows(exercise, previous, day, fixings)
         if previous < exercise.paid_on <= day:
             return [Cashflow(exercise.paid_on, "settlement", self._decision(exercise, decisions).swap_value)]
         return []
+
+    def _exercised_flows(self, exercise: Exercise, previous: date, day: date, fixings: Fixings) -> list[Cashflow]:
+        return self._coupon_flows(self.swap.coupons[exercise.period :], previous, day, fixings, {})
 
     def _other_payments(self) -> list[date]:
         return [exercise.paid_on for exercise in self.exercises if exercise.paid_on]
@@ -112,7 +120,7 @@ class SwaptionContract(Contract):
     def _last_payment(self) -> date:
         return self.exercises[-1].paid_on or super()._last_payment()
 
-    def _entered(self, exercise: Exercise) -> Swap:
+    def _entered(self, exercise: Exercise) -> Underlying:
         return replace(self.swap, coupons=self.swap.coupons[exercise.period :])
 
     def _taken(self, day: date, decisions: Decisions) -> Exercise | None:
@@ -143,6 +151,7 @@ class BermudanContract(SwaptionContract):
     """Each later fixed period has the same notice, in business days, as the first."""
 
     models = ("lmm",)
+    optional = ("amortisation",)
 
     def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
         calendar = self.index.calendar

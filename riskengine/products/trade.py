@@ -8,19 +8,30 @@ from typing import Literal
 from riskengine.dates.calendar import FIRST_YEAR, LAST_YEAR
 from riskengine.errors import EngineError
 
-CHOICES = {"position": ("long", "short"), "type": ("payer", "receiver"), "settlement": ("physical", "cash")}
+CHOICES = {
+    "position": ("long", "short"),
+    "type": ("payer", "receiver"),
+    "settlement": ("physical", "cash"),
+    "method": ("bridge", "drift", "interpolation"),
+}
+# Those that only some products take. Any other product refuses them, rather than ignore a term of the trade.
+SPECIAL_TERMS = ("amortisation", "cms_tenor", "spread", "gearing", "lower", "upper", "method", "age", "mortality")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Trade:
-    """Rates are decimals. `expiry`, `start` and `maturity` are dates, or tenors such as "10Y"."""
+    """Rates are decimals. `expiry`, `start` and `maturity` are dates, or tenors such as "10Y".
+
+    `amortisation` is "linear", or pairs of a date and the notional from then on. `mortality` has pairs of an age and
+    the number still alive at it.
+    """
 
     trade_id: str
     product: str
     index: str
     notional: float
-    strike: float
     maturity: date | str
+    strike: float | None = None
     type: str | None = None
     book: str = ""
     position: str = "long"
@@ -28,9 +39,18 @@ class Trade:
     expiry: date | str | None = None
     start: date | str | None = None
     premium: float = 0.0
-    settlement: str = "physical"
+    settlement: str | None = None
     exercised_on: date | Literal["never"] | None = None
     model: str | None = None
+    amortisation: Literal["linear"] | tuple[tuple[date, float], ...] | None = None
+    cms_tenor: str | None = None
+    spread: float | None = None
+    gearing: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    method: str | None = None
+    age: float | None = None
+    mortality: tuple[tuple[float, float], ...] | None = None
 
     def check(self) -> None:
         """Refuse terms that are wrong whatever the product."""
@@ -39,10 +59,12 @@ class Trade:
                 raise EngineError(f"{name} {getattr(self, name)!r} is unknown. Write {' or '.join(allowed)}.")
         if not 0 < self.notional < math.inf:
             raise EngineError(f"notional {self.notional:g} is not positive. Give the direction in position and type.")
-        if not abs(self.strike) < 1:
-            raise EngineError(f"strike {self.strike:g} reads as {self.strike:.0%}. Give it as a decimal.")
-        if not math.isfinite(self.premium):
-            raise EngineError(f"premium {self.premium} is not an amount. Give one, or leave it out.")
+        for name in ("strike", "spread", "lower", "upper"):
+            if not abs(rate := getattr(self, name) or 0) < 1:
+                raise EngineError(f"{name} {rate:g} reads as {rate:.0%}. Give it as a decimal.")
+        for name in ("premium", "gearing", "age"):
+            if not math.isfinite(getattr(self, name) or 0):
+                raise EngineError(f"{name} {getattr(self, name)} is not a number. Give one, or leave it out.")
         for name in ("trade_date", "expiry", "start", "maturity"):
             if isinstance(day := getattr(self, name), date) and not FIRST_YEAR <= day.year < LAST_YEAR:
                 raise EngineError(

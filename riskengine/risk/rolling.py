@@ -47,7 +47,7 @@ def forecast_fixings(market: Market, day: date) -> Fixings:
         starts = index.calendar.adjust(index.fixes_on.advance(days, index.spot_lag))
         ends = index.calendar.after(starts, Tenor(index.term_months, "M"))
     rates = Legs(single_periods(index, starts, ends), market.curve).par_rates if len(days) else np.empty(0)
-    return Fixings(np.append(known.days, days), np.append(known.rates, rates))
+    return Fixings(np.append(known.days, days), np.append(known.rates, rates), known.swap_rates)
 
 
 def rolled(market: Market, day: date) -> tuple[Quotes, History]:

@@ -45,7 +45,7 @@ class Simulation:
     def blocks(self, stream: Stream, numbers: range | None = None) -> Iterator[tuple[Matrix, Matrix]]:
         """The paths and shocks of these blocks, by default all. Each block overwrites the arrays of the one before."""
         dynamics, settings, count = self.dynamics, self.settings, self.block_count(stream)
-        factors = dynamics.loadings.shape[2]
+        factors = dynamics.shock_count
         source = Shocks(dynamics.times, dynamics.slots, factors, settings.numbers, settings.seed, stream, count)
         shocks, paths = np.empty(source.shape), dynamics.new_paths()
         for block in range(count) if numbers is None else numbers:

@@ -1,6 +1,6 @@
 """Evolving the shifted forwards of one block of paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,16 @@ class Dynamics:
     def poles(self) -> Vector:
         """With `x` a shifted forward, its period's growth is `accrual (pole + x)`."""
         return 1 / self.accruals - self.shift
+
+    @property
+    def shock_count(self) -> int:
+        """The normal numbers that a step takes."""
+        return self.loadings.shape[2]
+
+    def after(self, row: int, slots: Ints) -> "Dynamics":
+        """What remains from a row of the paths on."""
+        later = self.times[row:] - self.times[row - 1], self.loadings[row:], np.maximum(self.lifetimes - row, 0)
+        return replace(self, times=later[0], slots=slots, loadings=later[1], lifetimes=later[2])
 
     def new_paths(self) -> Matrix:
         """Room for `[step + 1, forward, lane]` shifted forwards. Rows past a forward's lifetime are never written."""

@@ -20,6 +20,8 @@ class Stream(IntEnum):
 
     PRICING = 0
     TRAINING = 1
+    OUTER = 2
+    NESTED = 3
 
 
 class Shocks:

@@ -1,6 +1,7 @@
 """A run of coupons on simulated paths, each set by a rate that is observed when its period's forward stops."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,9 +41,12 @@ class Strip(ABC):
 
     def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
         """The terms are the gearings, the offsets and the sizes."""
+        return self.pull_back_with(self.by_rate, paths, seeds)
+
+    def pull_back_with(self, adjoint: Callable[[Matrix, Matrix], Matrix], paths: Matrix, seeds: Matrix) -> Vector:
         plain, rates, deflators = self._observe(paths)
         values = self.amounts(rates) * deflators
-        by_size, by_rate = values.sum(axis=1), self.by_rate(rates, self.sizes[:, None] * deflators)
+        by_size, by_rate = values.sum(axis=1), adjoint(rates, self.sizes[:, None] * deflators)
         _seed(paths, *self._layout, plain, self.gearings[:, None] * by_rate, self.sizes[:, None] * values, seeds)
         return np.concatenate([self.sizes[None] @ by_size, (by_rate * plain).sum(axis=1), by_rate.sum(axis=1), by_size])
 

@@ -84,7 +84,12 @@ _BOOK = (
     ("BER-01", "exotics", "bermudan", "long", "receiver", 50e6, "2024-06-17", "1Y", "9Y", "physical", 1_900_000, -25),
     ("BER-02", "exotics", "bermudan", "short", "payer", 25e6, "2025-02-10", "2Y", "5Y", "physical", 750_000, 0),
     ("BER-03", "exotics", "bermudan", "long", "receiver", 20e6, "2024-11-18", "5Y", "15Y", "physical", 1_600_000, 0),
+    ("CMS-01", "exotics", "cms_swap", "long", "payer", 30e6, "2024-06-12", "", "5Y", "", 0, 25),
+    ("STK-01", "exotics", "sticky_cap", "short", "payer", 40e6, "2024-12-12", "", "3Y", "", 450_000, 0),
+    ("ZCS-01", "exotics", "zc_swaption", "long", "receiver", 10e6, "2025-04-07", "3Y", "7Y", "physical", 300_000, 50),
 )
+_SPECIAL_COLUMNS = ("amortisation", "cms_tenor", "spread")
+_SPECIAL = {"SWP-04": {"amortisation": "linear"}, "CMS-01": {"cms_tenor": "10Y"}, "STK-01": {"spread": "0.1%"}}
 
 
 def is_example(file: Path) -> bool:
@@ -100,7 +105,7 @@ def write_example(project_file: Path) -> None:
         "market/synthetic_swaps.csv": _csv(["date", *SWAPS], swaps),
         "market/synthetic_fixings.csv": _csv(["date", "value"], fixings),
         "market/synthetic_swaptions.csv": _csv(["date", "strike", "expiry", *TENORS], _swaption_rows(history)),
-        "book.csv": _csv([*_COLUMNS, "index", "strike"], _book_rows(history)),
+        "book.csv": _csv([*_COLUMNS, "index", "strike", *_SPECIAL_COLUMNS], _book_rows(history)),
         project_file.name: _PROJECT,
     }
     if taken := [name for name in files if (folder / name).exists()]:
@@ -130,7 +135,8 @@ def _book_rows(history: dict[date, SyntheticDay]) -> Iterator[list[object]]:
         )  # fmt: skip
         forward = Legs(resolve(swap).swap.coupons, history[day].curve).par_rates[0]
         cells = [f"{term:.0f}" if term is notional else term or "" for term in terms]
-        yield [*cells, INDEX.name, f"{100 * (forward + offset * BASIS_POINT):.3f}%"]
+        special = (_SPECIAL.get(str(terms[0]), {}).get(name, "") for name in _SPECIAL_COLUMNS)
+        yield [*cells, INDEX.name, f"{100 * (forward + offset * BASIS_POINT):.3f}%", *special]
 
 
 def _csv(header: list[str], rows: Iterable[Iterable[object]]) -> str:

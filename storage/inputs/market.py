@@ -18,7 +18,7 @@ from storage.inputs.grids import read_grids
 from storage.inputs.limits import read_bytes
 from storage.inputs.ore import read_ore
 from storage.inputs.quote_file import QuoteFile, read_quote_table
-from storage.inputs.quote_terms import KINDS, PUBLISHED_KINDS
+from storage.inputs.quote_terms import KINDS, OVERNIGHT, PUBLISHED_KINDS
 from storage.inputs.sheet import MOST_FAULTS
 from storage.project import MarketSource, Project, Source
 
@@ -118,14 +118,24 @@ def gather(files: list[QuoteFile], known: Indices) -> MarketData:
 
 def _fixings(merged: _Merged, index: RateIndex) -> Fixings:
     """Those published, and for other days those that two successive values of the compounded index imply."""
-    published, levels = (merged.history(replace(index, calendar=index.fixes_on), (kind,)) for kind in PUBLISHED_KINDS)
+    both, levels = (merged.history(replace(index, calendar=index.fixes_on), (kind,)) for kind in PUBLISHED_KINDS)
+    all_days, own = (
+        np.repeat(both.days, np.diff(both.offsets)),
+        np.array([key.tenor == OVERNIGHT for key in both.keys], dtype=bool),
+    )
+    own, tenors = own[both.key_numbers], [str(key.tenor) for key in both.keys]
+    published, others = (
+        Fixings(all_days[own], both.values[own]),
+        (a[~own].tolist() for a in (all_days, both.key_numbers, both.values)),
+    )
+    swap_rates = {(day, tenors[number]): rate for day, number, rate in zip(*others, strict=True)}
     days, accruals = levels.days[:-1], np.diff(levels.days).astype(np.float64) / index.days_per_year
     rates = (levels.values[1:] / levels.values[:-1] - 1) / accruals
     kept = (index.calendar.advance(days, 1) == levels.days[1:]) & ~np.isin(days, published.days)
     for row in np.flatnonzero(kept & (np.abs(rates) > 1))[:1]:
         raise Refusal(f"{index.name}'s compounded index implies a rate of {rates[row]:.0%} on {days[row]}. Correct it.")
-    days, rates = np.append(published.days, days[kept]), np.append(published.values, rates[kept])
-    return Fixings(np.sort(days), rates[np.argsort(days)])
+    days, rates = np.append(published.days, days[kept]), np.append(published.rates, rates[kept])
+    return Fixings(np.sort(days), rates[np.argsort(days)], swap_rates)
 
 
 def _merge(files: list[QuoteFile]) -> _Merged:

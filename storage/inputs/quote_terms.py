@@ -98,7 +98,8 @@ def make_key(
     if kind in PUBLISHED_KINDS:
         if kind == "compounded_index" and term:
             raise EngineError(f"is a compounded index of {index}, which is no overnight rate. Give its fixings.")
-        return QuoteKey(index, kind, None, OVERNIGHT)
+        is_swap_rate = kind == "fixing" and isinstance(tenor, Tenor) and tenor.unit == "M" and tenor.length != term
+        return QuoteKey(index, kind, None, tenor if is_swap_rate and isinstance(tenor, Tenor) else OVERNIGHT)
     if isinstance(tenor, Period):
         expiry, tenor = tenor
     if kind in ("zero", "discount") and (end := tenor or expiry):

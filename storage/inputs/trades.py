@@ -1,9 +1,11 @@
 """The trades file. A fault in one row fails that trade; a fault of the file as a whole is refused."""
 
 import dataclasses
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 from typing import Any
 
 from riskengine.dates.indices import Indices
@@ -18,7 +20,8 @@ from storage.inputs.encoding import UNDECODED
 from storage.inputs.grids import read_grids
 from storage.inputs.limits import read_bytes
 from storage.inputs.market import source_files
-from storage.inputs.numbers import NO_VALUE, parse_amount
+from storage.inputs.mortality import read_mortality
+from storage.inputs.numbers import NO_VALUE, UNITS, parse_amount, parse_rate
 from storage.inputs.plausibility import WrongUnit, rate_term
 from storage.inputs.sheet import MOST_FAULTS, Sheet, plain, read_sheet
 from storage.project import Project
@@ -50,12 +53,13 @@ class Trades:
 
 def read_trades(project: Project) -> Trades:
     trades, wanted, faults, source = Trades([], [], {}, []), "a column headed trade_id", Faults(), project.trades
+    tables = cache(partial(read_mortality, project))
     for file, name in source_files(project, source):
         for grid in read_grids(read_bytes(file, name), name, source):
             sheet = read_sheet(grid, source, FIELDS, lambda labels: "trade_id" in labels, wanted)
             if unused := _check_columns(sheet):
                 trades.notes.append(f"{sheet.name}: columns not used: {', '.join(unused)}.")
-            parsers = _parsers(sheet, source.date_format)
+            parsers = _parsers(sheet, source.date_format, tables)
             for number, row in enumerate(sheet.rows):
                 with faults.gathered():
                     cells = {field: row[column] for field, column in sheet.fields.items()}
@@ -81,7 +85,7 @@ def _check_columns(sheet: Sheet) -> list[str]:
     return unused
 
 
-def _parsers(sheet: Sheet, date_format: str | None) -> dict[str, Callable[[str], Any]]:
+def _parsers(sheet: Sheet, date_format: str | None, tables: Callable[[str], Any]) -> dict[str, Callable[[str], Any]]:
     read_date = DateReader([cell for field in _DATE_FIELDS for cell in sheet.column(field)], date_format)
     marks = {mark for cell in sheet.column("strike") for mark in ".," if mark in cell}
     decimal_mark = marks.pop() if len(marks) == 1 else None
@@ -92,16 +96,33 @@ def _parsers(sheet: Sheet, date_format: str | None) -> dict[str, Callable[[str],
     def date_or_tenor(cell: str) -> date | str:
         return str(Tenor.parse(cell)) if is_tenor(cell) else read_date(cell)
 
+    def amortisation(cell: str) -> Any:
+        if cell.lower() == "linear":
+            return "linear"
+        pairs = [part.rpartition(":") for part in re.split(r"[;|]", cell) if part.strip()]
+        if not all(day for day, _, _ in pairs):
+            raise EngineError(f"{cell!r} is no schedule. Write linear, or it like 2027-03-15: 8m | 2028-03-15: 5m.")
+        return tuple((read_date(day.strip()), amount(notional)) for day, _, notional in pairs)
+
     return {
-        "strike": lambda cell: rate_term("strike", cell),
+        **{name: partial(rate_term, name) for name in ("strike", "spread", "lower", "upper")},
         "trade_date": read_date,
         **dict.fromkeys(_NAMES, str),
         "index": str.upper,
-        **dict.fromkeys(("product", "position", "type", "settlement", "model"), plain),
+        **dict.fromkeys(("product", "position", "type", "settlement", "model", "method"), plain),
         **dict.fromkeys(("notional", "premium"), amount),
         **dict.fromkeys(("expiry", "start", "maturity"), date_or_tenor),
+        "amortisation": amortisation,
+        "cms_tenor": lambda cell: str(Tenor.parse(cell)),
+        **dict.fromkeys(("gearing", "age"), _number),
+        "mortality": tables,
         "exercised_on": lambda cell: "never" if cell.lower() == "never" else read_date(cell),
     }
+
+
+def _number(cell: str) -> float:
+    number, unit = parse_rate(cell)
+    return number / UNITS[unit or "decimal"]
 
 
 def _add(

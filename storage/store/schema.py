@@ -37,7 +37,11 @@ _COLUMNS = {
         **dict.fromkeys(("market", "fitted", "error_bp"), _NUMBER),
         "used": _FLAG,
     },
-    "prices": {**_TRADE, "model": _TEXT, "npv": _NUMBER, "std_error": _NUMBER},
+    "prices": {
+        **_TRADE,
+        "model": _TEXT,
+        **dict.fromkeys(("npv", "std_error", "upper_bound", "upper_std_error"), _NUMBER),
+    },
     "cashflows": {**_TRADE, "payment_date": _DATE, "kind": _TEXT, "amount": _NUMBER},
     "sensitivities": {**_TRADE, "measure": _TEXT, **_QUOTE, "value": _NUMBER},
     "pnl": {

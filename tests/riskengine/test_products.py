@@ -46,8 +46,8 @@ def life(one, first, last):
         book = Book([contract], on.day, decisions)
         values = book.portfolio.value(on)
         flows = book.cashflows(SOFR.calendar.advance(on.day, -1).item(), STEADY_FIXINGS, values)
-        assert not book.valuation(values).failures
-        story[on.day] = book.valuation(values).prices.get("T"), flows.get(0, [])
+        assert not book.valuation(values, on).failures
+        story[on.day] = book.valuation(values, on).prices.get("T"), flows.get(0, [])
     return story
 
 

@@ -16,6 +16,7 @@ from riskengine.settings import SimulationSettings
 from riskengine.simulation import elementary, engine, sobol
 from riskengine.simulation.bridge import Bridge, bisection_slots
 from riskengine.simulation.compiling import LANES
+from riskengine.simulation.duality import duality_gap
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.numbers import REPLICATES, Shocks, Stream
@@ -136,7 +137,7 @@ def test_each_scheme_has_its_reference_bias(correlation, scheme, prefix):
     assert (np.abs(bias - table[f"{prefix}_fwd_err_bp"]) < 3 * errors).all()
 
 
-def andersen(first, end, volatility, exercises, **settings):
+def andersen(first, end, volatility, exercises, dual=False, **settings):
     """Half-year forwards of 6% from `first` to `end`, and a payer at 6% on them. In basis points."""
     count = 2 * (end - first)
     times = np.arange(0.5, first + exercises / 2, 0.5)
@@ -149,7 +150,8 @@ def andersen(first, end, volatility, exercises, **settings):
         dynamics, ones, 1.03 * ones, rows, np.arange(exercises), np.full(exercises, 1e4 / 1.03 ** (2 * first))
     )
     simulation = Simulation(dynamics, SimulationSettings(**settings))
-    estimate = simulation.average(train(option, simulation).totals)
+    rule = train(option, simulation)
+    estimate = duality_gap(rule, simulation) if dual else simulation.average(rule.totals)
     return estimate.values[0], estimate.std_errors[0]
 
 
@@ -163,6 +165,9 @@ def test_andersens_bermudans_are_inside_their_published_intervals(
     value, error = andersen(first, end, volatility, 2 * (end - first), paths=2**17)
     print(f"{first} into {end}: {value:.2f} +- {error:.2f}")
     assert abs(value - bermudan) < half_width
+    gap, gap_error = andersen(first, end, volatility, 2 * (end - first), dual=True, upper_bound_paths=512)
+    print(f"gap to the upper bound {gap / value:.2%} +- {gap_error / value:.2%}")
+    assert 0 < gap < 0.02 * value
     assert andersen(first, end, volatility, 1, paths=2**17)[0] == pytest.approx(european, rel=0.005)
 
 

@@ -1,0 +1,93 @@
+"""Term rates and swap rates that are paid when they fix."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.calibration import Market
+from riskengine.dates.calendar import years_from
+from riskengine.lmm.approximations import ForwardSwap
+from riskengine.lmm.convexity import arrears_caplets, arrears_rates, cms_terms
+from riskengine.market.curve import Curve
+from riskengine.pricing.paths import MOMENT, PathPricer, Steps
+from riskengine.products.claims import Arrears
+from riskengine.simulation.engine import Simulation
+from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.struck_strip import StruckStrip
+
+
+class ArrearsPricer(PathPricer):
+    """Rates are simulated on one grid. Today's small gap between each and its swap on real dates is kept fixed."""
+
+    def __init__(self, claims: Sequence[Arrears], day: date) -> None:
+        (self.claim,) = claims
+        claim, whole = self.claim, len(self.claim.fixings)
+        first = int((claim.fixings < np.datetime64(day)).sum())
+        grid, rates, self.coupons = (
+            claim.grid[first:],
+            claim.rates[claim.rates.owners >= first],
+            claim.cap.coupons[first:],
+        )
+        shape = whole - first, -1
+        self.fixed, self.payments = rates.fixed.reshape(shape), years_from(day, self.coupons.payments)
+        self.times = np.stack(
+            [years_from(day, days).reshape(shape) for days in (rates.starts, rates.ends, rates.payments)]
+        )
+        steps, self.by_formula = (
+            Steps.through(np.maximum(years_from(day, claim.fixings[first:]), MOMENT), whole),
+            claim.by_formula,
+        )
+        lifetimes = steps.rows[np.minimum(np.arange(len(grid)), len(steps.rows) - 1)]
+        super().__init__(years_from(day, np.append(grid.starts, grid.ends[-1])), grid.accruals, steps, lifetimes)
+
+    def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
+        count, width = self.fixed.shape
+        paid = np.exp(curve.log_discount(self.times[2]))
+        growth = np.expm1(curve.log_projection(self.times[0]) - curve.log_projection(self.times[1]))
+        ends = bonds[..., 1 + np.arange(count)[:, None] + np.arange(width)]
+        on_grid = (bonds[..., :count] - ends[..., -1]) / (self.fixed * ends).sum(axis=-1)
+        sizes = self.coupons.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., :count]
+        return np.ones(count), (growth * paid).sum(axis=-1) / (self.fixed * paid).sum(axis=-1) - on_grid, sizes
+
+    def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:
+        (gearings, offsets, sizes), cap = terms, self.claim.cap
+        layout = simulation.dynamics, self.fixed, np.arange(len(self.fixed))
+        return StruckStrip(*layout, gearings, offsets, sizes, cap.strike, cap.side, self.claim.optional)
+
+    def formula(self, dynamics: Dynamics, terms: tuple[Vector, ...]) -> tuple[float, Matrix]:
+        count, width = self.fixed.shape
+        bonds = np.append(1.0, np.cumprod(1 / (1 + dynamics.accruals * dynamics.forwards)))
+        sizes, strikes = self.claim.cap.side * terms[2] * bonds[:count], self.claim.cap.strike - terms[1]
+        return (self._term_rates if width == 1 else self._swap_rates)(dynamics, sizes, strikes)
+
+    def _term_rates(self, dynamics: Dynamics, sizes: Vector, strikes: Vector) -> tuple[float, Matrix]:
+        scales, law = self.accruals / self.fixed[:, 0], (dynamics.forwards, dynamics.accruals)
+        loadings = dynamics.loadings * (np.arange(len(dynamics.times))[:, None] < self.lifetimes)[:, :, None]
+
+        def values(variances: Vector) -> Vector:
+            if self.claim.optional:
+                return sizes * scales * arrears_caplets(*law, variances, strikes / scales, dynamics.shift)
+            return sizes * (scales * arrears_rates(*law, variances, dynamics.shift) - strikes)
+
+        variances = (loadings**2).sum(axis=(0, 2))
+        by_variance = (values(variances * (1 + 1e-5)) - values(variances * (1 - 1e-5))) / (2e-5 * variances)
+        return values(variances).sum(), 2 * by_variance[:, None] * loadings
+
+    def _swap_rates(self, dynamics: Dynamics, sizes: Vector, strikes: Vector) -> tuple[float, Matrix]:
+        value, by_loading = 0.0, np.zeros(dynamics.loadings.shape)
+        for i, fixed in enumerate(self.fixed):
+            span = slice(self.lifetimes[i]), slice(i, i + len(fixed))
+            swap, loadings = (
+                ForwardSwap(dynamics.forwards[span[1]], self.accruals[span[1]], dynamics.shift),
+                dynamics.loadings[span],
+            )
+            parts, size = (
+                cms_terms(swap, np.einsum("sif,sjf->ij", loadings, loadings)),
+                sizes[i] * swap.annuity / (fixed @ swap.bonds),
+            )
+            value += size * (parts.sum() - dynamics.shift) - sizes[i] * strikes[i]
+            by_covariance = size * np.tril(np.outer(parts, swap.growth_weights))
+            by_loading[span] += (by_covariance + by_covariance.T) @ loadings
+        return value, by_loading

@@ -1,0 +1,104 @@
+"""The range leg of a range accrual, on the LMM's paths."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from riskengine.arrays import Dates, Vector
+from riskengine.calibration import Market
+from riskengine.dates.calendar import as_dates, year_fractions, years_from
+from riskengine.dates.tenor import Tenor
+from riskengine.market.curve import Curve
+from riskengine.pricing.paths import MOMENT, PathPricer, Steps
+from riskengine.products.claims import RangeLeg
+from riskengine.simulation.adjoint import Gradient
+from riskengine.simulation.engine import Simulation
+from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.range_strip import RangeStrip
+
+
+class RangePricer(PathPricer):
+    """In a period under way, today's rate stands at the left end, on a stub of the grid.
+
+    Drift interpolation moves an off-grid forward with its neighbours. Given the grid's fixings, that is the bridge,
+    moved by how far today's curve puts each day's own forward off the line between theirs. It is worked out that way.
+    """
+
+    def __init__(self, claims: Sequence[RangeLeg], day: date) -> None:
+        (self.leg,) = claims
+        leg, today, index = self.leg, np.datetime64(day), self.leg.index
+        first = sum(days[-1] < today for days in leg.days)
+        grid, self.coupons, days = leg.grid[first:], leg.coupons[first:], leg.days[first:]
+        self.past, stops = days[0][days[0] < today], years_from(day, np.maximum(grid.fixings, today))
+        edges = np.append(grid.starts, grid.ends[-1])
+        edges[0] = min(index.spot(day), (edges[1] - 1).item()) if len(self.past) else edges[0]
+        self.weights, ahead = (
+            np.zeros((len(days), max(map(len, days)))),
+            np.full((len(days), max(map(len, days))), today),
+        )
+        for row, each in enumerate(days):
+            ahead[row, : len(each)], self.weights[row, : len(each)] = (
+                np.maximum(each, today),
+                (each >= today) / len(each),
+            )
+        self.places = np.clip((years_from(day, ahead) - stops[:-1, None]) / np.diff(stops)[:, None], 0, 1)
+        self.on_days, self.on_grid = (
+            self._rate_periods(day, ahead),
+            self._rate_periods(day, np.maximum(grid.fixings, today)),
+        )
+        steps, self.payments = (
+            Steps.through(np.maximum(stops, MOMENT), len(leg.grid)),
+            years_from(day, self.coupons.payments),
+        )
+        super().__init__(
+            years_from(day, edges), year_fractions(index.day_count, edges[:-1], edges[1:]), steps, steps.rows
+        )
+
+    def _rate_periods(self, day: date, fixings: Dates) -> tuple[Vector, Vector, Vector]:
+        index = self.leg.index
+        starts = index.calendar.adjust(index.fixes_on.advance(as_dates(fixings), index.spot_lag))
+        ends = index.calendar.after(starts, Tenor(index.term_months, "M"))
+        return years_from(day, starts), years_from(day, ends), year_fractions(index.day_count, starts, ends)
+
+    def fixed_so_far(self, market: Market) -> Vector:
+        return market.history.fixings.on(self.leg.index, self.past)
+
+    def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
+        def forwards(starts: Vector, ends: Vector, accruals: Vector) -> Vector:
+            return np.expm1(curve.log_projection(starts) - curve.log_projection(ends)) / accruals
+
+        shift, rates = market.lmm.model.shift, (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
+        under_way = np.arange(len(self.accruals)) < min(len(self.past), 1)
+        offsets = under_way * (forwards(*self.on_grid) - rates)
+        sizes = self.leg.side * self.coupons.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:-1]
+        drifts = np.zeros(self.places.shape)
+        if self.leg.method == "drift":
+            logs = np.log(rates + offsets + shift)[..., None]
+            drifts = np.log(forwards(*self.on_days) + shift) - logs[..., :-1, :] - self.places * np.diff(logs, axis=-2)
+        sizes = np.concatenate([0 * sizes[..., :1], sizes], axis=-1)
+        return np.ones(len(self.accruals)), offsets, sizes, drifts.reshape(*drifts.shape[:-2], -1)
+
+    def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> RangeStrip:
+        (gearings, offsets, sizes, drifts), leg, past = terms, self.leg, self.fixed_so_far(market)
+        seen, slopes, levels = (np.full(len(self.places), value) for value in (0.0, leg.gearing, leg.spread))
+        if len(past):
+            seen[0] = ((past >= leg.lower) & (past <= leg.upper)).sum() * self.weights[0].max()
+            slopes[0], levels[0] = 0.0, leg.gearing * past[0] + leg.spread
+        dynamics = simulation.dynamics
+        return RangeStrip(
+            dynamics, self.accruals[:, None], np.arange(len(self.accruals)), gearings, offsets, sizes, self.places,
+            self.weights, seen, slopes, levels, leg.lower, leg.upper, leg.method != "interpolation",
+            (dynamics.loadings[self._last_steps] ** 2).sum(axis=1), drifts.reshape(self.places.shape),
+        )  # fmt: skip
+
+    def folded(self, gradient: Gradient, dynamics: Dynamics) -> Gradient:
+        by_loading, count = gradient.loadings.copy(), len(self.places)
+        by_loading[self._last_steps] += 2 * gradient.terms[-count:, None] * dynamics.loadings[self._last_steps]
+        return replace(gradient, loadings=by_loading, terms=gradient.terms[:-count])
+
+    @property
+    def _last_steps(self) -> tuple[Dates, Dates]:
+        """For each period, the step that spans it and the forward that fixes at its end."""
+        return self.lifetimes[1:] - 1, np.arange(1, len(self.lifetimes))

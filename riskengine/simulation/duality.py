@@ -1,0 +1,86 @@
+"""How far an exercise rule is from the best one, by Andersen and Broadie's nested simulation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.simulation.bridge import bisection_slots
+from riskengine.simulation.compiling import LANES
+from riskengine.simulation.engine import Estimate, Simulation
+from riskengine.simulation.numbers import Shocks, Stream
+from riskengine.simulation.regression import ExerciseRule
+from riskengine.simulation.swap_option import DEFLATOR, FRONT, SWAP
+
+
+def duality_gap(rule: ExerciseRule, simulation: Simulation) -> Estimate:
+    """The rule's price plus this is an upper bound. Noise in the nested paths can only raise it.
+
+    It is the mean of the most that a holder with foresight could gain over the rule, against the martingale of the
+    rule's own value.
+    """
+    settings = simulation.settings
+    outer = Simulation(
+        simulation.dynamics, settings.model_copy(update={"paths": settings.upper_bound_paths, "numbers": "pseudo"})
+    )
+    waits = [
+        _Waiting(rule, simulation, e, outer.block_count(Stream.OUTER) * LANES) for e in range(len(rule.scalings) - 1)
+    ]
+    gaps = []
+    for paths, _ in outer.blocks(Stream.OUTER):
+        states = rule.option.observe(paths)
+        payoffs, gap, gained = states[SWAP] * states[DEFLATOR], np.full(LANES, -np.inf), np.zeros(LANES)
+        for e, waiting in enumerate(waits):
+            # Exercising with a swap or a front that is worth nothing is never best, and needs no nested paths.
+            share, advantage = waiting.share_now(states, e), np.zeros(LANES)
+            candidate = np.minimum(states[SWAP, e], states[FRONT, e]) > 0
+            for lane in np.flatnonzero(candidate | (share > 0)).tolist():
+                advantage[lane] = payoffs[e, lane] - waiting.value(paths, lane)
+            gap = np.where(candidate, np.maximum(gap, (1 - share) * advantage - gained), gap)
+            gained += share * advantage
+        gaps.append(np.maximum(gap, -gained))
+    every = np.concatenate(gaps)
+    return Estimate(every.mean(keepdims=True), every.std(ddof=1, keepdims=True) / np.sqrt(len(every)))
+
+
+class _Waiting:
+    """The value of passing over exercise `e` and following the rule from then on."""
+
+    def __init__(self, rule: ExerciseRule, simulation: Simulation, e: int, outer_paths: int) -> None:
+        whole, settings, option, self.whole_rule = simulation.dynamics, simulation.settings, rule.option, rule
+        row, self.corrected = int(option.rows[e]), settings.scheme == "predictor_corrector"
+        self.dynamics, self.rows = (
+            whole.after(row, bisection_slots(len(whole.times) - row)),
+            np.minimum(whole.lifetimes, row),
+        )
+        later = replace(
+            option,
+            dynamics=self.dynamics,
+            rows=option.rows[e + 1 :] - row,
+            periods=option.periods[e + 1 :],
+            scales=option.scales[e + 1 :],
+        )
+        self.rule = ExerciseRule(later, rule.coefficients[e + 1 :], rule.scalings[e + 1 :])
+        self.size, self.paths = -(-settings.nested_paths // LANES), self.dynamics.new_paths()
+        grid = self.dynamics.times, self.dynamics.slots, self.dynamics.shock_count
+        self.source = Shocks(*grid, "sobol", settings.seed + 1 + e, Stream.NESTED, self.size * outer_paths)
+        self.shocks, self.blocks = np.empty(self.source.shape), count()
+
+    def share_now(self, states: Matrix, e: int) -> Vector:
+        """The share of each path that the rule exercises on this date, had it not done so before."""
+        rule = self.whole_rule
+        return ExerciseRule(rule.option, rule.coefficients[e : e + 1], rule.scalings[e : e + 1]).shares(
+            states[:, e : e + 1].copy()
+        )[0]
+
+    def value(self, paths: Matrix, lane: int) -> float:
+        self.paths[0] = paths[self.rows, np.arange(len(self.rows)), lane][:, None]
+        return sum(self._totals()) / (self.size * LANES)
+
+    def _totals(self) -> Iterator[float]:
+        for _ in range(self.size):
+            self.source.fill(next(self.blocks), self.shocks)
+            self.dynamics.evolve(self.shocks, self.corrected, self.paths)
+            yield float(self.rule.totals(self.paths, self.shocks)[0])
