@@ -21,7 +21,7 @@ from riskengine.market.grid import overlaps
 _STARTS, _STEP = 4, 1e-5
 # For a unit distance of an unknown from its usual value. They settle what the quotes leave open, such as the shape's
 # size.
-_PULL_IN_VARIANCE, _PULL_IN_BP = 1e-4, 0.5
+_PULL_IN_VARIANCE, _PULL_IN_BP = 1e-4, 5.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
