@@ -1,4 +1,4 @@
-"""From quotes to a market, in layers: the curve, the swaption cube and the caplets, then the LMM."""
+"""From quotes to a market, in layers: the curve, the swaption cube and the caplets, the LMM, then smile models."""
 
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -21,7 +21,8 @@ from riskengine.market.curve import Curve
 from riskengine.market.fixings import Fixings
 from riskengine.market.quotes import Quotes
 from riskengine.market.slopes import Slopes
-from riskengine.settings import LmmSettings, Settings
+from riskengine.settings import SMILE_MODELS, LmmSettings, Settings
+from riskengine.smile.calibration import SmileCalibration, calibrate_smile
 
 Layer = TypeVar("Layer")
 Layers: TypeAlias = dict[Hashable, Any]  # calibrated layers, by their name and inputs
@@ -62,6 +63,7 @@ class Market:
         self._like: Market | None = None
         self._layers: dict[str, Any] = {}
         self._known: Layers = {}
+        self._nudged: dict[bytes, Market] = {}
 
     @property
     def day(self) -> date:
@@ -78,6 +80,12 @@ class Market:
         market = Market(quotes, history or self.history, self.settings)
         market._origin, market._like, market._known = self, like, {} if shared is None else shared
         return market
+
+    def nudged(self, move: Vector) -> "Market":
+        """With this added to the quotes. It is kept, so that all trades share its calibration."""
+        if (key := move.tobytes()) not in self._nudged:
+            self._nudged[key] = self.moved(self.quotes.moved(move))
+        return self._nudged[key]
 
     @property
     def curve(self) -> Curve:
@@ -120,6 +128,15 @@ class Market:
             "lmm", lambda: (self.levels.content, estimates().correlation.matrix.tobytes(), self._like), build
         )
 
+    def smile_model(self, name: str) -> SmileCalibration:
+        def build(start: SmileCalibration | None) -> SmileCalibration:
+            cube, levels = self.levels.cube, self.levels
+            if len(self.quotes.caps) and not (cube and cube.has_shape.any()):
+                levels = Levels.of(self.quotes.index, self.curve, cube, self.caplets)
+            return calibrate_smile(name, self.lmm, levels, self.settings.smile, start)
+
+        return self._layer(name, lambda: (self.lmm, self.quotes.volatilities.content), build)
+
     @cached_property
     def curve_jacobian(self) -> Matrix:
         """Derivatives `[pillar, curve quote]` of the log discount factors."""
@@ -151,7 +168,7 @@ class Market:
             key, start = (name, inputs()), None
             if self._origin:
                 with suppress(EngineError):
-                    start = getattr(self._origin, name)
+                    start = self._origin.smile_model(name) if name in SMILE_MODELS else getattr(self._origin, name)
             if self._origin and key in self._origin._known:
                 self._known[key] = self._origin._known[key]
             if key not in self._known:

@@ -17,8 +17,10 @@ Measure = Literal["delta", "vega", "gamma", "vanna", "volga", "theta"]
 CorrelationForm = Literal["exponential", "rebonato_1999", "rebonato_2005", "sc2", "sc3", "sc_linear"]
 Check = Literal[
     "term_structure", "terminal_correlation", "infra_correlation", "stability", "shifted_quotes", "leave_one_out",
-    "simulation", "swap_market_model",
+    "simulation", "swap_market_model", "density", "sabr_simulation", "lambda_sabr", "smile_simulation",
 ]  # fmt: skip
+SmileModelName = Literal["shifted_lmm", "mixture", "sabr_lmm", "lambda_sabr_lmm"]
+SMILE_MODELS = get_args(SmileModelName)
 Method = Literal["waterfall", "bump_reset", "shapley", "taylor"]
 
 
@@ -84,8 +86,23 @@ class LmmSettings(Section):
         return self
 
 
+class SmileSettings(Section):
+    models: tuple[SmileModelName, ...] = ()
+    beta: float = Field(default=0.5, ge=0, le=1)
+    components: int = Field(default=2, ge=1, le=4)
+    shifts: Literal["none", "common", "each"] = "common"
+    dynamics: Literal["uncertain", "local_volatility"] = "uncertain"
+    substeps: int = Field(default=4, ge=1, le=64)
+
+    @model_validator(mode="after")
+    def _go_together(self) -> Self:
+        if self.dynamics == "local_volatility" and self.shifts == "each":
+            raise ValueError('A local volatility has one shift. Set shifts = "common", or dynamics = "uncertain"')
+        return self
+
+
 class DiagnosticSettings(Section):
-    checks: tuple[Check, ...] = ("term_structure", "terminal_correlation", "infra_correlation", "stability")
+    checks: tuple[Check, ...] = ("term_structure", "terminal_correlation", "infra_correlation", "stability", "density")
 
 
 class SimulationSettings(Section):
@@ -155,6 +172,7 @@ class Settings(Section):
     screen: ScreenSettings = ScreenSettings()
     sabr: SabrSettings = SabrSettings()
     lmm: LmmSettings = LmmSettings()
+    smile: SmileSettings = SmileSettings()
     simulation: SimulationSettings = SimulationSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
     attribution: AttributionSettings = AttributionSettings()

@@ -7,7 +7,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from flows.backtest.snapshots import NO_VOLATILITIES, computed_snapshots, stored_snapshot
+from flows.backtest.snapshots import NO_VOLATILITIES, computed_snapshots, smile_model, stored_snapshot
 from flows.backtest.stages import FinishedStart, can_hedge_on, finish_simulation, hedge_sales
 from flows.daily.inputs import MarketInputs, digest
 from flows.daily.plan import Plan
@@ -74,11 +74,15 @@ class Backtests:
             outcome.errors = outcome.errors or [outcome.warnings.pop()]
             return outcome
         if backtest.vega_hedge:
-            outcome.warnings.append("volatility does not move in the LMM, so the vega hedge is left out.")
+            outcome.warnings.append("a simulation prices no second swaption, so the vega hedge is left out.")
         index = snapshots[0].index
         counts = rebalance_counts(backtest, len(index.calendar.between(day, backtest.dates(index, day)[0])))
         try:
-            experiments = [Experiment.on(snapshots[0], backtest, n, self.plan.settings.simulation) for n in counts]
+            settings, world = self.plan.settings, None
+            if backtest.world == "sabr_lmm":
+                inputs = self.plan.markets[index.name].inputs(day, Fixings())
+                world = self.job.result(self.job.submit(smile_model, inputs, settings, backtest.world))
+            experiments = [Experiment.on(snapshots[0], backtest, count, settings.simulation, world) for count in counts]
             work = {f"{outcome.name}, {each.count} rebalances": partial(self._simulate, each) for each in experiments}
             outcomes = self.job.steps("simulate", work)
             self._commit(outcome, [finish_simulation(index, day, experiments, outcomes, self.job.run_id)])

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from flows.daily.inputs import MarketInputs, code_digest
 from flows.daily.market_plan import MarketPlan
 from flows.daily.output import Output
-from flows.daily.stages import calibrate_market
+from flows.daily.stages import calibrate_market, market_of
 from riskengine.dates.calendar import as_dates, years_from
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.tenor import Tenor, is_tenor
@@ -25,6 +25,7 @@ from riskengine.market.curve import Curve
 from riskengine.market.smile_grid import SmileGrid
 from riskengine.market.swaption_grid import expiry_date
 from riskengine.settings import SabrSettings, Settings
+from riskengine.smile.model import SmileModel
 from storage.store.store import Store
 
 NO_VOLATILITIES = "there are no swaption volatilities."
@@ -55,6 +56,10 @@ def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settin
         curves, parameters = output.whole("curves"), output.whole("parameters")
         snapshots.append(_from_rows(quotes.index, quotes.day, curves, parameters, settings, lack) or lack)
     return snapshots
+
+
+def smile_model(inputs: MarketInputs, settings: Settings, name: str) -> SmileModel:
+    return market_of(inputs, settings).smile_model(name).model
 
 
 def _from_rows(

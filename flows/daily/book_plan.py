@@ -12,6 +12,7 @@ from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
 from riskengine.market.fixings import Fixings
 from riskengine.products.contract import Decisions
+from riskengine.settings import SMILE_MODELS
 
 # Trades to a task. The sizes do not depend on the cluster, and so neither do the results.
 _FORMULA_CHUNK, _SIMULATED_CHUNK = 1000, 4
@@ -39,8 +40,9 @@ class BookPlan:
         """Those booked by `day` that may pay after `previous`."""
         return np.flatnonzero((self._first_days <= np.datetime64(day)) & (self._last_days > np.datetime64(previous)))
 
-    def simulates(self, members: Ints, day: date) -> bool:
-        return bool((self._simulated_until[members] > np.datetime64(day)).any())
+    def simulated_models(self, members: Ints, day: date) -> list[str]:
+        simulated = members[self._simulated_until[members] > np.datetime64(day)]
+        return sorted({self.contracts[member].model for member in simulated.tolist()})
 
     def fixings(self, members: Ints, previous: date, day: date, fixings: Fixings) -> Fixings:
         """From the start of the earliest coupon still unpaid on `previous`."""
@@ -55,12 +57,13 @@ class BookPlan:
 
     def digests(self, members: Ints, previous: date, day: date, market: MarketPlan) -> dict[str, str]:
         exercises = self.past_exercises(members, day)
-        simulated = {past: self.simulates(deciding, past) for past, deciding in exercises.items()}
-        uses_paths = self.simulates(members, previous) or any(simulated.values())
+        simulated = {past: self.simulated_models(deciding, past) for past, deciding in exercises.items()}
+        models = set(self.simulated_models(members, previous)).union(*simulated.values())
         return {
             "trades": digest(self._terms[members]),
             "exercises": digest(*(market.digest(past, curve_only=not simulated[past]) for past in exercises)),
-            "simulation": digest(uses_paths and market.settings.simulation),
+            "simulation": digest(bool(models) and market.settings.simulation),
+            "smile": digest(bool(models & set(SMILE_MODELS)) and market.settings.smile),
         }
 
     def chunks(self, members: Ints, day: date, decisions: Mapping[str, Decisions]) -> list[Chunk]:

@@ -52,13 +52,13 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class IndexInputs:
-    """`previous` is that date's market, if anything is compared with it. `simulates` says if a trade needs paths."""
+    """`previous` is that date's market, if anything is compared with it. `models` are those that trades simulate."""
 
     market: MarketInputs
     previous_day: date
     previous: MarketInputs | None
     chunks: list[Chunk]
-    simulates: bool
+    models: list[str]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

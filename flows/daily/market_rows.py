@@ -11,10 +11,11 @@ from flows.daily.output import Output
 from riskengine.arrays import BASIS_POINT, Dates, Mask, Numbers, Vector
 from riskengine.calibration import Market
 from riskengine.dates.tenor import Tenor
-from riskengine.diagnostics.checks import CHECKS
+from riskengine.diagnostics.checks import CHECKS, WARNINGS
 from riskengine.diagnostics.finding import Finding
 from riskengine.errors import EngineError, Problem
 from riskengine.formulas.sabr import rho_and_nu
+from riskengine.lmm.model import Parameter
 from riskengine.market.bootstrap import implied_quotes
 from riskengine.market.cube import in_range
 from riskengine.market.keys import QuoteKey
@@ -101,8 +102,7 @@ def add_caplets(output: Output, market: Market) -> None:
 
 def add_lmm(output: Output, market: Market) -> None:
     lmm = market.lmm
-    for model, name, values, places in lmm.parameters():
-        _add_parameters(output, market, model, [(_months(a), _months(b)) for a, b in places], {name: values})
+    _add_listed(output, market, lmm.parameters())
     if cube := market.levels.cube:
         nodes = market.levels.nodes
         rows = cube.grid.money_quotes[nodes]
@@ -114,6 +114,20 @@ def add_lmm(output: Output, market: Market) -> None:
         labels = quote_labels(market.caplets.quotes.keys).take(rows)
         _add_fit(output, market, "lmm", labels, theirs, fitted, True)
     output.problems += lmm.problems
+
+
+def add_smile_model(output: Output, market: Market, name: str) -> None:
+    calibration = market.smile_model(name)
+    _add_listed(output, market, calibration.parameters())
+    if cube := market.levels.cube:
+        rows, fitted = calibration.quoted_swaptions(cube)
+        labels, used = quote_labels(cube.grid.keys).take(rows), cube.quoted.used[rows]
+        used &= cube.grid.at_money[rows] | np.isin(cube.grid.nodes[rows], calibration.nodes)
+        _add_fit(output, market, name, labels, cube.quoted.volatilities[rows], fitted, used)
+    if len(market.quotes.caps):
+        rows, theirs, fitted = calibration.quoted_caps(market.caplets, market.lmm.frame)
+        labels = quote_labels(market.caplets.quotes.keys).take(rows)
+        _add_fit(output, market, name, labels, theirs, fitted, not len(calibration.nodes))
 
 
 def add_diagnostics(output: Output, market: Market, previous: Market | None) -> None:
@@ -132,11 +146,7 @@ def add_diagnostics(output: Output, market: Market, previous: Market | None) -> 
             len(findings),
             {"rate_index": market.quotes.index.name, "diagnostic": check} | columns | times,
         )
-        if above := [f.expiry for f in findings if check == "infra_correlation" and f.value > 1]:
-            message = (
-                f"in {len(above)} years, the first year {above[0]}, no correlation up to one makes the caplets as "
-                "volatile as the one-year swaption."
-            )
+        if message := WARNINGS[check](findings) if check in WARNINGS else "":
             output.problems.append(Problem("warning", "index", market.quotes.index.name, message))
 
 
@@ -147,6 +157,11 @@ def _add_fit(
     output.add(
         "fit", len(labels), {"rate_index": market.quotes.index.name, "model": model} | label_columns(labels) | numbers
     )
+
+
+def _add_listed(output: Output, market: Market, parameters: list[Parameter]) -> None:
+    for model, name, values, places in parameters:
+        _add_parameters(output, market, model, [(_months(a), _months(b)) for a, b in places], {name: values})
 
 
 def _add_parameters(

@@ -100,7 +100,7 @@ class Plan:
                 holding.previous,
                 holding.earlier_inputs() if holding.looks_back else None,
                 holding.book.chunks(holding.members, day, decisions) if holding.book else [],
-                bool(holding.book and holding.book.simulates(holding.members, day)),
+                holding.book.simulated_models(holding.members, day) if holding.book else [],
             )
             for holding in self._holdings(day)
         ]
@@ -119,8 +119,10 @@ class Plan:
         for holding in self._holdings(day):
             own = {"market": holding.market.digest(day), "diagnostics": digest(self.settings.diagnostics)}
             own["previous"] = holding.market.digest(holding.previous) if holding.looks_back else ""
-            if {"simulation", "swap_market_model"} & set(self.settings.diagnostics.checks):
+            if any(check.endswith(("simulation", "market_model")) for check in self.settings.diagnostics.checks):
                 own["diagnostics"] += digest(self.settings.simulation)
+            if self.settings.smile.models:
+                own["diagnostics"] += digest(self.settings.smile)
             if holding.book and len(holding.members):
                 own["fixings"] = digest(
                     holding.previous, holding.fixings.days, holding.fixings.rates, holding.fixings.swap_rates

@@ -1,7 +1,7 @@
 """The stages of a date, as functions that run on a worker and touch no file."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass, fields
 from datetime import UTC, date, datetime
@@ -30,7 +30,7 @@ from riskengine.risk.bumps import Bumps
 from riskengine.risk.greeks import greeks
 from riskengine.risk.preparing import prepare_for_simulation
 from riskengine.risk.step import Step
-from riskengine.settings import Settings
+from riskengine.settings import SMILE_MODELS, Settings
 from storage.store.schema import DAILY_TABLES, encode
 from storage.store.store import Manifest
 
@@ -97,7 +97,11 @@ def market_of(inputs: MarketInputs, settings: Settings) -> Market:
 
 
 def calibrate_market(
-    inputs: MarketInputs, settings: Settings, previous: Market | None = None, diagnose: bool = False
+    inputs: MarketInputs,
+    settings: Settings,
+    previous: Market | None = None,
+    diagnose: bool = False,
+    models: Collection[str] = (),
 ) -> tuple[Market, Output]:
     output, quotes = Output(problems=list(inputs.problems)), inputs.quotes
     with output.timed("history"):
@@ -120,13 +124,15 @@ def calibrate_market(
         if len(quotes.caps):
             add("caplets", market_rows.add_caplets)
         if len(quotes.volatilities) and add("lmm", market_rows.add_lmm) and diagnose:
+            for model in (model for model in SMILE_MODELS if model in (*models, *settings.smile.models)):
+                add(model, partial(market_rows.add_smile_model, name=model))
             add("diagnostics", partial(market_rows.add_diagnostics, previous=previous))
     return market, output
 
 
 def calibrate_index(index: IndexInputs, settings: Settings) -> Calibrated:
     previous = market_of(index.previous, settings) if index.previous else None
-    market, output = calibrate_market(index.market, settings, previous, diagnose=True)
+    market, output = calibrate_market(index.market, settings, previous, diagnose=True, models=index.models)
     with output.timed("moved markets"):
         bumps, step = Bumps(market), None
         try:
@@ -135,8 +141,7 @@ def calibrate_index(index: IndexInputs, settings: Settings) -> Calibrated:
             output.problems.append(
                 Problem("warning", "index", market.quotes.index.name, f"there is no P&L, because {error}")
             )
-        if index.simulates:
-            prepare_for_simulation(bumps, step)
+        prepare_for_simulation(bumps, step, index.models)
     return Calibrated(market, bumps, step, output)
 
 

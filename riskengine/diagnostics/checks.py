@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from riskengine.calibration import Market
-from riskengine.diagnostics import simulated, stability, structure
+from riskengine.diagnostics import simulated, smiles, stability, structure
 from riskengine.diagnostics.finding import Finding
 
 CHECKS: dict[str, Callable[[Market, Market | None], Iterator[Finding]]] = {
@@ -15,4 +15,13 @@ CHECKS: dict[str, Callable[[Market, Market | None], Iterator[Finding]]] = {
     "leave_one_out": stability.check_leave_one_out,
     "simulation": simulated.check_simulation,
     "swap_market_model": simulated.check_swap_market_model,
+    "density": smiles.check_density,
+    "sabr_simulation": smiles.check_sabr_simulation,
+    "lambda_sabr": smiles.check_lambda_sabr,
+    "smile_simulation": smiles.check_smile_simulation,
+}
+# For the checks whose findings may call for a warning: its text, or nothing.
+WARNINGS: dict[str, Callable[[list[Finding]], str]] = {
+    "infra_correlation": structure.infra_correlation_warning,
+    "density": smiles.density_warning,
 }

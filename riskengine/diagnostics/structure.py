@@ -57,3 +57,12 @@ def check_infra_correlation(market: Market, previous: Market | None) -> Iterator
             years = np.arange(1, len(parts) + 1)
             values = infra_correlation(parts, frame.interpolating(years, np.ones_like(years)) @ levels.values)
             yield from (Finding("correlation", value, year, 1) for year, value in enumerate(values.tolist(), 1))
+
+
+def infra_correlation_warning(findings: list[Finding]) -> str:
+    above = [finding.expiry for finding in findings if finding.value > 1]
+    return "".join(
+        f"in {len(above)} years, the first year {year}, no correlation up to one makes the caplets as volatile as the "
+        "one-year swaption."
+        for year in above[:1]
+    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
-from scipy.special import ndtr
+from scipy.special import erfcx, ndtr
 
 from riskengine.arrays import Numbers, Vector
 from riskengine.errors import EngineError
@@ -46,10 +46,25 @@ def implied_normal_volatility(
 ) -> Vector:
     distance = np.abs(np.subtract(forward, strike))
     value = _time_value(price, forward, strike, side)
-    # The time value is below that at the money, and by convexity not by more than half the distance.
-    bracket = (0.5 * value * ROOT_TWO_PI, 2 * (value + 0.5 * distance) * ROOT_TWO_PI)
-    root = find_root(lambda x, k, v: bachelier(0.0, k, x).price - v, bracket, args=(distance, value))
-    return _volatility(root.x, value, time)
+    far = (distance > 1e-8 * value) & (value > 0)
+    # With x the distance in deviations, the time value per distance is a function of x alone.
+    target = np.log(np.where(far, value, 1.0)) - np.log(np.where(far, distance, 1.0))
+    log_x = np.interp(-target, _TABLE, _LOG_DISTANCES)
+    for _ in range(3):
+        found, slope = _log_value_per_distance(log_x)
+        log_x = log_x - (found - target) / slope
+    return _volatility(np.where(far, distance * np.exp(-log_x), (value + 0.5 * distance) * ROOT_TWO_PI), value, time)
+
+
+def _log_value_per_distance(log_x: Vector) -> tuple[Vector, Vector]:
+    """And its derivative."""
+    x = np.exp(log_x)
+    rest = 1 - 0.5 * ROOT_TWO_PI * x * erfcx(x / np.sqrt(2))
+    return np.log(rest / ROOT_TWO_PI) - log_x - 0.5 * x * x, -1 / rest
+
+
+_LOG_DISTANCES = np.linspace(-20, np.log(_CERTAIN), 800)
+_TABLE = -_log_value_per_distance(_LOG_DISTANCES)[0]
 
 
 def implied_black_volatility(

@@ -1,4 +1,4 @@
-"""Hedging on the paths of one date's LMM, under the measure of the swap's start."""
+"""Hedging on the paths of one date's LMM or SABR-LMM, under the measure of the swap's start."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from riskengine.arrays import Matrix, Vector
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
+from riskengine.formulas.sabr import Expansion
 from riskengine.hedging.bgm import principal_roots
 from riskengine.hedging.ledger import Ledger, swap_lines
 from riskengine.hedging.record import Record, payoffs, swap_notional
@@ -17,15 +18,19 @@ from riskengine.hedging.strategies import holdings, option_values
 from riskengine.hedging.swaps import Swaps
 from riskengine.hedging.terms import Backtest
 from riskengine.hedging.view import View, log_mean, normal_deviations
-from riskengine.lmm.model import growth_weights
+from riskengine.lmm.swaptions import Swaptions
+from riskengine.market.legs import Legs
 from riskengine.settings import SabrSettings, SimulationSettings
 from riskengine.simulation.compiling import LANES
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.layout import Layout, Steps
 from riskengine.simulation.numbers import Stream
+from riskengine.smile.sabr_lmm import SabrLmm
 
 SAMPLE_PATHS = 8  # those whose every rebalance is recorded
 _LONGEST_STEP = 0.25
+_FEWEST_PARTS = 16  # where volatility is random
 _DATES_AT_ONCE = 32  # few enough for the working arrays to stay in the processor's cache
 _DEFAULT_COUNTS = (1, 10, 40, 160)
 
@@ -43,7 +48,7 @@ class Experiment:
     """A hedge that is rebalanced `count` times, evenly over the steps of `dynamics`, which end at the expiry.
 
     The option is sold, and marked, at its price by refined weights. The SABR strategies keep today's `shape`, the skew
-    and curvature of its smile.
+    and curvature of its smile. In a SABR-LMM it is marked by that model's formula, at each path's own volatility.
     """
 
     backtest: Backtest
@@ -57,18 +62,31 @@ class Experiment:
     shape: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
-    def on(cls, snapshot: Snapshot, backtest: Backtest, count: int, settings: SimulationSettings) -> "Experiment":
-        model, smiles = snapshot.model, snapshot.smiles
+    def on(
+        cls,
+        snapshot: Snapshot,
+        backtest: Backtest,
+        count: int,
+        settings: SimulationSettings,
+        world: SabrLmm | None = None,
+    ) -> "Experiment":
+        model, smiles = world.base if world else snapshot.model, snapshot.smiles
         if model is None or smiles is None:
             raise EngineError(snapshot.lack)
         expiry, coupons = backtest.dates(snapshot.index, snapshot.curve.day)
         options = Options([expiry], coupons, np.zeros(1), Tenor.parse(backtest.tenor).years)
         swaps, (years,) = snapshot.swaps(options, [expiry]), snapshot.curve.times([expiry])
-        steps, forwards = count * int(np.ceil(years / count / _LONGEST_STEP)), swaps.forwards.ravel()
-        times, weights = np.linspace(0, years, steps + 1)[1:], growth_weights(forwards, coupons.accruals, model.shift)
-        grid = times, np.arange(steps), model.loadings(snapshot.period_times(options)[0], weights, times)
-        dynamics = Dynamics(forwards, coupons.accruals, model.shift, *grid, np.full(len(forwards), steps))
-        ((_, skew, curvature),) = smiles.weights(times[-1:], np.array([options.tenor])) @ smiles.parameters
+        steps, substeps = count * int(np.ceil(years / count / _LONGEST_STEP)), -(-_FEWEST_PARTS // count)
+        grid = Steps(np.linspace(0, years, steps + 1)[1:], np.arange(steps), np.array([steps]), steps)
+        periods, forwards = snapshot.period_times(options)[0], swaps.forwards.ravel()
+        layout = Layout(periods, coupons.accruals, forwards, grid, np.full(len(forwards), steps))
+        dynamics, sabr = layout.dynamics(model), smiles.sabr
+        ((_, skew, curvature),) = smiles.weights(grid.times[-1:], np.array([options.tenor])) @ smiles.parameters
+        if world:
+            swaption = Swaptions.on(Legs(coupons, snapshot.curve), grid.times[-1:], model.forwards, model.shift)
+            _, (rho,), (nu,) = world.sabr_parameters(swaption)
+            dynamics, skew, curvature = world.dynamics(layout, substeps), rho * nu, nu * nu
+            sabr = SabrSettings(beta=world.beta, shift=model.shift)
         strike = backtest.strike_at(swaps.rates.item())
         if strike + model.shift <= 0:
             raise EngineError(f"the LMM cannot reach a strike of {strike:.2%}. Raise lmm.shift.")
@@ -80,7 +98,7 @@ class Experiment:
             swaps.scales[0],
             strike,
             settings,
-            smiles.sabr,
+            sabr,
             (skew, curvature),
         )
 
@@ -121,7 +139,14 @@ class Experiment:
             len(forwards), 1
         )
         strikes = np.full(len(forwards), self.strike)
-        return Swaps(np.ascontiguousarray(forwards), accruals, ratios, scales, self.dynamics.shift, strikes)
+        return Swaps(
+            np.ascontiguousarray(forwards[:, : len(self.ratios)]),
+            accruals,
+            ratios,
+            scales,
+            self.dynamics.shift,
+            strikes,
+        )
 
     def _views(self, paths: Matrix) -> Iterator[View]:
         shift, left = self.dynamics.shift, (self.times[-1] - self.times[:-1])[:, None, None]
@@ -136,7 +161,20 @@ class Experiment:
                 unit * log_mean(rates, np.array(self.strike + shift))[0],
                 unit * rates / np.sqrt(left[dates]),
             )
+            if (sizes := self.dynamics.volatility_levels(paths[dates])) is not None:
+                deviations, levels = self._smiles(swaps, roots, left[dates], sizes[:, None])
             yield View(swaps, left[dates], deviations, self.sabr, levels, skew, curvature, roots, black_shift)
+
+    def _smiles(self, swaps: Swaps, roots: Matrix, left: Matrix, sizes: Matrix) -> tuple[Matrix, Matrix]:
+        """The option's normal deviation, and the volatility at the money, where volatility has these `sizes`."""
+        beta, shift, today = self.sabr.beta, self.sabr.shift, self._swaps(self.dynamics.new_paths()[:1, :, :1]).rates
+        rates = np.maximum(swaps.rates, 1e-6 - shift)
+        alpha = sizes * swaps.deviations(roots) / np.sqrt(left) * (today + shift) ** (1 - beta)
+        option, money = (
+            Expansion.normal(rates, strike, left, beta, shift).volatility(alpha, *self.shape)
+            for strike in (self.strike, rates)
+        )
+        return option * np.sqrt(left), money
 
     def _hedge(self, paths: Matrix, recorded: bool) -> Outcome:
         payer, spread = self.backtest.type == "payer", self.backtest.spread

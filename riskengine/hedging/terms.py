@@ -65,6 +65,7 @@ class Backtest(Swaption):
     strategies: Annotated[tuple[str, ...], AfterValidator(_once_each)] = ("none", "black", "bachelier", "lmm")
     frequencies: Counts | None = None
     rebalances: Counts | None = None
+    world: Literal["lmm", "sabr_lmm"] = "lmm"
     paths: int = Field(default=10_000, ge=1, le=200_000)
     black_shift: float | None = Field(default=None, ge=0, le=0.25)
     vega_hedge: Swaption | None = None

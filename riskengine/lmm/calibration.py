@@ -8,10 +8,10 @@ from riskengine.arrays import Ints, Vector
 from riskengine.errors import EngineError, Problem
 from riskengine.lmm.correlation import MIN_CHANGES, require_above_shift, yearly_forwards
 from riskengine.lmm.estimates import Estimates
-from riskengine.lmm.fit import Fit, Parameter
+from riskengine.lmm.fit import Fit
 from riskengine.lmm.levels import Levels
 from riskengine.lmm.methods import METHODS
-from riskengine.lmm.model import LiborModel
+from riskengine.lmm.model import LiborModel, Parameter
 from riskengine.lmm.sources import Frame, Smoothed, Source
 from riskengine.lmm.swaptions import Swaptions, Valued
 from riskengine.market.cube import Cube
@@ -56,12 +56,11 @@ class LmmCalibration:
 
     def parameters(self) -> list[Parameter]:
         model, correlation, settings = self.model, self.estimates.correlation, self.estimates.settings
-        periods = tuple((year, 1) for year in range(len(model.forwards)))
-        cells = tuple((start, year) for start in model.times[:-1].tolist() for year, _ in periods)
+        periods = model.periods
         shares = correlation.component_shares[:_STORED_COMPONENTS].tolist()
         smoothing = self.source.x.tolist() if isinstance(self.source, Smoothed) else []
         return [
-            Parameter("lmm", "volatility", model.volatilities.ravel(), cells),
+            model.volatility_parameter("lmm"),
             Parameter("lmm", "forward", model.forwards, periods),
             *(Parameter("lmm", f"factor_{n}", column, periods) for n, column in enumerate(model.factors.T, 1)),
             Parameter("lmm", "shift", model.shift),

@@ -1,22 +1,14 @@
 """What every way of fitting the LMM gives."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.arrays import Matrix, Vector
+from riskengine.lmm.model import Parameter
 from riskengine.lmm.swaptions import Targets
 
 _EARLY_CELLS = np.array([0, 1 / 12, 0.25, 0.5, 0.75, 1, 1.5])
-
-
-class Parameter(NamedTuple):
-    """Fitted numbers of one name, with the two times in years, or None, that each belongs to."""
-
-    model: str
-    name: str
-    values: Numbers
-    places: tuple[tuple[float | None, float | None], ...] = ((None, None),)
 
 
 class Fit(Protocol):

@@ -1,11 +1,21 @@
 """What every calibration produces, and how it gives loadings on a trade's own dates."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from riskengine.arrays import Matrix, Numbers, Vector
 from riskengine.market.grid import overlaps
+
+
+class Parameter(NamedTuple):
+    """Fitted numbers of one name, with the two times in years, or None, that each belongs to."""
+
+    model: str
+    name: str
+    values: Numbers
+    places: tuple[tuple[float | None, float | None], ...] = ((None, None),)
 
 
 def growth_weights(forwards: Vector, accruals: Numbers, shift: float) -> Vector:
@@ -27,6 +37,15 @@ class LiborModel:
     times: Vector
     volatilities: Matrix
     factors: Matrix
+
+    @property
+    def periods(self) -> tuple[tuple[float, float], ...]:
+        """Each forward's start and length."""
+        return tuple((year, 1) for year in range(len(self.forwards)))
+
+    def volatility_parameter(self, name: str) -> Parameter:
+        cells = tuple((start, year) for start in self.times[:-1].tolist() for year, _ in self.periods)
+        return Parameter(name, "volatility", self.volatilities.ravel(), cells)
 
     def coverage(self, starts: Vector, ends: Vector) -> Matrix:
         """The share `[period, forward]` of each of the model's periods that these periods cover."""

@@ -12,7 +12,8 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
 from riskengine.errors import EngineError
-from riskengine.lmm.fit import Parameter, cell_edges
+from riskengine.lmm.fit import cell_edges
+from riskengine.lmm.model import Parameter
 from riskengine.lmm.piecewise import caplet_expiries, caplet_variances
 from riskengine.lmm.shapes import Family, Shape
 from riskengine.lmm.swaptions import Targets, Valued

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from riskengine.arrays import Ints, Matrix, Vector, total_by
 from riskengine.errors import EngineError
-from riskengine.lmm.fit import Parameter
+from riskengine.lmm.model import Parameter
 from riskengine.lmm.swaptions import Targets, Valued
 
 

@@ -10,7 +10,7 @@ from scipy.special import expit, lambertw, logit
 
 from riskengine.arrays import Matrix, Numbers, Vector
 from riskengine.lmm.correlation_forms import FORMS
-from riskengine.lmm.fit import Parameter
+from riskengine.lmm.model import Parameter
 from riskengine.lmm.rank import aligned, factors_from_angles, reduce_by_zeroing
 
 _LAG_KNOTS = np.array([0.0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 60])

@@ -13,7 +13,8 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
 from riskengine.errors import EngineError
-from riskengine.lmm.fit import Parameter, cell_edges
+from riskengine.lmm.fit import cell_edges
+from riskengine.lmm.model import Parameter
 from riskengine.lmm.swaptions import Swaptions, Targets, Valued
 from riskengine.market.grid import hat_weights
 

@@ -82,6 +82,16 @@ class QuoteKey(NamedTuple):
     def is_black(self) -> bool:
         return self.kind.endswith("_black")
 
+    def expiry_years(self, day: date) -> float:
+        """Nominally; zero if it has no expiry."""
+        return (
+            (self.expiry - day).days / 365
+            if isinstance(self.expiry, date)
+            else self.expiry.years
+            if self.expiry
+            else 0.0
+        )
+
     def order(self) -> tuple[object, ...]:
         """A sort key that makes results independent of the order of files and rows."""
         expiry = self.expiry.years if isinstance(self.expiry, Tenor) else self.expiry.toordinal() if self.expiry else 0

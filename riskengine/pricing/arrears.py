@@ -11,10 +11,11 @@ from riskengine.dates.calendar import years_from
 from riskengine.lmm.approximations import ForwardSwap
 from riskengine.lmm.convexity import arrears_caplets, arrears_rates, cms_terms
 from riskengine.market.curve import Curve
-from riskengine.pricing.paths import MOMENT, PathPricer, Steps
+from riskengine.pricing.paths import MOMENT, PathPricer
 from riskengine.products.claims import Arrears
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.layout import Steps
 from riskengine.simulation.struck_strip import StruckStrip
 
 

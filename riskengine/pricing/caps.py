@@ -17,10 +17,11 @@ from riskengine.market.caplet_surface import caplet_spans, caplet_times
 from riskengine.market.curve import Curve
 from riskengine.market.legs import Legs
 from riskengine.market.slopes import Slopes
-from riskengine.pricing.paths import MOMENT, PathPricer, Steps
+from riskengine.pricing.paths import MOMENT, PathPricer
 from riskengine.pricing.pricer import Values
 from riskengine.products.claims import Cap, ResettingCap, SimulatedCap
 from riskengine.simulation.engine import Simulation, Spread
+from riskengine.simulation.layout import Steps
 from riskengine.simulation.struck_strip import StruckStrip
 
 

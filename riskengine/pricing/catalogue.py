@@ -1,10 +1,22 @@
 """Which pricer values each kind of claim."""
 
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, Protocol
+
 from riskengine.pricing import arrears, bond_options, caps, european, linear, range_accrual, simulated
 from riskengine.pricing.pricer import Pricer
 from riskengine.products import claims
 
-PRICERS: dict[type, type[Pricer]] = {
+
+class PricerClass(Protocol):
+    @property
+    def simulates(self) -> bool: ...
+
+    def __call__(self, claims: Sequence[Any], day: date) -> Pricer: ...
+
+
+PRICERS: dict[type, PricerClass] = {
     claims.Payment: linear.PaymentPricer,
     claims.Swap: linear.SwapPricer,
     claims.CompoundSwap: linear.CompoundSwapPricer,

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,32 +13,15 @@ from riskengine.market.curve import Curve
 from riskengine.market.slopes import Slopes
 from riskengine.pricing.pricer import Values
 from riskengine.simulation.adjoint import Gradient, Payoff, differentiate
-from riskengine.simulation.bridge import bisection_slots
-from riskengine.simulation.engine import Simulation, Spread
+from riskengine.simulation.engine import Estimate, Simulation, Spread
 from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.layout import Layout, Steps
+from riskengine.smile.model import SmileModel
 
 _STEP = 1e-8
 
 
 MOMENT = 1e-9  # in years: a rate that fixes today is simulated for this long
-
-
-class Steps(NamedTuple):
-    """`rows` are those of the paths at the events that lie ahead."""
-
-    times: Vector
-    slots: Ints
-    rows: Ints
-
-    @classmethod
-    def through(cls, ahead: Vector, count: int) -> "Steps":
-        """To the last of `count` events, which are so many years ahead, and to whole years before the first of all.
-
-        These dates stay put as the valuation date moves, and so do their random numbers.
-        """
-        years_before = np.arange(np.ceil(ahead[0] - 1e-6) - 1 if len(ahead) == count else 0, 0, -1).astype(np.int64)
-        slots = np.append(count - 1 + years_before, bisection_slots(count)[-len(ahead) :])
-        return cls(np.append(ahead[0] - years_before, ahead), slots, len(years_before) + 1 + np.arange(len(ahead)))
 
 
 class PathPricer(ABC):
@@ -115,12 +98,21 @@ class PathPricer(ABC):
         simulation = Simulation(self._dynamics(market, forwards), market.settings.simulation)
         return simulation, self.payoff(market, simulation, terms)
 
+    def simulate(self, market: Market, model: SmileModel, spread: Spread) -> Values:
+        """The value under a smile model instead."""
+        (forwards, terms), settings = self._from_curve(market, market.curve), market.settings
+        estimates = []
+        for weight, dynamics in model.scenarios(self._layout(market, forwards), settings.smile.substeps):
+            simulation = Simulation(dynamics, settings.simulation)
+            estimates.append((weight, simulation.average(self.payoff(market, simulation, terms).totals, spread)))
+        whole = Estimate.total(estimates)
+        return Values(whole.values, whole.std_errors)
+
     def _dynamics(self, market: Market, forwards: Vector) -> Dynamics:
-        model, (times, slots, _) = market.lmm.model, self.steps
-        loadings = model.loadings(self.period_times, growth_weights(forwards, self.accruals, model.shift), times)
-        return Dynamics(
-            forwards, self.accruals, model.shift, times, slots, loadings, self.lifetimes, self._numeraire(market)
-        )
+        return self._layout(market, forwards).dynamics(market.lmm.model)
+
+    def _layout(self, market: Market, forwards: Vector) -> Layout:
+        return Layout(self.period_times, self.accruals, forwards, self.steps, self.lifetimes, self._numeraire(market))
 
     def _key(self, market: Market) -> tuple[LiborModel, bytes]:
         return market.lmm.model, self.fixed_so_far(market).tobytes()

@@ -13,10 +13,13 @@ from riskengine.arrays import Mask, Vector, total_by
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.pricing.catalogue import PRICERS
+from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.simulated import SimulatedPricer
+from riskengine.pricing.smile import SmilePricer
 from riskengine.products.claims import Claim, Standing
 from riskengine.products.contract import Decision
+from riskengine.settings import SMILE_MODELS
 from riskengine.simulation.engine import Estimate, Spread
 
 # A claim's role in its trade. The swap on offer counts only towards the decision.
@@ -107,7 +110,9 @@ class Portfolio:
         return sparse.csr_array((np.ones(len(kept)), cells), shape=(len(self.standings), len(rows)))
 
     def _pricer(self, rows: list[int]) -> Pricer:
-        return PRICERS[type(self.claims[rows[0]])]([self.claims[row] for row in rows], self.day)
+        pricer = PRICERS[type(self.claims[rows[0]])]([self.claims[row] for row in rows], self.day)
+        model = self.standings[self.owners[rows[0]]].model
+        return SmilePricer(pricer, model) if model in SMILE_MODELS and isinstance(pricer, PathPricer) else pricer
 
 
 def _roles(standing: Standing) -> Iterator[tuple[int, Claim]]:

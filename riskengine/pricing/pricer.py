@@ -1,8 +1,6 @@
 """What a pricer does."""
 
-from collections.abc import Sequence
-from datetime import date
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from riskengine.arrays import Numbers, Vector
 from riskengine.calibration import Market
@@ -22,8 +20,6 @@ class Pricer(Protocol):
     """
 
     simulates: ClassVar[bool]  # if so it takes one claim at a time, and its values carry noise
-
-    def __init__(self, claims: Sequence[Any], day: date) -> None: ...
 
     def value(self, market: Market, spread: Spread) -> Values: ...
 

@@ -11,11 +11,12 @@ from riskengine.calibration import Market
 from riskengine.dates.calendar import as_dates, year_fractions, years_from
 from riskengine.dates.tenor import Tenor
 from riskengine.market.curve import Curve
-from riskengine.pricing.paths import MOMENT, PathPricer, Steps
+from riskengine.pricing.paths import MOMENT, PathPricer
 from riskengine.products.claims import RangeLeg
 from riskengine.simulation.adjoint import Gradient
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.layout import Steps
 from riskengine.simulation.range_strip import RangeStrip
 
 
@@ -87,10 +88,14 @@ class RangePricer(PathPricer):
             seen[0] = ((past >= leg.lower) & (past <= leg.upper)).sum() * self.weights[0].max()
             slopes[0], levels[0] = 0.0, leg.gearing * past[0] + leg.spread
         dynamics = simulation.dynamics
+        # The drifts are in logarithms with the LMM's shift, and a smile model may have another.
+        rescaled = (dynamics.forwards[1:, None] + market.lmm.model.shift) / (
+            dynamics.forwards[1:, None] + dynamics.shift
+        )
         return RangeStrip(
             dynamics, self.accruals[:, None], np.arange(len(self.accruals)), gearings, offsets, sizes, self.places,
             self.weights, seen, slopes, levels, leg.lower, leg.upper, leg.method != "interpolation",
-            (dynamics.loadings[self._last_steps] ** 2).sum(axis=1), drifts.reshape(self.places.shape),
+            (dynamics.loadings[self._last_steps] ** 2).sum(axis=1), drifts.reshape(self.places.shape) * rescaled,
         )  # fmt: skip
 
     def folded(self, gradient: Gradient, dynamics: Dynamics) -> Gradient:

@@ -9,10 +9,11 @@ from riskengine.arrays import Vector
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
 from riskengine.market.curve import Curve
-from riskengine.pricing.paths import PathPricer, Steps
+from riskengine.pricing.paths import PathPricer
 from riskengine.products.claims import Simulated
 from riskengine.simulation.duality import duality_gap
 from riskengine.simulation.engine import Estimate, Simulation
+from riskengine.simulation.layout import Steps
 from riskengine.simulation.regression import ExerciseRule, train
 from riskengine.simulation.swap_option import SwapOption
 

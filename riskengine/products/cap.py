@@ -37,8 +37,10 @@ class CapContract(Contract):
     def _standing(self, day: date, decisions: Decisions) -> Standing:
         if day >= self._last_payment():
             return Standing(self.model, ())
-        if self.model == "lmm" and (uncertain := caplet_times(self.cap.coupons, day) > 0).any():
-            return Standing("lmm", (replace(self.cap, coupons=self.cap.coupons[~uncertain]), SimulatedCap(self.cap)))
+        if self.uses_lmm and (uncertain := caplet_times(self.cap.coupons, day) > 0).any():
+            return Standing(
+                self.model, (replace(self.cap, coupons=self.cap.coupons[~uncertain]), SimulatedCap(self.cap))
+            )
         return Standing("caplets", (self.cap,))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:

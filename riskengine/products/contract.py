@@ -19,6 +19,7 @@ from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
 from riskengine.products.claims import Payment, Standing, Swap
 from riskengine.products.trade import SPECIAL_TERMS, Trade
+from riskengine.settings import SMILE_MODELS
 
 
 class Decision(NamedTuple):
@@ -44,7 +45,7 @@ class Cashflow(NamedTuple):
 class Contract(ABC):
     """A trade resolved against its index's calendar. A product is a subclass, and a line in `PRODUCTS`."""
 
-    models: ClassVar[tuple[str, ...]]  # the first is the default
+    models: ClassVar[tuple[str, ...]]  # the first is the default; the smile models value every product
     side: ClassVar[float | None] = None  # where the product itself says which way it pays, and `type` does not
     required: ClassVar[tuple[str, ...]] = ("strike",)
     optional: ClassVar[tuple[str, ...]] = ()  # among the special terms
@@ -54,8 +55,8 @@ class Contract(ABC):
         trade.check()
         self.trade, self.index = trade, index
         self.model = trade.model or self.models[0]
-        if self.model not in self.models:
-            raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use {' or '.join(self.models)}.")
+        if self.model not in (models := (*self.models, *SMILE_MODELS)):
+            raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use one of {', '.join(models)}.")
         for name in (name for name in self.required if getattr(trade, name) is None):
             raise EngineError(f"{name} is empty, and a {trade.product} needs it. Fill it in.")
         for name in (

@@ -18,9 +18,9 @@ class SwapContract(Contract):
         coupons = self.swap.coupons
         if day >= self._last_payment():
             return Standing(self.model, ())
-        if self.model == "lmm" and (ahead := int((coupons.fixings <= np.datetime64(day)).sum())) < len(coupons):
+        if self.uses_lmm and (ahead := int((coupons.fixings <= np.datetime64(day)).sum())) < len(coupons):
             simulated = Simulated(self.swap, (Exercise(coupons.fixings[ahead].item(), ahead),), optional=False)
-            return Standing("lmm", (replace(self.swap, coupons=coupons[:ahead]), simulated))
+            return Standing(self.model, (replace(self.swap, coupons=coupons[:ahead]), simulated))
         return Standing("curve", (self.swap,))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:

@@ -10,6 +10,7 @@ from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.market.slopes import Slopes
 from riskengine.pricing.pricer import Pricer
+from riskengine.pricing.smile import SmilePricer
 from riskengine.risk.rolling import rolled
 from riskengine.simulation.engine import Spread
 
@@ -59,6 +60,8 @@ class Bumps:
 
         They are differences of first derivatives, which in a simulation are far steadier than those of values.
         """
+        if isinstance(pricer, SmilePricer):
+            return pricer.curvatures(self.market, spread)
         for market, _ in self.parallel(True) if pricer.simulates else ():
             if market.lmm.method != self.market.lmm.method:
                 raise EngineError(f"a small move makes the LMM's calibration fail: {market.lmm.problems[-1].message}")

@@ -41,9 +41,8 @@ def assign_groups(keys: Sequence[QuoteKey], day: date, settings: AttributionSett
 
 
 def _takes(group: Group, key: QuoteKey, day: date) -> bool:
-    expiry = (key.expiry - day).days / 365 if isinstance(key.expiry, date) else key.expiry.years if key.expiry else 0.0
     matches = any(fnmatchcase(str(key), pattern) for pattern in group.quotes)
-    return matches and _within(expiry, group.expiries) and _within(key.tenor.years, group.tenors)
+    return matches and _within(key.expiry_years(day), group.expiries) and _within(key.tenor.years, group.tenors)
 
 
 def _within(years: float, ends: tuple[str, str] | None) -> bool:

@@ -64,8 +64,9 @@ class _Waiting:
         )
         self.rule = ExerciseRule(later, rule.coefficients[e + 1 :], rule.scalings[e + 1 :])
         self.size, self.paths = -(-settings.nested_paths // LANES), self.dynamics.new_paths()
-        grid = self.dynamics.times, self.dynamics.slots, self.dynamics.shock_count
-        self.source = Shocks(*grid, "sobol", settings.seed + 1 + e, Stream.NESTED, self.size * outer_paths)
+        self.source = Shocks(
+            *self.dynamics.shock_grid, "sobol", settings.seed + 1 + e, Stream.NESTED, self.size * outer_paths
+        )
         self.shocks, self.blocks = np.empty(self.source.shape), count()
 
     def share_now(self, states: Matrix, e: int) -> Vector:

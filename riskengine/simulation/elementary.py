@@ -11,6 +11,7 @@ from riskengine.arrays import Matrix
 from riskengine.simulation.compiling import inlined, kernel
 
 EXP_LIMIT = 700.0  # `exp` does not check its argument: callers keep it within this size
+_POWER_BIAS = 2.0**52 + 1023
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's low bits
 
 
@@ -22,6 +23,21 @@ def _times_power_of_two(typing_context: Any, value: Any, rounded: Any) -> Any:
         return builder.bitcast(builder.add(bits, builder.shl(power, integer(52))), ir.DoubleType())
 
     return types.float64(types.float64, types.float64), generate
+
+
+@intrinsic
+def _split(typing_context: Any, value: Any) -> Any:
+    """Into a mantissa within a root of two of one, and its power of two plus `_POWER_BIAS`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer, root_half = ir.IntType(64), 0x3FE6A09E667F3BCD
+        bits = builder.add(builder.bitcast(arguments[0], integer), integer(0x3FF0000000000000 - root_half))
+        mantissa = builder.add(builder.and_(bits, integer(2**52 - 1)), integer(root_half))
+        power = builder.or_(builder.lshr(bits, integer(52)), integer(0x4330000000000000))
+        parts = [builder.bitcast(part, ir.DoubleType()) for part in (mantissa, power)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(types.float64, 2)(types.float64), generate
 
 
 @intrinsic
@@ -48,6 +64,16 @@ def rough_exp(x: float) -> float:
     r = x - (rounded - _ROUNDER) * 0.6931471805599453
     s = r * r
     return _times_power_of_two((s * (1 / 24) + 0.5) * s + 1.0 + r * ((s * (1 / 120) + 1 / 6) * s + 1.0), rounded)
+
+
+@inlined
+def log(x: float) -> float:
+    """Within 1e-12 of the logarithm of a positive number."""
+    mantissa, power = _split(x)
+    r = (mantissa - 1.0) / (mantissa + 1.0)
+    s = r * r
+    series = (((((s * (2 / 13) + 2 / 11) * s + 2 / 9) * s + 2 / 7) * s + 2 / 5) * s + 2 / 3) * s + 2.0
+    return (power - _POWER_BIAS) * 0.6931471805599453 + r * series
 
 
 @inlined

@@ -30,6 +30,11 @@ class Estimate:
     values: Vector
     std_errors: Vector
 
+    @classmethod
+    def total(cls, parts: Iterable[tuple[float, "Estimate"]]) -> "Estimate":
+        """A weighted sum. The parts share their random numbers, so their errors are taken to add up."""
+        return cls(*np.sum([weight * np.stack([part.values, part.std_errors]) for weight, part in parts], axis=0))
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Simulation:
@@ -45,8 +50,7 @@ class Simulation:
     def blocks(self, stream: Stream, numbers: range | None = None) -> Iterator[tuple[Matrix, Matrix]]:
         """The paths and shocks of these blocks, by default all. Each block overwrites the arrays of the one before."""
         dynamics, settings, count = self.dynamics, self.settings, self.block_count(stream)
-        factors = dynamics.shock_count
-        source = Shocks(dynamics.times, dynamics.slots, factors, settings.numbers, settings.seed, stream, count)
+        source = Shocks(*dynamics.shock_grid, settings.numbers, settings.seed, stream, count)
         shocks, paths = np.empty(source.shape), dynamics.new_paths()
         for block in range(count) if numbers is None else numbers:
             source.fill(block, shocks)
@@ -56,7 +60,8 @@ class Simulation:
     def average(self, totals: Totals, spread: Spread = map) -> Estimate:
         """Batches depend on the work alone and merge in order, so the result is the same however they are spread."""
         count = self.block_count(Stream.PRICING)
-        size = max(int(_BATCH_WORK / (LANES * (self.dynamics.lifetimes.sum() + 4 * len(self.dynamics.times)))), 1)
+        work = (self.dynamics.lifetimes.sum() / len(self.dynamics.times) + 4) * len(self.dynamics.shock_grid[0])
+        size = max(int(_BATCH_WORK / (LANES * work)), 1)
         batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
         sums = np.asarray(sum(spread(partial(self._replicate_sums, totals), batches)))[:count]
         if not np.isfinite(sums).all():

@@ -42,6 +42,12 @@ class Dynamics:
             raise EngineError("the volatilities are too large to simulate. Check their unit.")
 
     @property
+    def fields(self) -> tuple[Vector, Vector, float, Vector, Ints, Matrix, Ints, int]:
+        """For a subclass to start from."""
+        grid = self.times, self.slots, self.loadings, self.lifetimes
+        return self.forwards, self.accruals, self.shift, *grid, self.numeraire
+
+    @property
     def numeraire_value(self) -> float:
         """Today's value of the numeraire, in units of bond 0."""
         return float(1 / np.prod(1 + (self.accruals * self.forwards)[: self.numeraire]))
@@ -52,9 +58,13 @@ class Dynamics:
         return 1 / self.accruals - self.shift
 
     @property
-    def shock_count(self) -> int:
-        """The normal numbers that a step takes."""
-        return self.loadings.shape[2]
+    def shock_grid(self) -> tuple[Vector, Ints, int]:
+        """The times and slots of the steps that take normal numbers, and how many each takes."""
+        return self.times, self.slots, self.loadings.shape[2]
+
+    def volatility_levels(self, paths: Matrix) -> Matrix | None:
+        """Where volatility is random: `[row, lane]`, its level as a multiple of today's."""
+        return None
 
     def after(self, row: int, slots: Ints) -> "Dynamics":
         """What remains from a row of the paths on."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.errors import EngineError
 from riskengine.simulation.bridge import Bridge
 from riskengine.simulation.compiling import LANES
 from riskengine.simulation.sobol import Words, sobol_normals, sobol_tables
@@ -13,6 +14,7 @@ from riskengine.simulation.sobol import Words, sobol_normals, sobol_tables
 # Blocks are dealt in turn to this many independent replicates, whose spread gives the standard error. Under Sobol
 # numbers each replicate is one scramble of the sequence.
 REPLICATES = 16
+_MOST_DIMENSIONS = 2**14
 
 
 class Stream(IntEnum):
@@ -35,6 +37,8 @@ class Shocks:
         self.dimensions = (slots[:, None] * factors + np.arange(factors)).ravel()
         self.shape = len(times), factors, LANES
         self._width = int(self.dimensions.max()) + 1
+        if kind == "sobol" and self._width >= _MOST_DIMENSIONS:
+            raise EngineError('the simulation has too many steps for Sobol numbers. Set simulation.numbers = "pseudo".')
 
     def fill(self, block: int, out: Matrix) -> None:
         rows = out.reshape(-1, LANES)

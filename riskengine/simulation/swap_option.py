@@ -33,6 +33,11 @@ class SwapOption:
         dynamics, states = self.dynamics, np.empty((3, len(self.rows), LANES))
         terms = self.opening, self.closing, self.rows, self.periods, self.scales
         _observe(paths, dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, *terms, states)
+        if (levels := dynamics.volatility_levels(paths)) is not None:
+            # An option is nearly proportional to moneyness and volatility together. In units of the path's volatility,
+            # one exercise rule therefore serves all its levels.
+            states[:DEFLATOR] /= levels[self.rows]
+            states[DEFLATOR] *= levels[self.rows]
         return states
 
     @property

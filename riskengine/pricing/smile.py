@@ -1,0 +1,107 @@
+"""Simulated claims under a smile model. These have no adjoint, so groups of quotes are bumped on the same paths."""
+
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from riskengine.arrays import BASIS_POINT, Mask, Matrix, Vector
+from riskengine.calibration import Market
+from riskengine.market.keys import ATM, CAP_KINDS, QuoteKey
+from riskengine.market.slopes import Slopes
+from riskengine.pricing.paths import PathPricer
+from riskengine.pricing.pricer import Values
+from riskengine.simulation.engine import Spread
+
+_RATE_ENDS, _EXPIRY_ENDS = np.array([1.6, 3.5, 7.5, 15.5]), np.array([1.6, 3.5, 7.5])  # years, between the groups
+_RATE_STEP, _VOLATILITY_STEP = 1 * BASIS_POINT, 0.003  # the second as a share of the median volatility quote
+_PARALLEL_STEPS = 25 * BASIS_POINT, 0.05  # second differences need moves that stand out of the noise
+
+
+class Bump(NamedTuple):
+    """The markets at plus and minus `move`."""
+
+    move: Vector
+    up: Market
+    down: Market
+
+
+class SmilePricer:
+    simulates: ClassVar[bool] = True
+
+    def __init__(self, plain: PathPricer, model: str) -> None:
+        self.plain, self.model = plain, model
+        self._values: dict[tuple[object, bytes], Values] = {}
+
+    def value(self, market: Market, spread: Spread) -> Values:
+        calibration = market.smile_model(self.model)
+        if (key := (calibration, self.plain.fixed_so_far(market).tobytes())) not in self._values:
+            self._values[key] = self.plain.simulate(market, calibration.model, spread)
+        return self._values[key]
+
+    def slopes(self, market: Market, spread: Spread) -> Slopes:
+        """The plain LMM's, with each group's gap to its bump shared out by their sizes, or evenly if it has none."""
+        plain, rates = self.plain.slopes(market, spread), len(market.quotes.curve)
+        buckets = np.append(plain.curve @ market.curve_jacobian, plain.volatilities.toarray())
+        # Otherwise rounding would be given a share, or a group that the claim does not depend on would get rows.
+        buckets[np.abs(buckets) < 1e-11] = 0
+        for move, up, down in grouped_bumps(market, self.model):
+            change = (self.value(up, spread).values - self.value(down, spread).values).item() / 2
+            shares = np.abs(buckets) * np.sign(move) if (buckets * move).any() else np.sign(move)
+            buckets += (change - buckets @ move) * shares / (shares @ move)
+        return Slopes(
+            np.linalg.solve(market.curve_jacobian.T, buckets[:rates])[None], sparse.csr_array(buckets[None, rates:])
+        )
+
+    def curvatures(self, market: Market, spread: Spread) -> Matrix:
+        """`[1, 3]`: to rates, to rates and volatilities, and to volatilities."""
+        middle, (rate, volatility) = self.value(market, spread).values, _parallel_sizes(market)
+        by_rate, by_both, by_volatility = (
+            self.value(bump.up, spread).values + self.value(bump.down, spread).values - 2 * middle
+            for bump in parallel_bumps(market)
+        )
+        cross = (by_both - by_rate - by_volatility) / (2 * rate * volatility)
+        return np.column_stack([by_rate / rate**2, cross, by_volatility / volatility**2])
+
+
+def grouped_bumps(market: Market, model: str) -> list[Bump]:
+    return [_bump(market, move) for move in _group_moves(market, model) if move.any()]
+
+
+def parallel_bumps(market: Market) -> list[Bump]:
+    (rate, volatility), count = _parallel_sizes(market), len(market.quotes.volatilities)
+    rates = np.pad(rate * market.parallel_move, (0, count))
+    volatilities = np.pad(np.full(count, volatility), (len(market.quotes.curve), 0))
+    return [_bump(market, move) for move in (rates, rates + volatilities, volatilities)]
+
+
+def _parallel_sizes(market: Market) -> tuple[float, float]:
+    return _PARALLEL_STEPS[0], _PARALLEL_STEPS[1] * float(np.median(market.quotes.volatilities.values))
+
+
+def _bump(market: Market, move: Vector) -> Bump:
+    return Bump(move, market.nudged(move), market.nudged(-move))
+
+
+def _group_moves(market: Market, model: str) -> Iterator[Vector]:
+    quotes, nodes = market.quotes, market.smile_model(model).nodes
+    rates, volatilities, swaptions = len(quotes.curve), quotes.volatilities, len(quotes.swaptions)
+    groups = np.searchsorted(_RATE_ENDS, [key.expiry_years(market.day) + key.tenor.years for key in quotes.curve.keys])
+    for group in range(len(_RATE_ENDS) + 1):
+        yield np.pad(_RATE_STEP * market.parallel_move * (groups == group), (0, len(volatilities)))
+    step, used = _VOLATILITY_STEP * np.median(volatilities.values), ~volatilities.flagged
+    used[swaptions:] &= bool(market.levels.caplets) or not len(nodes)
+    at_money = np.array([key.strike == ATM or key.kind in CAP_KINDS for key in volatilities.keys])
+    groups = np.searchsorted(_EXPIRY_ENDS, [_option_years(key, market) for key in volatilities.keys])
+    masks: list[Mask] = [at_money & (groups == group) for group in range(len(_EXPIRY_ENDS) + 1)]
+    if len(nodes):
+        cube = market.cube
+        offsets = cube.grid.strikes(cube.quoted.forwards) - cube.quoted.forwards[cube.grid.nodes]
+        wings = np.isin(cube.grid.nodes, nodes) & ~cube.grid.at_money
+        masks += [np.pad(wings & side, (0, len(quotes.caps))) for side in (offsets < 0, offsets > 0)]
+    yield from (np.pad(step * (mask & used), (rates, 0)) for mask in masks)
+
+
+def _option_years(key: QuoteKey, market: Market) -> float:
+    return key.expiry_years(market.day) + (key.tenor.years if key.kind in CAP_KINDS else 0)

@@ -1,0 +1,108 @@
+"""Evolving the forwards of a SABR-LMM, with or without mean reversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.simulation.compiling import LANES, kernel
+from riskengine.simulation.divided import HIGHEST, LOWEST, DividedDynamics, fill_drift, project, unit_vector
+from riskengine.simulation.elementary import exp, log, rough_exp
+from riskengine.simulation.evolution import sweep_order
+
+_MEMORY = 2.0  # years over which the expected volatility is averaged, to give a path's level
+_LARGEST_LEVEL = 1e3
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class SabrDynamics(DividedDynamics):
+    """A shifted forward x moves with its loading times `k (x/x_0)^(beta - 1)`, where its level k starts at one.
+
+    `dk = kappa (theta - k) dt + h k dz`, and `vol_of_vols [part, forward]` is h times the root of the part's length.
+    `dz` has the correlation `phis` with the forward's own move. The rest of it lies along the unit rows of
+    `level_factors [forward, factor]`, on factors of their own, so that any parameters give a valid correlation.
+    """
+
+    beta: float
+    vol_of_vols: Matrix
+    phis: Vector
+    level_factors: Matrix
+    kappa: float = 0.0
+    theta: float = 1.0
+
+    @property
+    def shock_grid(self) -> tuple[Vector, Ints, int]:
+        return self.part_times, self.part_slots, self.loadings.shape[2] + self.level_factors.shape[1]
+
+    def new_paths(self) -> Matrix:
+        """One more column holds the mean level of the forwards that have just moved."""
+        paths = np.ones((len(self.times) + 1, len(self.forwards) + 1, LANES))
+        paths[0, :-1] = (self.forwards + self.shift)[:, None]
+        return paths
+
+    def volatility_levels(self, paths: Matrix) -> Matrix:
+        return self.theta + (paths[:, -1] - self.theta) * exprel(-self.kappa * _MEMORY)
+
+    def evolve(self, shocks: Matrix, corrected: bool, paths: Matrix) -> None:
+        reversions, sizes = self.kappa * np.diff(self.part_times, prepend=0), np.maximum(self.vol_of_vols, 1e-6)
+        rates = self.forwards + self.shift, self.poles, self.part_loadings, self.lifetimes, self.numeraire, self.beta
+        levels = sizes, self.phis, self.level_factors, np.exp(-reversions), exprel(-reversions), self.theta
+        _evolve(*rates, *levels, shocks, paths)
+
+
+@kernel
+def _evolve(
+    starts: Vector, poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, beta: float,
+    vol_of_vols: Matrix, phis: Vector, level_factors: Matrix, decays: Vector, mean_decays: Vector, theta: float,
+    shocks: Matrix, paths: Matrix,
+) -> None:  # fmt: skip
+    # The part of a forward's move that follows its level is integrated exactly, so one step already has the skew. The
+    # move is then added, with its terms of second order, and at most doubles or wipes out the forward. That keeps it a
+    # martingale, also next to zero.
+    count, factors, parts = len(poles), loadings.shape[2], len(loadings) // (len(paths) - 1)
+    forwards, levels = paths[0, :count].copy(), np.ones((count, LANES))
+    running, direction = np.empty((factors, LANES)), np.empty(factors)
+    own, other, growth, deviation = np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    move, drift = np.empty(LANES), np.empty(LANES)
+    for part in range(len(loadings)):
+        first = int(np.searchsorted(lifetimes, part // parts, side="right"))
+        pivot, decay, mean_decay = max(numeraire, first), decays[part], mean_decays[part]
+        for place in range(first, count):
+            if place in (first, pivot):
+                running[:] = 0.0
+            i = sweep_order(place, first, pivot)
+            x, k, h, phi, per_start = forwards[i], levels[i], vol_of_vols[part, i], phis[i], 1.0 / starts[i]
+            size, rest = unit_vector(loadings[part, i], direction), np.sqrt(1.0 - phi * phi)
+            unbiased, per_h = np.expm1(h * h) / (h * h * (1.0 + np.exp(h * h))), 1.0 / h
+            project(direction, shocks[part], 0, own)
+            project(level_factors[i], shocks[part], factors, other)
+            for lane in range(LANES):
+                growth[lane] = exp(h * (phi * own[lane] + rest * other[lane] - 0.5 * h))
+            for lane in range(LANES):
+                deviation[lane] = exp((beta - 1.0) * log(x[lane] * per_start))
+            for lane in range(LANES):
+                local = size * (theta + (k[lane] - theta) * mean_decay) * deviation[lane]
+                realised = local * np.sqrt(unbiased * (1.0 + growth[lane] ** 2))
+                free = rest * own[lane] - phi * other[lane]
+                e = min(max(local * phi * (growth[lane] - 1.0) * per_h + realised * rest * free, -1.0), 1.0)
+                variance = realised * realised
+                second_order = 0.5 * beta * (e * e - variance + 0.5 * (beta - 1.0) * variance * e)
+                move[lane] = e + second_order / (1.0 + 16.0 * variance * variance)
+                deviation[lane] = min(realised, 1.0)
+            fill_drift(x, poles[i], deviation, direction, place < pivot, running, drift)
+            for lane in range(LANES):
+                x[lane] = min(
+                    max(x[lane] * (1.0 + move[lane]) * (1.0 + deviation[lane] * drift[lane]), LOWEST), HIGHEST
+                )
+                g = growth[lane] * rough_exp(h * phi * drift[lane])
+                k[lane] = min(
+                    max(g * decay * k[lane] + 0.5 * theta * (1.0 - decay) * (1.0 + g), LOWEST), _LARGEST_LEVEL
+                )
+        if (part + 1) % parts == 0:
+            row = paths[(part + 1) // parts]
+            row[count] = 0.0
+            for i in range(first, count):
+                for lane in range(LANES):
+                    row[i, lane] = forwards[i, lane]
+                    row[count, lane] += levels[i, lane] / (count - first)

@@ -1,0 +1,105 @@
+"""Fitting a smile model: its own parameters to the smiles' shapes, then the LMM under it to the money."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from riskengine.arrays import BASIS_POINT, Ints, Vector
+from riskengine.errors import EngineError
+from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm
+from riskengine.lmm.levels import Levels
+from riskengine.lmm.model import LiborModel, Parameter
+from riskengine.lmm.sources import Frame, Quoted
+from riskengine.lmm.swaptions import Swaptions
+from riskengine.market.caplets import Caplets
+from riskengine.market.cube import Cube
+from riskengine.settings import SmileSettings
+from riskengine.smile.mixture import MixtureFamily
+from riskengine.smile.model import Family, SmileModel
+from riskengine.smile.sabr_lmm import SabrFamily
+from riskengine.smile.samples import Sample, sample_smiles
+
+# Each is given the settings and the lowest forward or swap rate.
+FAMILIES: dict[str, Callable[[SmileSettings, float], Family]] = {
+    "shifted_lmm": lambda settings, lowest: MixtureFamily(1, "common", False, lowest, single_periods=False),
+    "mixture": lambda s, lowest: MixtureFamily(s.components, s.shifts, s.dynamics == "local_volatility", lowest),
+    "sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=False),
+    "lambda_sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=True),
+}
+_ROUNDS = 2  # a fixed number, so that the result moves smoothly with the quotes
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SmileCalibration:
+    name: str
+    family: Family
+    unknowns: Vector
+    model: SmileModel
+    nodes: Ints  # the cube's whose smiles it follows; none if it follows the caplets
+
+    def parameters(self) -> list[Parameter]:
+        base = self.model.base
+        return [base.volatility_parameter(self.name), *self.family.parameters(self.name, base, self.unknowns)]
+
+    def quoted_swaptions(self, cube: Cube) -> tuple[Ints, Vector]:
+        """The quotes whose strikes the model reaches, and its normal volatilities there."""
+        base, grid, forwards = self.model.base, cube.grid, cube.quoted.forwards
+        strikes, swaptions = grid.strikes(forwards), Swaptions.on(cube.legs, grid.times, base.forwards, base.shift)
+        reached = np.append((strikes + base.shift > 0) & (cube.quoted.volatilities > 0), False)
+        places = np.column_stack([grid.money_quotes, grid.wing_quotes])
+        fitted, kept = np.zeros(len(strikes)), reached[places]
+        fitted[places[kept]] = self.model.volatilities(swaptions, (strikes[places] - forwards[:, None]) * kept)[kept]
+        return np.flatnonzero(fitted > 0), fitted[fitted > 0]
+
+    def quoted_caps(self, caplets: Caplets, frame: Frame) -> tuple[Ints, Vector, Vector]:
+        """Likewise, with the flat normal volatilities as quoted and by the model."""
+        layout, every = caplets.layout, caplets.layout.on(caplets.curve)
+        periods = frame.swaptions(layout.coupons.apart(), layout.times, caplets.curve)
+        chosen = caplets.priced & (every.strikes + frame.shift > 0)
+        caps, each = every[chosen], periods[layout.rows[chosen[layout.owners]]]
+        offsets = caps.strikes[caps.owners] + frame.shift - each.shifted_rates
+        prices = caps.flat(caplets.quotes.values[chosen], layout.shifts[chosen])[0]
+        fitted = caps.implied(caps.normal(np.maximum(self.model.volatilities(each, offsets[:, None])[:, 0], 0))[0])
+        known = np.isfinite(fitted + (quoted := caps.implied(prices)))
+        return np.flatnonzero(chosen)[known], quoted[known], fitted[known]
+
+
+def calibrate_smile(
+    name: str, lmm: LmmCalibration, smiles: Levels, settings: SmileSettings, start: SmileCalibration | None = None
+) -> SmileCalibration:
+    """`smiles` has all the date's volatilities, also those that `lmm` leaves out. `start` is a fit of nearby quotes."""
+    frame, method = lmm.frame, lmm.method
+    swaptions, targets = Quoted(frame, np.arange(len(frame.levels.values))).on(frame.levels.curve)
+    family = FAMILIES[name](settings, min(lmm.model.forwards.min(), swaptions.shifted_rates.min() - frame.shift))
+    sample = sample_smiles(Frame(smiles, frame.count, frame.shift), family.single_periods)
+    unknowns = start.unknowns if start else family.usual
+    unknowns = _fit_shapes(name, family, lmm.model, unknowns, sample) if len(unknowns) else unknowns
+    for _ in range(_ROUNDS):
+        own = family.model(lmm.model, unknowns).volatilities(swaptions, np.zeros((len(targets), 1)))[:, 0]
+        if not (own > 0).all():
+            raise EngineError(f"{name} gives no volatility for the longest expiries. Check their smile quotes.")
+        plain = swaptions.normal_volatilities(swaptions.variances(lmm.model))[0]
+        lmm = calibrate_lmm(replace(frame.levels, values=targets * plain / own), lmm.estimates, lmm)
+    if lmm.method != method:
+        raise EngineError(f"the {method} calibration fails under {name}. Choose another lmm.calibration.")
+    return SmileCalibration(name, family, unknowns, family.model(lmm.model, unknowns), sample.nodes)
+
+
+def _fit_shapes(name: str, family: Family, base: LiborModel, unknowns: Vector, sample: Sample) -> Vector:
+    scale = 1 / (BASIS_POINT * np.sqrt(sample.offsets[:, 1:].size))
+
+    def errors(values: Vector) -> Vector:
+        try:
+            fitted = family.model(base, values).volatilities(sample.swaptions, sample.offsets)
+        except EngineError:
+            fitted = np.full(sample.offsets.shape, np.nan)
+        misses = (fitted / fitted[:, :1] * sample.volatilities[:, :1] - sample.volatilities)[:, 1:]
+        return np.append(np.nan_to_num(scale * misses, nan=1e6), family.pull * (values - family.usual)).clip(-1e6, 1e6)
+
+    with np.errstate(all="ignore"):  # a trial may overflow, and is then rejected
+        found = least_squares(errors, unknowns, method="lm", x_scale=1.0, ftol=1e-9, xtol=1e-7, max_nfev=500)
+    if not found.success or np.abs(found.fun).max() >= 1e6:
+        raise EngineError(f"the fit of {name} does not converge. Check the smile quotes, or choose another model.")
+    return found.x

@@ -1,0 +1,115 @@
+"""Rebonato's SABR-LMM, and its version with mean reversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Matrix, Vector
+from riskengine.formulas.lambda_sabr import effective_sabr
+from riskengine.formulas.sabr import Expansion
+from riskengine.lmm.model import LiborModel, Parameter
+from riskengine.lmm.rank import factors_from_angles
+from riskengine.lmm.shapes import Abcd
+from riskengine.lmm.swaptions import Swaptions
+from riskengine.market.grid import overlaps
+from riskengine.simulation.evolution import Dynamics
+from riskengine.simulation.layout import Layout
+from riskengine.simulation.stochastic_volatility import SabrDynamics
+
+_PHI_KNOTS = np.array([0.0, 2, 5, 10, 20])
+_LARGEST_PHI = 0.9
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SabrLmm:
+    """`base` has Rebonato's `g k(0)`, as volatilities of `ln(forward + shift)` at today's forwards.
+
+    `vol_of_vols [cell, forward]` is his h. The other fields are as in `SabrDynamics`.
+    """
+
+    base: LiborModel
+    beta: float
+    vol_of_vols: Matrix
+    phis: Vector
+    level_factors: Matrix
+    kappa: float = 0.0
+    theta: float = 1.0
+
+    def sabr_parameters(self, swaptions: Swaptions) -> tuple[Vector, Vector, Vector]:
+        """Alpha, rho and nu of each swap rate, with its weights frozen."""
+        count, times = int(np.flatnonzero(np.abs(swaptions.exposures).max(axis=0) > 1e-12)[-1]) + 1, swaptions.expiries
+        expiries, which = np.unique(times, return_inverse=True)
+        durations = overlaps(np.zeros(len(expiries)), expiries, self.base.times)
+        durations = durations[:, : durations.any(axis=0).sum()]
+        cells = slice(durations.shape[1]), slice(count)
+        g, h, exposures = self.base.volatilities[cells], self.vol_of_vols[cells], swaptions.exposures[:, :count]
+        phis, factors = self.phis[:count], self.base.factors[:count]
+        rho, free = factors @ factors.T, np.sqrt(1 - phis**2)[:, None] * self.level_factors[:count]
+        covariances, h_squares = g[:, :, None] * g[:, None], h[:, :, None] * h[:, None]
+        passed = h_squares * durations[-1, :, None, None]
+        j = np.tensordot(durations, covariances * (passed.cumsum(axis=0) - passed), 1)
+        j += np.tensordot(durations**2 / 2, covariances * h_squares, 1)
+        j *= rho * (np.outer(phis, phis) * rho + free @ free.T)
+        forms = np.stack([np.tensordot(durations, covariances, 1) * rho, j, j * phis[:, None] * rho], axis=1)
+        variance, total, skew = ((forms[which] @ exposures[:, None, :, None])[..., 0] @ exposures[:, :, None])[..., 0].T
+        alpha = np.sqrt(variance / times) * swaptions.shifted_rates ** (1 - self.beta)
+        plain = alpha, skew / np.where(total > 0, total, 1.0), np.sqrt(2 * total / (variance * times))
+        return effective_sabr(times, *plain, self.kappa, self.theta * alpha) if self.kappa else plain
+
+    def volatilities(self, swaptions: Swaptions, offsets: Matrix) -> Matrix:
+        (alpha, rho, nu), rates = np.array(self.sabr_parameters(swaptions))[..., None], swaptions.shifted_rates[:, None]
+        expansion = Expansion.normal(rates, rates + offsets, swaptions.expiries[:, None], self.beta)
+        return expansion.evaluate(alpha, rho * nu, nu * nu)[0]
+
+    def dynamics(self, layout: Layout, substeps: int) -> SabrDynamics:
+        plain, parts, shares = layout.dynamics(self.base), layout.steps.divided(substeps), layout.shares(self.base)
+        durations = overlaps(np.append(0.0, parts.times[:-1]), parts.times, self.base.times)
+        factors = shares @ self.level_factors
+        return SabrDynamics(
+            *plain.fields,
+            part_times=parts.times,
+            part_slots=parts.slots,
+            part_loadings=layout.loadings(self.base, parts.times),
+            beta=self.beta,
+            vol_of_vols=np.sqrt(durations @ (self.vol_of_vols @ shares.T) ** 2),
+            phis=shares @ self.phis,
+            level_factors=factors / np.linalg.norm(factors, axis=1, keepdims=True),
+            kappa=self.kappa,
+            theta=self.theta,
+        )
+
+    def scenarios(self, layout: Layout, substeps: int) -> list[tuple[float, Dynamics]]:
+        return [(1.0, self.dynamics(layout, substeps))]
+
+
+class SabrFamily:
+    """Its unknowns are those of the volatility of volatility, then phi at some fixing times, and last a `spread`.
+
+    The levels' own factors have the angles `spread ln(1 + years to the fixing)`.
+    """
+
+    pull, single_periods = 0.2, False
+
+    def __init__(self, beta: float, reverting: bool) -> None:
+        self.beta, self.reverting = beta, reverting
+        own = np.log([0.6, 0.3]) if reverting else np.log([0.5, 0.7, 0.25, 0.7])
+        self.usual, self._split = np.concatenate([own, np.zeros(len(_PHI_KNOTS)), [np.log(0.2)]]), len(own)
+
+    def model(self, base: LiborModel, unknowns: Vector) -> SabrLmm:
+        years, own = np.arange(len(base.forwards)), self._own(unknowns)
+        phis = np.interp(years, _PHI_KNOTS, _LARGEST_PHI * np.tanh(unknowns[self._split : -1]))
+        factors = factors_from_angles(np.exp(unknowns[-1]) * np.log1p(years))
+        if self.reverting:
+            return SabrLmm(base, self.beta, np.full(base.volatilities.shape, own["nu"]), phis, factors, own["kappa"])
+        left = np.maximum(years - (base.times[:-1, None] + base.times[1:, None]) / 2, 0)
+        return SabrLmm(base, self.beta, Abcd().values(unknowns, left, left), phis, factors)
+
+    def parameters(self, name: str, base: LiborModel, unknowns: Vector) -> list[Parameter]:
+        numbers = self._own(unknowns) | {"beta": self.beta, "shift": base.shift, "spread": np.exp(unknowns[-1])}
+        phis = Parameter(name, "phi", self.model(base, unknowns).phis, base.periods)
+        return [*(Parameter(name, *pair) for pair in numbers.items()), phis]
+
+    def _own(self, unknowns: Vector) -> dict[str, float]:
+        if self.reverting:
+            return {"nu": np.exp(unknowns[0]), "kappa": np.exp(unknowns[1])}
+        return {f"h_{name}": value for name, value in Abcd().natural(unknowns).items()}

@@ -1,0 +1,67 @@
+"""The market's smiles at a few strikes each, which is what a smile model is fitted to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskengine.arrays import Ints, Mask, Matrix, Vector
+from riskengine.errors import EngineError
+from riskengine.lmm.sources import Frame, Quoted
+from riskengine.lmm.swaptions import Swaptions
+from riskengine.market.caplet_surface import caplet_spans
+
+_DEVIATIONS = np.array([0.0, -2, -1, 1, 2])
+_EXPIRIES, _TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20]), np.array([1.0, 2, 5, 10, 20])
+_HORIZON = 30.2  # years to the last end of a swap
+
+
+class Sample(NamedTuple):
+    """Normal volatilities `[swaption, strike]` at offsets from the money, of which the first is zero."""
+
+    swaptions: Swaptions
+    offsets: Matrix
+    volatilities: Matrix
+    nodes: Ints  # of the cube; none for caplets
+
+
+def sample_smiles(frame: Frame, single_periods: bool) -> Sample:
+    """Of swaptions, or of caplets if those have no smiles. Strikes stay within the quoted ones."""
+    levels, cube, caplets = frame.levels, frame.levels.cube, frame.levels.caplets
+    swaptions, money = Quoted(frame, np.arange(len(levels.values))).on(levels.curve)
+    rates = swaptions.shifted_rates[:, None] - frame.shift
+    offsets = np.outer(money * np.sqrt(swaptions.expiries), _DEVIATIONS)
+    offsets = np.maximum(offsets, -0.7 * swaptions.shifted_rates[:, None])
+    if cube and cube.has_shape[levels.nodes].any():
+        grid, nodes = cube.grid, levels.nodes
+        times, tenors = grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)]
+        shaped = cube.has_shape[nodes]
+        usual = _nearest(times, shaped, _EXPIRIES) & _nearest(
+            tenors, shaped, np.zeros(1) if single_periods else _TENORS
+        )
+        rows = np.flatnonzero(early if (early := usual & (times + tenors < _HORIZON)).any() else shaped)
+        quoted = (grid.strikes(cube.quoted.forwards) - cube.quoted.forwards[grid.nodes])[grid.wing_quotes[nodes[rows]]]
+        quoted = quoted * cube.quoted.wings_used[nodes[rows]]
+        offsets = offsets[rows].clip(quoted.min(1, initial=0)[:, None], quoted.max(1, initial=0)[:, None])
+        parameters = cube.parameters[nodes[rows]]
+        smiles = np.column_stack(
+            [cube.smile(parameters, times[rows], rates[rows, 0], k) for k in (rates[rows] + offsets).T]
+        )
+        return Sample(swaptions[rows], offsets, smiles, nodes[rows])
+    if caplets and levels.periods and np.diff(caplets.surface.offsets).max() > 2:
+        rows, surface = np.arange(len(levels.nodes), len(money)), caplets.surface
+        low, high = (end - rates[rows] for end in (surface.strikes.min(), surface.strikes.max()))
+        offsets, spans = (
+            offsets[rows].clip(np.minimum(low, 0), np.maximum(high, 0)),
+            caplet_spans(levels.periods, levels.curve.day),
+        )
+        smiles = np.column_stack([surface.volatilities(spans, strikes) for strikes in (rates[rows] + offsets).T])
+        return Sample(swaptions[rows], offsets, smiles, levels.nodes[:0])
+    raise EngineError(
+        f"{levels.index.name} has no smiles on {levels.curve.day} for this model to follow. Add swaption or cap quotes "
+        "away from the money, or use the model lmm."
+    )
+
+
+def _nearest(values: Vector, among: Mask, wanted: Vector) -> Mask:
+    axis = np.unique(values[among])
+    return among & np.isin(values, axis[np.abs(axis[:, None] - wanted).argmin(axis=0)])
