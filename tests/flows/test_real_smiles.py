@@ -30,21 +30,22 @@ def test_every_model_calibrates(dynamics, tmp_path):
     for day in DAYS:
         result = run("run", "--config", config, "--date", day, "--direct")
         assert result.returncode == 0, result.stderr
-    sql, rms = database(tmp_path / "store"), "round(sqrt(avg({} ** 2) filter ({})), 2)"
-    formula = sql(f"""
-        select model, {rms.format("error_bp", "strike = 'ATM'")}, {rms.format("error_bp", "strike != 'ATM'")}
-        from fit semi join (from fit where model = 'sabr' and used) using (date, quote_id) group by 1 order by 1
-    """)
-    error = "(1e4 * (value - reference))"
-    simulated = sql(f"""
-        select name, {rms.format(error, "abs(point) < 1e-9")}, {rms.format(error, "abs(point) > 1e-9")}
-        from diagnostics group by 1 order by 1
-    """)
+    sql = database(tmp_path / "store")
+    cube = "(select date, quote_id, expiry, tenor, strike, market, fitted as cube from fit where model = 'sabr' and used)"
+    errors = """model, round(1e4 * sqrt(avg((fitted - market) ** 2) filter (strike = 'ATM')), 2),
+        round(1e4 * sqrt(avg((fitted - market) ** 2) filter (strike != 'ATM')), 2),
+        round(1e4 * sqrt(avg((fitted - cube) ** 2) filter (strike != 'ATM')), 2)"""
+    paths = "(select date, expiry, tenor, name as model, value as fitted, reference as market from diagnostics)"
+    formula, simulated = (
+        sql(f"select {errors} from {cube} join {other} using (date, {keys}) group by 1 order by 1")
+        for other, keys in (("(select date, quote_id, model, fitted from fit)", "quote_id"), (paths, "expiry, tenor, market"))
+    )
     prices = sql(
         f"select model, round(avg(npv), 1), round(max(std_error), 1) from prices where date = '{DAYS[7]}' group by 1"
     )
-    print(f"{dynamics}: by formula {formula}\nsimulated {simulated}\nBermudan on {DAYS[7]} {prices}")
+    print(f"{dynamics}, RMS bp at the money, away from it, and there against the cube: by formula {formula}\nsimulated {simulated}\nBermudan on {DAYS[7]} {prices}")
     assert sql("select count(*) from prices") == [(12 * (len(models) + 1),)]
     if dynamics == "uncertain":
-        away = {model: wings for model, _, wings in formula}
-        assert away["sabr_lmm"] < away["shifted_lmm"]
+        for rows, column in ((formula, 2), (formula, 3), (simulated, 3)):
+            away = {row[0]: row[column] for row in rows}
+            assert away["sabr_lmm"] < away["shifted_lmm"]
