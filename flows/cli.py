@@ -71,7 +71,7 @@ def demo(
     scheduler: Scheduler = None,
     direct: Direct = False,
 ) -> None:
-    """Write the example project, run a month of it and backtest a hedge."""
+    """Write the example project, run a month of it, backtest a hedge and write the report."""
     from flows.commands import example
 
     raise typer.Exit(example.demo(folder / config, store, Resources(workers, scheduler, direct)))
@@ -196,6 +196,21 @@ def query(
     from flows.commands.query import show_query
 
     show_query(config, store, sql, style)
+
+
+@app.command()
+def report(
+    day: Annotated[date | None, _day("--date", "Default: the latest stored date.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: report-DATE.html by the project file.")
+    ] = None,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+) -> None:
+    """Write one date's report, as an HTML file that works offline."""
+    from flows.commands.report import write_report
+
+    write_report(config, store, day, out)
 
 
 def main() -> None:

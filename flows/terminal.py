@@ -50,7 +50,7 @@ def show(
     header: Sequence[str], rows: Sequence[Sequence[Any]], style: Format = Format.TABLE, decimals: int | None = None
 ) -> None:
     if style is Format.CSV:
-        csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
+        csv.writer(sys.stdout, lineterminator="\n").writerows(map(_inert, row) for row in [header, *rows])
     elif style is Format.JSON:
         print(json.dumps([dict(zip(header, map(_json_value, row), strict=True)) for row in rows], default=str))
     else:
@@ -79,6 +79,12 @@ def _cell(value: Any, decimals: int | None) -> str:
     if isinstance(value, float):
         return f"{value:.8g}" if decimals is None else f"{value:,.{decimals}f}"
     return "" if value is None else _printable(str(value))
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe before it keeps it text."""
+    risky = isinstance(value, str) and re.match(r"\s*[-+=@]|[\t\r]", value) and not re.fullmatch(r"[-+][\d.]+%?", value)
+    return f"'{value}" if risky else value
 
 
 def _json_value(value: Any) -> Any:

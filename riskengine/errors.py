@@ -13,6 +13,6 @@ class Problem:
     """A warning or a failure, attached to the smallest thing it concerns."""
 
     severity: Literal["warning", "error"]
-    scope: Literal["quote", "smile", "trade", "index", "date"]
+    scope: Literal["quote", "smile", "trade", "book", "index", "date"]
     subject: str
     message: str

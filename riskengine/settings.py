@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -120,11 +120,9 @@ class SensitivitySettings(Section):
     measures: tuple[Measure, ...] = get_args(Measure)
 
 
-class Group(Section):
-    """Quotes of one standard group that the P&L treats apart. Every condition given must hold."""
+class Selection(Section):
+    """Some quotes. Every condition given must hold."""
 
-    of: Literal["rates", "atm_vol", "smile"]
-    name: str | None = Field(default=None, min_length=1)
     quotes: tuple[str, ...] = ("*",)
     expiries: tuple[str, str] | None = None
     tenors: tuple[str, str] | None = None
@@ -136,6 +134,13 @@ class Group(Section):
             if ends and Tenor.parse(ends[0]).years >= Tenor.parse(ends[1]).years:
                 raise ValueError("Give the shorter one first")
         return ends
+
+
+class Group(Selection):
+    """Quotes of one standard group that the P&L treats apart."""
+
+    of: Literal["rates", "atm_vol", "smile"]
+    name: str | None = Field(default=None, min_length=1)
 
 
 class AttributionSettings(Section):
@@ -165,6 +170,35 @@ class AttributionSettings(Section):
         return self
 
 
+class VarSettings(Section):
+    window: int = Field(default=250, ge=1, le=5000)
+    confidence: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field(default=(0.99, 0.975), min_length=1)
+    simulated: Literal["sensitivities", "full"] = "sensitivities"
+    test_days: int = Field(default=250, ge=10, le=5000)
+
+    @field_validator("confidence", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: object) -> object:
+        return value if isinstance(value, list | tuple) else (value,)
+
+
+class Move(Selection):
+    of: Literal["rates", "volatilities", "atm_vol", "smile"]
+    bp: float = Field(default=0.0, ge=-5000, le=5000)
+    factor: float = Field(default=1.0, gt=0, le=10)
+
+    @model_validator(mode="after")
+    def _moves(self) -> Self:
+        if not {"bp", "factor"} & self.model_fields_set or (self.of == "rates" and self.factor != 1):
+            raise ValueError("Give bp to add, or for volatilities also a factor to multiply by")
+        return self
+
+
+class Stress(Section):
+    name: str = Field(min_length=1)
+    moves: tuple[Move, ...] = Field(min_length=1)
+
+
 class Settings(Section):
     """Everything besides quotes and trades that a result depends on."""
 
@@ -177,3 +211,12 @@ class Settings(Section):
     sensitivities: SensitivitySettings = SensitivitySettings()
     attribution: AttributionSettings = AttributionSettings()
     diagnostics: DiagnosticSettings = DiagnosticSettings()
+    var: VarSettings | None = None
+    stress: tuple[Stress, ...] = ()
+
+    @field_validator("stress")
+    @classmethod
+    def _are_named_apart(cls, entries: tuple[Stress, ...]) -> tuple[Stress, ...]:
+        if len({entry.name for entry in entries}) < len(entries):
+            raise ValueError("Two entries have the same name. Give each its own")
+        return entries

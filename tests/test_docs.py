@@ -47,7 +47,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_setting_and_column_is_described():
-    settings = [f"{section}.{key}" for section, keys in Settings().model_dump().items() for key in keys]
+    sections = Settings(var={}).model_dump(exclude={"stress"})
+    settings = [f"{section}.{key}" for section, keys in sections.items() for key in keys]
     assert [name for name in settings if f"`{name}`" not in text("project-file")] == []
     columns = {name for table, schema in SCHEMAS.items() for name in (table, *schema.names)}
     assert {name for name in columns if f"`{name}`" not in text("tables")} == set()

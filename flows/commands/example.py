@@ -26,6 +26,7 @@ def demo(config: Path, location: str | None, resources: Resources) -> int:
     # Late, so that `init` does not load Dask.
     from flows.commands.backtest import run_backtests
     from flows.commands.query import show_query
+    from flows.commands.report import write_report
     from flows.commands.run import run_dates
 
     if not is_example(config):
@@ -38,4 +39,6 @@ def demo(config: Path, location: str | None, resources: Resources) -> int:
         status = max(status, run_backtests(config, location, DEMO_BACKTEST_DAYS, False, [], resources))
     options = shlex.join(["--store", location] if location else ["--config", str(config)])
     say(f'\nNext: riskengine query {options} "select * from prices limit 20"')
+    report("\nOpen the report in a browser:")
+    write_report(config, location, None, config.parent / "report.html")
     return status

@@ -9,6 +9,7 @@ from pathlib import Path
 from flows.backfill import Backfill, DayOutcome
 from flows.commands.common import check_range, choose_days, open_store, show_notes
 from flows.daily.plan import Plan
+from flows.risk_tests import refresh_risk_tests
 from flows.runtime.job import run_job
 from flows.runtime.resources import Resources
 from flows.status import DayStatus, day_status
@@ -98,4 +99,6 @@ def bring_up_to_date(plan: Plan, store: Store, days: list[date], force: bool, re
             lambda job: Backfill(plan, store, job).run(due),
             failure,
         )
+    if days:
+        refresh_risk_tests(store, plan.settings.var, days)
     return Summary(outcomes, current, time.monotonic() - started)

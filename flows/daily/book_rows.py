@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from flows.daily.market_rows import label_columns, quote_labels
 from flows.daily.output import Output
-from riskengine.arrays import Ints, Mask
+from riskengine.arrays import Ints, Mask, Matrix
 from riskengine.market.quotes import Quotes
 from riskengine.pricing.book import Price, Valuation
 from riskengine.products.contract import Cashflow, Contract
@@ -68,6 +68,10 @@ class BookRows:
         }
         numbers = {"value": values + 0.0, "second_order": pa.array(curved[positions, kinds], from_pandas=True)}
         self._add("pnl", positions, columns | numbers | {"previous_date": previous})
+
+    def add_stress(self, names: Sequence[str], changes: Matrix, valued: Mask) -> None:
+        positions, numbers = np.nonzero(np.isfinite(changes) & valued[:, None])
+        self._add("stress", positions, {"scenario": pa.array(names).take(numbers), "pnl": changes[positions, numbers]})
 
     def _add(self, table: str, positions: Ints, columns: Mapping[str, Any]) -> None:
         self.output.add(table, len(positions), label_columns(self.trades.take(positions)) | dict(columns))

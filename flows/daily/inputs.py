@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import riskengine
-from riskengine.arrays import Dates, Ints
+from riskengine.arrays import Dates, Ints, Matrix
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
@@ -50,6 +51,13 @@ class Chunk:
     decisions: dict[str, Decisions]
 
 
+class PastQuotes(NamedTuple):
+    """A date's own quotes `[day, quote]` over the window of its value at risk. NaN marks one absent or flagged."""
+
+    days: Dates
+    values: Matrix
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class IndexInputs:
     """`previous` is that date's market, if anything is compared with it. `models` are those that trades simulate."""
@@ -59,17 +67,22 @@ class IndexInputs:
     previous: MarketInputs | None
     chunks: list[Chunk]
     models: list[str]
+    past: PastQuotes | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DayInputs:
-    """`problems` are those known before any computing, and `hashes` the digests of the inputs by kind."""
+    """`problems` are those known before any computing, and `hashes` the digests of the inputs by kind.
+
+    `unvalued` are the books that those problems leave a trade of unvalued, each with its currency where that is known.
+    """
 
     day: date
     indices: list[IndexInputs]
     problems: list[Problem]
     settings: Settings
     hashes: dict[str, str]
+    unvalued: set[tuple[str, str | None]]
 
 
 def digest(*parts: object) -> str:

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 
+import numpy as np
+
 from flows.daily.curve_sets import CurveSets
-from flows.daily.inputs import MarketInputs, digest, short_digests
+from flows.daily.inputs import MarketInputs, PastQuotes, digest, short_digests
+from riskengine.arrays import Matrix, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.errors import Problem
 from riskengine.lmm.correlation import MIN_CHANGES
@@ -24,6 +27,7 @@ class VolatilityPlan:
     def __init__(self, history: QuoteHistory, what: str) -> None:
         self.history, self.what, self._keys = history, what, short_digests(list(history.keys))
         self._screened = lru_cache(maxsize=16)(Screen(history).at) if history.keys else None
+        self._trusted = lru_cache(maxsize=5001)(self._trusted_row)
 
     def position(self, day: date) -> int | None:
         position, earliest = self.history.position(day) - 1, self.history.index.calendar.advance(day, -CARRY_DAYS)
@@ -36,6 +40,20 @@ class VolatilityPlan:
         quotes, problems = self._screened(position)
         message = f"there are no {self.what} quotes on {day}, so those of {quotes.day} are used."
         return quotes, [Problem("warning", "index", quotes.index.name, message)] * (quotes.day != day) + problems
+
+    def past(self, days: list[date]) -> Matrix:
+        """`[day, quote]` of the last day's quotes, with NaN for those absent or flagged."""
+        if (last := self.position(days[-1])) is None:
+            return np.empty((len(days), 0))
+        numbers = self.history.key_numbers[self.history.rows(last)]
+        return np.array([self._trusted(day)[numbers] for day in days])
+
+    def _trusted_row(self, day: date) -> Vector:
+        row = np.full(len(self.history.keys), np.nan)
+        if self._screened and (position := self.position(day)) is not None:
+            quotes, _ = self._screened(position)
+            row[self.history.key_numbers[self.history.rows(position)]] = np.where(quotes.flagged, np.nan, quotes.values)
+        return row
 
     def digest(self, day: date) -> str:
         if (found := self.on(day)) is None:
@@ -57,6 +75,7 @@ class MarketPlan:
         indices = {index.name: digest(index) for index in (self.index, *self.curves.others)}
         self._curve_keys = short_digests([(key, indices[key.rate_index]) for key in self.curves.keys])
         self._digests: dict[date, str] = {}
+        self._of_volatilities: dict[date, tuple[str, str]] = {}
 
     def has(self, day: date) -> bool:
         return self.curves.has(day)
@@ -78,6 +97,23 @@ class MarketPlan:
         past = self._past_curves(day) if len(quotes.volatilities) else None
         return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems))
 
+    def past_quotes(self, day: date, changes: int) -> PastQuotes:
+        curves = self.curves.window(day, changes + 1)
+        rates = np.full((len(curves.days), len(curves.keys)), np.nan)
+        rates[np.repeat(np.arange(len(rates)), np.diff(curves.offsets)), curves.key_numbers] = curves.values
+        own, days = curves.key_numbers[curves.rows(len(rates) - 1)], curves.days.tolist()
+        return PastQuotes(curves.days, np.hstack([rates[:, own], self.swaptions.past(days), self.caps.past(days)]))
+
+    def past_digest(self, day: date, changes: int) -> str:
+        """Of `past_quotes`, from each date's own digests, which neighbouring dates share."""
+        curves = self.curves.window(day, changes + 1)
+        return digest(self._curves_digest(curves), *map(self._volatility_digests, curves.days.tolist()))
+
+    def _volatility_digests(self, day: date) -> tuple[str, str]:
+        if day not in self._of_volatilities:
+            self._of_volatilities[day] = self.swaptions.digest(day), self.caps.digest(day)
+        return self._of_volatilities[day]
+
     def digest(self, day: date, curve_only: bool = False) -> str:
         """Of what `inputs` gives, the fixings aside, and of the settings that it is calibrated with."""
         if not self.has(day):
@@ -89,7 +125,7 @@ class MarketPlan:
             return curve
         if day not in self._digests:
             self._digests[day] = curve
-            if any(volatilities := (self.swaptions.digest(day), self.caps.digest(day))):
+            if any(volatilities := self._volatility_digests(day)):
                 past, settings = self._past_curves(day), (self.settings.screen, self.settings.sabr, self.settings.lmm)
                 self._digests[day] = digest(curve, volatilities, past and self._curves_digest(past), settings)
         return self._digests[day]

@@ -101,10 +101,13 @@ class Plan:
                 holding.earlier_inputs() if holding.looks_back else None,
                 holding.book.chunks(holding.members, day, decisions) if holding.book else [],
                 holding.book.simulated_models(holding.members, day) if holding.book else [],
+                holding.market.past_quotes(day, var.window)
+                if (var := self.settings.var) and len(holding.members)
+                else None,
             )
             for holding in self._holdings(day)
         ]
-        return DayInputs(day, indices, self._problems(day), self.settings, self._hashes(day))
+        return DayInputs(day, indices, self._problems(day), self.settings, self._hashes(day), self._unvalued(day))
 
     def _holdings(self, day: date) -> Iterator[_Holding]:
         for name, market in self.markets.items():
@@ -127,10 +130,22 @@ class Plan:
                 own["fixings"] = digest(
                     holding.previous, holding.fixings.days, holding.fixings.rates, holding.fixings.swap_rates
                 )
-                own["risk"] = digest(self.settings.sensitivities, self.settings.attribution)
+                own["risk"] = digest(self.settings.sensitivities, self.settings.attribution, self.settings.stress)
+                if var := self.settings.var:
+                    own["var"] = digest(
+                        var, holding.market.past_digest(day, var.window), sorted(map(str, self._unvalued(day)))
+                    )
                 own |= holding.book.digests(holding.members, holding.previous, day, holding.market)
             hashes |= {f"{holding.market.index.name}/{kind}": value for kind, value in own.items()}
         return hashes
+
+    def _unvalued(self, day: date) -> set[tuple[str, str | None]]:
+        books: set[tuple[str, str | None]] = {(bad.book, None) for bad in self._bad if bad.first_day <= day}
+        for name, book in self._books.items():
+            if not (name in self.markets and self.markets[name].has(day)):
+                contracts = (book.contracts[member] for member in book.members(day, day))
+                books |= {(contract.trade.book, contract.index.currency) for contract in contracts}
+        return books
 
     def _problems(self, day: date) -> list[Problem]:
         problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self._bad if bad.first_day <= day]

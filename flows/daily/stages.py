@@ -1,9 +1,9 @@
 """The stages of a date, as functions that run on a worker and touch no file."""
 
 import json
-from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import astuple, dataclass, fields, replace
 from datetime import UTC, date, datetime
 from functools import lru_cache, partial
 from typing import Any, Literal
@@ -15,6 +15,7 @@ from flows.daily import market_rows
 from flows.daily.book_rows import BookRows
 from flows.daily.inputs import Chunk, DayInputs, IndexInputs, MarketInputs, SharedBook, digest
 from flows.daily.output import Output
+from flows.daily.value_at_risk import add_value_at_risk, book_scenarios
 from flows.runtime.blocks import spread_on_cluster
 from riskengine.calibration import History, Market, calibrate
 from riskengine.dates.indices import RateIndex
@@ -29,6 +30,7 @@ from riskengine.risk.attribution import explain
 from riskengine.risk.bumps import Bumps
 from riskengine.risk.greeks import greeks
 from riskengine.risk.preparing import prepare_for_simulation
+from riskengine.risk.scenarios import Scenarios, historical_scenarios, stress_scenarios
 from riskengine.risk.step import Step
 from riskengine.settings import SMILE_MODELS, Settings
 from storage.store.schema import DAILY_TABLES, encode
@@ -45,6 +47,8 @@ class Calibrated:
     market: Market
     bumps: Bumps
     step: Step | None
+    historical: Scenarios | None
+    stressed: Scenarios | None
     output: Output
 
 
@@ -64,8 +68,7 @@ def day_graph(submit: Submit, inputs: DayInputs, book: Any, run_id: str) -> Any:
         calibrated = submit(calibrate_index, index, inputs.settings)
         outputs.append(submit(output_of, calibrated))
         outputs += [submit(value_chunk, calibrated, book, chunk, index.previous_day) for chunk in index.chunks]
-    heading = DayInputs(inputs.day, [], inputs.problems, inputs.settings, inputs.hashes)
-    return submit(finish_day, heading, run_id, *outputs)
+    return submit(finish_day, replace(inputs, indices=[]), run_id, *outputs)
 
 
 def whole_day(inputs: DayInputs, book: SharedBook, run_id: str) -> FinishedDay:
@@ -133,16 +136,28 @@ def calibrate_market(
 def calibrate_index(index: IndexInputs, settings: Settings) -> Calibrated:
     previous = market_of(index.previous, settings) if index.previous else None
     market, output = calibrate_market(index.market, settings, previous, diagnose=True, models=index.models)
-    with output.timed("moved markets"):
-        bumps, step = Bumps(market), None
+
+    @contextmanager
+    def optional(severity: Literal["warning", "error"], what: str) -> Iterator[None]:
         try:
-            step = Step(previous, market) if previous and index.chunks and settings.attribution.methods else None
+            yield
         except EngineError as error:
             output.problems.append(
-                Problem("warning", "index", market.quotes.index.name, f"there is no P&L, because {error}")
+                Problem(severity, "index", market.quotes.index.name, f"there is no {what}, because {error}")
             )
+
+    bumps, step, historical, stressed = Bumps(market), None, None, None
+    with output.timed("moved markets"):
+        with optional("warning", "P&L"):
+            step = Step(previous, market) if previous and index.chunks and settings.attribution.methods else None
+        with optional("error", "stress test"):
+            stressed, warnings = (
+                stress_scenarios(market, settings.stress) if settings.stress and index.chunks else (None, [])
+            )
+            output.problems += [Problem("warning", "index", market.quotes.index.name, each) for each in warnings]
+        historical = historical_scenarios(market, *index.past) if index.past else None
         prepare_for_simulation(bumps, step, index.models)
-    return Calibrated(market, bumps, step, output)
+    return Calibrated(market, bumps, step, historical, stressed, output)
 
 
 def output_of(calibrated: Calibrated) -> Output:
@@ -174,11 +189,29 @@ def value_chunk(calibrated: Calibrated, shared: SharedBook, chunk: Chunk, previo
             parts, wanting = explain(book, calibrated.step, values, spread)
             rows.add_pnl(parts, previous)
             report("warning", wanting)
+    valued = book.live & np.isfinite(book.worth(values, {}))
+    if scenarios := calibrated.stressed:
+        with output.timed("stress"):
+            changes, reasons = scenarios.revalued(book, spread)
+            rows.add_stress(scenarios.names, changes, valued)
+            report(
+                "error",
+                {
+                    p: f"it has no value in the stress {scenarios.names[n]!r}: {why}"
+                    for (p, n), why in reasons.items()
+                    if valued[p]
+                },
+            )
+    if calibrated.historical:
+        with output.timed("var"):
+            output.scenarios += book_scenarios(book, numbers, calibrated.bumps, calibrated.historical, valued, spread)
     return output
 
 
 def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:
     output, fingerprint = Output.merged([Output(problems=inputs.problems), *outputs]), digest(inputs.hashes)
+    if inputs.settings.var:
+        add_value_at_risk(output, inputs.settings.var, inputs.unvalued)
     problems = [astuple(problem) for problem in output.problems]
     output.add("problems", len(problems), {f.name: [row[i] for row in problems] for i, f in enumerate(fields(Problem))})
     lineage = {

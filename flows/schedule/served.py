@@ -24,9 +24,11 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.types.entrypoint import EntrypointType
 
 from flows.commands.common import check_range, choose_days, open_store
+from flows.commands.report import doubts_about, is_synthetic
 from flows.commands.run import Summary, bring_up_to_date
 from flows.commands.schedule import REQUEST, deployment_name
 from flows.daily.plan import Plan
+from flows.report.page import render_report
 from flows.runtime.orchestration import MAX_THREADS
 from flows.runtime.resources import Resources
 from flows.schedule.night import awaited, due_days, is_holiday
@@ -61,7 +63,11 @@ def daily(day: date | None = None) -> Any:
         notes = [f"{day} is a holiday, and is skipped."] * is_holiday(plan, day)
         notes += [f"It went ahead without {what}." for what in others if not curves]
         late = [f"{what} for {day} did not arrive. Add them; the next run catches up." for what in curves]
-        return _finish(bring_up_to_date(plan, store, due_days(plan, store, day), False, resources), store, notes, late)
+        summary = bring_up_to_date(plan, store, due_days(plan, store, day), False, resources)
+        if day in store.days():
+            page = render_report(store, day, doubts_about(plan, store, day, latest=False), is_synthetic(config))
+            notes.append(f"The report is {store.publish_report(day, page)}.")
+        return _finish(summary, store, notes, late)
     except EngineError as error:
         return _conclude([], str(error).split("\n"))
 

@@ -4,12 +4,14 @@ Inside the engine a smile's shape is `skew = rho nu` and `curvature = nu^2`. The
 also at a flat smile, where `rho` has no meaning.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
 
 from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.compiling import inlined, kernel
 from riskengine.errors import EngineError
 from riskengine.formulas.options import require_positive
 
@@ -64,35 +66,12 @@ class Expansion(NamedTuple):
 
     def evaluate(self, alpha: Numbers, skew: Numbers, curvature: Numbers) -> tuple[Vector, Matrix]:
         """The volatility, unchecked, and on a new first axis its derivatives to alpha, skew and curvature."""
-        reach = self.distance / alpha
-        u, w = skew * reach, curvature * reach**2
-        ratio, by_u, by_w = _x_over_z(u, w)
-        factor = 1 + self.time * (
-            (self.square * alpha + self.cross * skew) * alpha + (2 * curvature - 3 * skew**2) / 24
-        )
-        leading = self.scale * alpha / ratio
-        volatility = leading * factor
-        slopes = (
-            volatility * (1 + (u * by_u + 2 * w * by_w) / ratio) / alpha
-            + leading * self.time * (2 * self.square * alpha + self.cross * skew),
-            -volatility * by_u * reach / ratio + leading * self.time * (self.cross * alpha - skew / 4),
-            -volatility * by_w * reach**2 / ratio + leading * self.time / 12,
-        )
-        return volatility, np.stack(slopes)
+        results = _each(_evaluate, *self, alpha, skew, curvature)
+        return results[0], results[1:]
 
     def alpha(self, volatility: Numbers, skew: Numbers, curvature: Numbers) -> Vector:
         """For an expansion at the money: the smallest alpha that gives this volatility, or NaN if none does."""
-        cubic, square = self.time * self.square, self.time * self.cross * skew
-        linear, target = 1 + self.time * (2 * curvature - 3 * skew**2) / 24, volatility / self.scale
-        with np.errstate(all="ignore"):
-            alpha = target / linear
-            for _ in range(50):
-                slope = (3 * cubic * alpha + 2 * square) * alpha + linear
-                step = (((cubic * alpha + square) * alpha + linear) * alpha - target) / slope
-                if (settled := np.abs(step) <= 1e-14 * np.abs(alpha)).all():
-                    break
-                alpha = np.where(settled, alpha, alpha - step)
-        return np.where(settled & (alpha > 0) & (slope > 0), alpha, np.nan)
+        return _each(_alphas, *self, volatility, skew, curvature)[0]
 
 
 def sabr_black_volatility(
@@ -121,18 +100,77 @@ def _shape(alpha: Numbers, rho: Numbers, nu: Numbers) -> tuple[Numbers, Numbers,
     return alpha, rho * nu, nu * nu
 
 
-def _x_over_z(u: Vector, w: Vector) -> tuple[Vector, Vector, Vector]:
+@inlined
+def hagan(terms: Vector, alpha: float, skew: float, curvature: float) -> tuple[float, float, float, float]:
+    """`Expansion.evaluate` for one option, whose `terms` start with the expansion's fields."""
+    scale, distance, square, cross, time = terms[0], terms[1], terms[2], terms[3], terms[4]
+    reach = distance / alpha
+    u, w = skew * reach, curvature * reach**2
+    ratio, by_u, by_w = _x_over_z(u, w)
+    leading = scale * alpha / ratio
+    volatility = leading * (1 + time * ((square * alpha + cross * skew) * alpha + (2 * curvature - 3 * skew**2) / 24))
+    per_ratio = volatility / ratio
+    return (
+        volatility,
+        (volatility + per_ratio * (u * by_u + 2 * w * by_w)) / alpha
+        + leading * time * (2 * square * alpha + cross * skew),
+        -per_ratio * by_u * reach + leading * time * (cross * alpha - skew / 4),
+        -per_ratio * by_w * reach**2 + leading * time / 12,
+    )
+
+
+@inlined
+def solve_alpha(terms: Vector, volatility: float, skew: float, curvature: float) -> float:
+    """`Expansion.alpha` for one option, by Newton's method on the cubic."""
+    time, target = terms[4], volatility / terms[0]
+    cubic, square, linear = time * terms[2], time * terms[3] * skew, 1 + time * (2 * curvature - 3 * skew**2) / 24
+    alpha = target / linear
+    for _ in range(50):
+        slope = (3 * cubic * alpha + 2 * square) * alpha + linear
+        step = (((cubic * alpha + square) * alpha + linear) * alpha - target) / slope
+        if abs(step) <= 1e-14 * abs(alpha):
+            return alpha if alpha > 0 and slope > 0 else np.nan
+        alpha -= step
+    return np.nan
+
+
+@inlined
+def _x_over_z(u: float, w: float) -> tuple[float, float, float]:
     """Hagan's x(z)/z and its derivatives, in `u = rho z` and `w = z^2`.
 
     The logarithm in x is written as an inverse hyperbolic tangent, which loses no digits near the money.
     """
     root = np.sqrt(1 - 2 * u + w)
-    near = w < 1e-6
-    z = np.sqrt(np.where(near, 1e-6, w))
-    series = (
-        1 + u / 2 + (3 * u * u - w) / 6 + u * (5 * u * u - 3 * w) / 8 + (u * u * (35 * u * u - 30 * w) + 3 * w * w) / 40
-    )
-    ratio = np.where(near, series, 2 * np.arctanh(z / (1 + root)) / z)
     by_u = 1 / (root * (root + 1 - u))
-    by_w = np.where(near, -1 / 6 - 3 * u / 8 + (6 * w - 30 * u * u) / 40, (1 / root - ratio - u * by_u) / (2 * z * z))
-    return ratio, by_u, by_w
+    if w < 1e-6:
+        fourth = (u * u * (35 * u * u - 30 * w) + 3 * w * w) / 40
+        series = 1 + u / 2 + (3 * u * u - w) / 6 + u * (5 * u * u - 3 * w) / 8 + fourth
+        return series, by_u, -1 / 6 - 3 * u / 8 + (6 * w - 30 * u * u) / 40
+    z = np.sqrt(w)
+    ratio = 2 * np.arctanh(z / (1 + root)) / z
+    return ratio, by_u, (1 / root - ratio - u * by_u) / (2 * w)
+
+
+def _each(function: Callable[[Matrix], Matrix], *arguments: Numbers) -> Matrix:
+    """Apply a kernel to rows of broadcast arguments. Its results lie on a new first axis."""
+    rows = np.empty((*np.broadcast(*arguments).shape, len(arguments)))
+    for column, argument in enumerate(arguments):
+        rows[..., column] = argument
+    results = function(rows.reshape(-1, len(arguments)))
+    return results.reshape(len(results), *rows.shape[:-1])
+
+
+@kernel
+def _evaluate(rows: Matrix) -> Matrix:
+    out = np.empty((4, len(rows)))
+    for i in range(len(rows)):
+        out[0, i], out[1, i], out[2, i], out[3, i] = hagan(rows[i], rows[i, 5], rows[i, 6], rows[i, 7])
+    return out
+
+
+@kernel
+def _alphas(rows: Matrix) -> Matrix:
+    out = np.empty((1, len(rows)))
+    for i in range(len(rows)):
+        out[0, i] = solve_alpha(rows[i], rows[i, 5], rows[i, 6], rows[i, 7])
+    return out

@@ -6,18 +6,20 @@ others.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from riskengine.arrays import Ints, Mask, Matrix, Vector
-from riskengine.formulas.sabr import Expansion
+from riskengine.arrays import Mask, Matrix, Vector
+from riskengine.compiling import inlined, kernel
+from riskengine.formulas.sabr import Expansion, hagan, solve_alpha
 
 MAX_RHO = 0.999
 _MAX_STEPS = 200
 _DIFFERENCE = 1e-7
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Smiles:
     """Quotes to fit, as `[smile, quote]` arrays. `used` is false on padding and on quotes to ignore.
 
@@ -30,10 +32,6 @@ class Smiles:
     used: Mask
     money: Expansion
     pinned: Vector
-
-    def __getitem__(self, rows: Ints) -> "Smiles":
-        wings, money = (Expansion(*(part[rows] for part in whole)) for whole in (self.wings, self.money))
-        return Smiles(wings, self.volatilities[rows], self.used[rows], money, self.pinned[rows])
 
     @property
     def level(self) -> Vector:
@@ -49,29 +47,25 @@ class Smiles:
         return alpha, skew, curvature
 
     def errors(self, unknowns: Matrix) -> tuple[Matrix, Matrix]:
-        """Fitted less quoted volatilities, and their derivatives `[..., smile, unknown, quote]`."""
-        alpha, skew, curvature = self.parameters(unknowns)
-        fitted, slopes = self.wings.evaluate(alpha[..., None], skew[..., None], curvature[..., None])
-        if not (free := np.isnan(self.pinned)).all():
-            _, at_money = self.money.evaluate(alpha, skew, curvature)
-            slopes = slopes - slopes[0] * np.where(free, 0, at_money / at_money[0])[..., None]
-        by_skew = slopes[1] + slopes[2] * 2 * skew[..., None] / MAX_RHO**2
-        jacobian = np.stack([slopes[0] * alpha[..., None], by_skew, slopes[2]], axis=-2)
-        return (fitted - self.volatilities) * self.used, jacobian * self.used[:, None]
+        """Fitted less quoted volatilities, and their derivatives `[smile, unknown, quote]`."""
+        both = _all_errors(*self.packed, unknowns)
+        return both[:, 3], both[:, :3]
 
-    def quadratic(self, unknowns: Matrix) -> tuple[Vector, Matrix, Matrix, Matrix]:
-        """Half the sum of squared errors, its gradient, its Hessian, and the Gauss-Newton part of the Hessian."""
-        errors, jacobian = self.errors(unknowns + _DIFFERENCE * np.eye(4, 3, -1)[:, None])
-        gradients = np.einsum("dsuq,dsq->dsu", jacobian, errors)
-        gauss_newton = np.einsum("suq,svq->suv", jacobian[0], jacobian[0])
-        bend = np.einsum("dsuq,sq->sud", jacobian[1:] - jacobian[0], errors[0]) / _DIFFERENCE
-        hessian = gauss_newton + 0.5 * (bend + bend.swapaxes(1, 2))
-        return 0.5 * (errors[0] ** 2).sum(axis=1), gradients[0], hessian, gauss_newton
+    def inverse_hessians(self, unknowns: Matrix) -> Matrix:
+        """Of half the squared errors. They are zero for an unknown that is pinned, or pressed against the bound."""
+        errors, jacobian = self.errors(unknowns)
+        moved = np.stack([self.errors(unknowns + step)[1] for step in _DIFFERENCE * np.eye(3)])
+        bend = np.einsum("dsuq,sq->sud", moved - jacobian, errors) / _DIFFERENCE
+        hessians = jacobian @ jacobian.swapaxes(1, 2) + 0.5 * (bend + bend.swapaxes(1, 2))
+        pressed = (unknowns[:, 2] <= 0) & ((jacobian[:, 2] * errors).sum(axis=1) > 0)
+        movable = np.stack([np.isnan(self.pinned), np.ones_like(pressed), ~pressed], axis=1)
+        return np.linalg.inv(np.where(movable[:, :, None] & movable[:, None], hessians, np.eye(3))) * movable[:, None]
 
-    def movable(self, unknowns: Matrix, gradient: Matrix) -> Mask:
-        """Which unknowns are neither pinned nor pressed against the bound."""
-        pressed = (unknowns[:, 2] <= 0) & (gradient[:, 2] > 0)
-        return np.stack([np.isnan(self.pinned), np.ones_like(pressed), ~pressed], axis=1)
+    @cached_property
+    def packed(self) -> tuple[Matrix, Matrix]:
+        """For the kernels: each quote's expansion, volatility and whether it is used; and the same at the money."""
+        quotes = np.stack([*self.wings, self.volatilities, self.used], axis=-1)
+        return np.ascontiguousarray(quotes), np.column_stack([*self.money, self.pinned])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -95,40 +89,100 @@ def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
     `start` has the unknowns of a nearby fit, or NaN.
     """
     count, level = len(smiles.pinned), smiles.level
-    unknowns = np.stack([np.log(level / smiles.money.scale), np.zeros(count), 0.1 / (1 + smiles.money.time)], axis=1)
-    damping, converged = np.full(count, 1e-3), np.zeros(count, dtype=bool)
-    with np.errstate(all="ignore"):  # a trial may leave the expansion's range; its cost is then NaN and it is rejected
-        if start is not None:
-            unknowns = np.where(np.isfinite(smiles.errors(start)[0].sum(axis=1, keepdims=True)), start, unknowns)
-        state = smiles.quadratic(unknowns)
-        rows = np.flatnonzero(np.isfinite(state[2]).all(axis=(1, 2)))
-        for _ in range(_MAX_STEPS):
-            if not len(rows):
+    unknowns = np.column_stack([np.log(level / smiles.money.scale), np.zeros(count), 0.1 / (1 + smiles.money.time)])
+    if start is not None:
+        unknowns = np.where(np.isfinite(smiles.errors(start)[0].sum(axis=1, keepdims=True)), start, unknowns)
+    costs, converged = _fit(*smiles.packed, unknowns)
+    return SmileFit(unknowns, *smiles.parameters(unknowns), np.sqrt(2 * costs / smiles.used.sum(axis=1)), converged)
+
+
+@kernel
+def _errors(quotes: Matrix, money: Vector, unknowns: Vector, out: Matrix) -> float:
+    """Of one smile. `out` gets the derivatives to each unknown, then the errors. Returns half their squares."""
+    alpha, skew, cost = np.exp(unknowns[0]), unknowns[1], 0.0
+    curvature = unknowns[2] + (skew / MAX_RHO) ** 2
+    free, alpha_by_skew, alpha_by_curvature = 1.0, 0.0, 0.0
+    if not np.isnan(money[5]):
+        alpha = solve_alpha(money, money[5], skew, curvature)
+        _, by_alpha, by_skew, by_curvature = hagan(money, alpha, skew, curvature)
+        free, alpha_by_skew, alpha_by_curvature = 0.0, -by_skew / by_alpha, -by_curvature / by_alpha
+    for q in range(len(quotes)):
+        fitted, by_alpha, by_skew, by_curvature = hagan(quotes[q], alpha, skew, curvature)
+        used, by_excess = quotes[q, 6], by_curvature + by_alpha * alpha_by_curvature
+        out[0, q], out[2, q] = used * free * by_alpha * alpha, used * by_excess
+        out[1, q] = used * (by_skew + by_alpha * alpha_by_skew + by_excess * 2 * skew / MAX_RHO**2)
+        out[3, q] = fitted - quotes[q, 5] if used else 0.0
+        cost += 0.5 * out[3, q] ** 2
+    return cost
+
+
+@kernel
+def _all_errors(quotes: Matrix, money: Matrix, unknowns: Matrix) -> Matrix:
+    out = np.empty((len(quotes), 4, quotes.shape[1]))
+    for smile in range(len(quotes)):
+        _errors(quotes[smile], money[smile], unknowns[smile], out[smile])
+    return out
+
+
+@kernel
+def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]:
+    costs, converged = np.empty(len(quotes)), np.zeros(len(quotes), dtype=np.bool_)
+    here, there = np.empty((4, quotes.shape[1])), np.empty((4, quotes.shape[1]))
+    plain, full, trial, step = np.empty((3, 4)), np.empty((3, 4)), np.empty(3), np.empty(3)
+    for smile in range(len(quotes)):
+        own, at_money, x = quotes[smile], money[smile], unknowns[smile]
+        cost, damping, size = _errors(own, at_money, x, here), 1e-3, 1.0
+        for turn in range(_MAX_STEPS if np.isfinite(cost) else 0):
+            for u in range(3):  # Gauss-Newton's matrix, with the gradient as a last column
+                for v in range(4):
+                    plain[u, v] = full[u, v] = _dot(here[u], here[v])
+            for v in range(3 if size < 1e-2 or turn > 5 else 0):  # only the full Hessian converges quickly
+                for u in range(3):
+                    trial[u] = x[u] + _DIFFERENCE * (u == v)
+                _errors(own, at_money, trial, there)
+                for u in range(3):
+                    bend = 0.5 * (_dot(there[u], here[3]) - plain[u, 3]) / _DIFFERENCE
+                    full[u, v] += bend
+                    full[v, u] += bend
+            pinned, pressed = not np.isnan(at_money[5]), (x[2] <= 0) & (plain[2, 3] > 0)
+            if not _step(full, plain, pinned, pressed, damping, step):
+                _step(plain, plain, pinned, pressed, damping, step)
+            trial[0], trial[1], trial[2] = x[0] + step[0], x[1] + step[1], max(x[2] + step[2], 0.0)
+            size = max(abs(step[0]), abs(step[1]), abs(trial[2] - x[2]))
+            # A trial may leave the expansion's range. Its cost is then NaN, and it is rejected.
+            outcome = _errors(own, at_money, trial, there)
+            if outcome <= cost * (1 + 1e-12):
+                x[0], x[1], x[2] = trial[0], trial[1], trial[2]
+                cost, damping, here, there = outcome, damping / 10, there, here
+            else:
+                damping = max(10 * damping, 1e-3)
+            if size < 1e-9:
+                converged[smile] = True
                 break
-            active = smiles[rows]
-            cost, gradient, hessian, gauss_newton = (part[rows] for part in state)
-            movable = active.movable(unknowns[rows], gradient)
-            trial = unknowns[rows] + _step(gradient, hessian, gauss_newton, movable, damping[rows])
-            trial[:, 2] = np.maximum(trial[:, 2], 0)
-            outcome = active.quadratic(trial)
-            better = (outcome[0] <= cost * (1 + 1e-12)) & np.isfinite(outcome[2]).all(axis=(1, 2))
-            converged[rows] = np.abs(trial - unknowns[rows]).max(axis=1) < 1e-9
-            for part, new in zip((unknowns, *state), (trial, *outcome), strict=True):
-                part[rows[better]] = new[better]
-            damping[rows] = np.where(better, damping[rows] / 10, np.maximum(damping[rows] * 10, 1e-3))
-            rows = rows[~converged[rows]]
-    rms_error = np.sqrt(2 * state[0] / smiles.used.sum(axis=1))
-    return SmileFit(unknowns, *smiles.parameters(unknowns), rms_error, converged)
+        costs[smile] = cost
+    return costs, converged
 
 
-def restrict(matrix: Matrix, movable: Mask) -> Matrix:
-    """The system of the movable unknowns, with a unit equation for each of the others."""
-    return np.where(movable[:, :, None] & movable[:, None], matrix, np.eye(3))
+@inlined
+def _dot(first: Vector, second: Vector) -> float:
+    total = 0.0
+    for place in range(len(first)):
+        total += first[place] * second[place]
+    return total
 
 
-def _step(gradient: Matrix, hessian: Matrix, gauss_newton: Matrix, movable: Mask, damping: Vector) -> Matrix:
-    hessian, gauss_newton = restrict(hessian, movable), restrict(gauss_newton, movable)
-    convex = (hessian[:, 0, 0] > 0) & (np.linalg.det(hessian[:, :2, :2]) > 0) & (np.linalg.det(hessian) > 0)
-    ridge = (damping[:, None, None] + 1e-12) * (gauss_newton + 1e-30) * np.eye(3)
-    system = np.where(convex[:, None, None], hessian, gauss_newton) + ridge
-    return np.asarray(-np.linalg.solve(system, (gradient * movable)[..., None])[..., 0], dtype=np.float64)
+@inlined
+def _step(system: Matrix, plain: Matrix, pinned: bool, pressed: bool, damping: float, out: Vector) -> bool:
+    """Newton's, by elimination, without the first unknown if `pinned` and the last if `pressed`.
+
+    Returns whether the system is convex."""
+    ridge, first, last = damping + 1e-12, 0.0 if pinned else 1.0, 0.0 if pressed else 1.0
+    a = 1.0 if pinned else system[0, 0] + ridge * (plain[0, 0] + 1e-30)
+    b, c, g = first * system[0, 1], first * last * system[0, 2], first * system[0, 3]
+    d = system[1, 1] + ridge * (plain[1, 1] + 1e-30) - b * b / a
+    e, h = last * system[1, 2] - b * c / a, system[1, 3] - b * g / a
+    f = (1.0 if pressed else system[2, 2] + ridge * (plain[2, 2] + 1e-30)) - c * c / a - e * e / d
+    out[2] = -(last * system[2, 3] - c * g / a - e * h / d) / f
+    out[1] = -(h + e * out[2]) / d
+    out[0] = -(g + b * out[1] + c * out[2]) / a
+    return a > 0 and d > 0 and f > 0

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.compiling import kernel
 from riskengine.errors import EngineError
 from riskengine.hedging.swaps import Coupons, Swaps
-from riskengine.simulation.compiling import kernel
 from riskengine.simulation.elementary import exp, normal_cdf
 
 _STEP = 1e-5

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.compiling import kernel
 from riskengine.hedging.swaps import Coupons
-from riskengine.simulation.compiling import kernel
 
 
 class Line(NamedTuple):

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.compiling import LANES
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.formulas.sabr import Expansion
@@ -21,7 +22,6 @@ from riskengine.hedging.view import View, log_mean, normal_deviations
 from riskengine.lmm.swaptions import Swaptions
 from riskengine.market.legs import Legs
 from riskengine.settings import SabrSettings, SimulationSettings
-from riskengine.simulation.compiling import LANES
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Layout, Steps

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
-from riskengine.simulation.compiling import kernel
+from riskengine.compiling import kernel
 
 
 class Coupons(NamedTuple):

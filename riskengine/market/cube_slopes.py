@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import Matrix, Vector
-from riskengine.formulas.sabr_fit import MAX_RHO, restrict
+from riskengine.formulas.sabr_fit import MAX_RHO
 from riskengine.market.cube import Cube, NodeQuotes, normal_volatilities
 from riskengine.market.grid import fill
 from riskengine.market.slopes import Slopes
@@ -54,9 +54,7 @@ class _Refit:
         fitted = cube.has_shape | (cube.has_level & np.isnan(cube.quoted.money))
         self.nodes, self.unknowns = np.flatnonzero(fitted), cube.fit.unknowns[fitted[cube.fitted_nodes]]
         self.smiles = smiles = cube.quoted.smiles(self.nodes, cube.sabr)
-        _, gradient, hessian, _ = smiles.quadratic(self.unknowns)
-        movable = smiles.movable(self.unknowns, gradient)
-        self.inverse = np.linalg.inv(restrict(hessian, movable)) * movable[:, None]
+        self.inverse = smiles.inverse_hessians(self.unknowns)
 
     def by_wing(self) -> Matrix:
         """Derivatives `[smile, wing, 3]` of the fitted nodes' own parameters."""

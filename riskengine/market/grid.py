@@ -1,5 +1,7 @@
 """Linear interpolation on the axes of a grid, as weights, so that it can be differentiated and reused."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -35,6 +37,12 @@ def fill(rows: Vector, columns: Vector, known: Mask) -> sparse.csr_array:
     Neighbours count by their inverse squared distance, so a gap along one line is filled linearly, and no filled value
     leaves the range of the known ones. With nothing known, every weight is zero.
     """
+    return _fill(tuple(rows.tolist()), tuple(columns.tolist()), known.tobytes())
+
+
+@lru_cache(maxsize=32)  # the moved markets of a date share their grid
+def _fill(row_knots: tuple[float, ...], column_knots: tuple[float, ...], marks: bytes) -> sparse.csr_array:
+    rows, columns, known = np.array(row_knots), np.array(column_knots), np.frombuffer(marks, dtype=bool)
     keep = sparse.diags_array(known.astype(np.float64)).tocsr()
     if known.all() or not known.any():
         return keep

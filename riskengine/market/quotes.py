@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import compress
 
@@ -13,6 +13,14 @@ from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import INDICES, Indices, RateIndex, find_index
 from riskengine.errors import EngineError
 from riskengine.market.keys import FAMILIES, QuoteKey
+
+
+@dataclass(frozen=True, slots=True)
+class _Content:
+    day: date
+    values: bytes
+    flags: bytes
+    keys: tuple[QuoteKey, ...] = field(hash=False)  # thousands of them are slow to hash, and quick to compare
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -74,7 +82,7 @@ class Quotes:
     @property
     def content(self) -> Hashable:
         """Equal for equal quotes."""
-        return self.day, self.keys, self.values.tobytes(), self.flagged.tobytes()
+        return _Content(self.day, self.values.tobytes(), self.flagged.tobytes(), self.keys)
 
     def where(self, kept: Mask) -> "Quotes":
         keys = self.keys if kept.all() else tuple(compress(self.keys, kept.tolist()))

@@ -9,7 +9,7 @@ import numpy as np
 from riskengine.arrays import Ints
 from riskengine.dates.tenor import Tenor
 from riskengine.market.keys import ATM, CURVE_KINDS, QuoteKey
-from riskengine.settings import STANDARD_GROUPS, AttributionSettings, Group
+from riskengine.settings import STANDARD_GROUPS, AttributionSettings, Selection
 
 
 def assign_groups(keys: Sequence[QuoteKey], day: date, settings: AttributionSettings) -> tuple[list[str], Ints]:
@@ -21,9 +21,9 @@ def assign_groups(keys: Sequence[QuoteKey], day: date, settings: AttributionSett
     owners = []
     inside: dict[str, dict[int, dict[str, None]]] = {standard: {} for standard in STANDARD_GROUPS}
     for key in keys:
-        name = standard = "rates" if key.kind in CURVE_KINDS else "atm_vol" if key.strike == ATM else "smile"
+        name = standard = standard_group(key)
         for number, group in enumerate(settings.groups):
-            if group.of == standard and _takes(group, key, day):
+            if group.of == standard and takes(group, key, day):
                 name = group.name or str(key)
                 inside[standard].setdefault(number, {})[name] = None
                 break
@@ -40,7 +40,11 @@ def assign_groups(keys: Sequence[QuoteKey], day: date, settings: AttributionSett
     return names, np.array([places[name] for name in owners], dtype=np.int64)
 
 
-def _takes(group: Group, key: QuoteKey, day: date) -> bool:
+def standard_group(key: QuoteKey) -> str:
+    return "rates" if key.kind in CURVE_KINDS else "atm_vol" if key.strike == ATM else "smile"
+
+
+def takes(group: Selection, key: QuoteKey, day: date) -> bool:
     matches = any(fnmatchcase(str(key), pattern) for pattern in group.quotes)
     return matches and _within(key.expiry_years(day), group.expiries) and _within(key.tenor.years, group.tenors)
 

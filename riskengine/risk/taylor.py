@@ -17,12 +17,19 @@ def predict(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array)
     `parallel_move`.
     """
     moves = moves / BASIS_POINT
-    rates, volatilities = own_moves(numbers, parallel, moves)
+    rates, volatilities = _own_moves(numbers, parallel, moves)
     by_rate, by_volatility = _half_slopes(numbers, rates.sum(1, keepdims=True), volatilities.sum(1, keepdims=True))
     return _dense(numbers.buckets @ moves), by_rate * rates + by_volatility * volatilities
 
 
-def own_moves(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
+def predict_each(numbers: Greeks, parallel: Vector, moves: Matrix) -> Matrix:
+    """`[trade, move]`, to second order, for separate moves `[quote, move]`."""
+    rates, volatilities = _own_moves(numbers, parallel, moves / BASIS_POINT)
+    by_rate, by_volatility = _half_slopes(numbers, rates, volatilities)
+    return numbers.buckets @ moves / BASIS_POINT + by_rate * rates + by_volatility * volatilities
+
+
+def _own_moves(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
     count, buckets = len(parallel), numbers.buckets
     rates = _mean(buckets[:, :count], parallel, moves[:count])
     return rates, _mean(buckets[:, count:], np.ones(buckets.shape[1] - count), moves[count:])

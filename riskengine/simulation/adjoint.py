@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, kernel, lane_sum
+from riskengine.compiling import LANES, kernel, lane_sum
 from riskengine.simulation.engine import Estimate, Simulation, Spread
 from riskengine.simulation.evolution import sweep_order
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, kernel
+from riskengine.compiling import LANES, kernel
 
 
 def bisection_slots(count: int) -> Ints:

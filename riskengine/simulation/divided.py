@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, inlined
+from riskengine.compiling import LANES, inlined
 from riskengine.simulation.evolution import Dynamics
 
 # Shifted forwards stay between these. The lower one stands for absorption. A path that reaches the upper one, 10,000%,

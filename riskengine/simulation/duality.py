@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.compiling import LANES
 from riskengine.simulation.bridge import bisection_slots
-from riskengine.simulation.compiling import LANES
 from riskengine.simulation.engine import Estimate, Simulation
 from riskengine.simulation.numbers import Shocks, Stream
 from riskengine.simulation.regression import ExerciseRule

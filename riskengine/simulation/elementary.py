@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from riskengine.arrays import Matrix
-from riskengine.simulation.compiling import inlined, kernel
+from riskengine.compiling import inlined, kernel
 
 EXP_LIMIT = 700.0  # `exp` does not check its argument: callers keep it within this size
 _POWER_BIAS = 2.0**52 + 1023

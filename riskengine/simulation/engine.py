@@ -9,9 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.compiling import LANES
 from riskengine.errors import EngineError
 from riskengine.settings import SimulationSettings
-from riskengine.simulation.compiling import LANES
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.numbers import REPLICATES, Shocks, Stream
 

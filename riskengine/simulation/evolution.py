@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.compiling import LANES, inlined, kernel
 from riskengine.errors import EngineError
-from riskengine.simulation.compiling import LANES, inlined, kernel
 from riskengine.simulation.elementary import EXP_LIMIT, exp, rough_exp
 
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.compiling import LANES
 from riskengine.errors import EngineError
 from riskengine.simulation.bridge import Bridge
-from riskengine.simulation.compiling import LANES
 from riskengine.simulation.sobol import Words, sobol_normals, sobol_tables
 
 # Blocks are dealt in turn to this many independent replicates, whose spread gives the standard error. Under Sobol

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
-from riskengine.simulation.compiling import LANES, kernel, lane_sum
+from riskengine.compiling import LANES, kernel, lane_sum
 from riskengine.simulation.elementary import EXP_LIMIT, exp, normal_cdf
 from riskengine.simulation.strip import Strip
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
-from riskengine.simulation.compiling import LANES, inlined, kernel, lane_sum
+from riskengine.compiling import LANES, inlined, kernel, lane_sum
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.numbers import Stream
 from riskengine.simulation.swap_option import DEFLATOR, FRONT, SWAP, SwapOption

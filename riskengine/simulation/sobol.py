@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskengine.arrays import Ints, Matrix
-from riskengine.simulation.compiling import LANES, inlined, kernel
+from riskengine.compiling import LANES, inlined, kernel
 from riskengine.simulation.elementary import reverse_bits
 
 Words: TypeAlias = NDArray[np.uint32]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, kernel
+from riskengine.compiling import LANES, kernel
 from riskengine.simulation.divided import HIGHEST, LOWEST, DividedDynamics, fill_drift, project, unit_vector
 from riskengine.simulation.elementary import exp, log, rough_exp
 from riskengine.simulation.evolution import sweep_order

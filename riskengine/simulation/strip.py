@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, kernel
+from riskengine.compiling import LANES, kernel
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.swap_option import fill_deflator
 

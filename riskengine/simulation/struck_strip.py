@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Matrix
-from riskengine.simulation.compiling import LANES, kernel
+from riskengine.compiling import LANES, kernel
 from riskengine.simulation.strip import Strip
 
 RESETS = ("never", "ratchet", "sticky")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
-from riskengine.simulation.compiling import LANES, inlined, kernel
+from riskengine.compiling import LANES, inlined, kernel
 from riskengine.simulation.evolution import Dynamics
 
 SWAP, FRONT, DEFLATOR = range(3)

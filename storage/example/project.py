@@ -53,6 +53,22 @@ shift = 0.03
 paths = 8192
 seed = 1
 
+[var]
+window = 250
+confidence = [0.99, 0.975]
+
+[[stress]]
+name = "rates up 100 bp"
+moves = [{{ of = "rates", bp = 100 }}]
+
+[[stress]]
+name = "flight to quality"
+moves = [
+    {{ of = "rates", tenors = ["0D", "5Y"], bp = -100 }},
+    {{ of = "rates", tenors = ["5Y", "100Y"], bp = -50 }},
+    {{ of = "volatilities", factor = 1.3 }},
+]
+
 [[backtest]]
 name = "payer-3m10y"
 index = "USD-SOFR"

@@ -37,6 +37,7 @@ class BadTrade:
     """A row that gives no contract. It fails on every date from `first_day`."""
 
     trade_id: str
+    book: str
     first_day: date
     message: str
 
@@ -153,7 +154,9 @@ def _add(
     except Refusal:
         raise
     except EngineError as error:
-        trades.bad.append(BadTrade(trade_id, terms.get("trade_date", date.min), f"{place}: {error}"))
+        trades.bad.append(
+            BadTrade(trade_id, cells.get("book", ""), terms.get("trade_date", date.min), f"{place}: {error}")
+        )
 
 
 def _parse(field: str, cell: str, parse: Callable[[str], Any], place: str) -> Any:

@@ -32,14 +32,16 @@ class Database:
 
 
 @contextmanager
-def open_database(store: Store, first: date = date.min, last: date = date.max) -> Iterator[Database]:
-    """Each table is a view of its dates in a range.
+def open_database(
+    store: Store, first: date = date.min, last: date = date.max, daily: bool = True
+) -> Iterator[Database]:
+    """Each table is a view of its dates in a range. Without `daily`, only the backtests' tables have rows.
 
     Queries can read the store and nothing else, and can write nothing.
     """
     files: dict[str, list[str]] = {table: [] for table in SCHEMAS}
     days, left_out, empty = [], [], True
-    for part in store.parts():
+    for part in store.parts() if daily else map(store.of_backtest, store.backtests()):
         for day in part.days():
             empty = False
             if not first <= day <= last:

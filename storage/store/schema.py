@@ -10,6 +10,7 @@ from storage.store.formats import to_parquet
 
 _TEXT, _NUMBER, _COUNT, _DATE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.date32(), pa.bool_()
 _TRADE = dict.fromkeys(("trade_id", "book", "product", "rate_index", "currency"), _TEXT)
+_BOOK = {"book": _TEXT, "currency": _TEXT}
 _QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
 
 _COLUMNS = {
@@ -53,6 +54,13 @@ _COLUMNS = {
         "value": _NUMBER,
         "second_order": _NUMBER,
     },
+    "var": {
+        **_BOOK,
+        **dict.fromkeys(("confidence", "var", "expected_shortfall"), _NUMBER),
+        "scenarios": _COUNT,
+        "worst_date": _DATE,
+    },
+    "stress": {**_TRADE, "scenario": _TEXT, "pnl": _NUMBER},
     "problems": dict.fromkeys(("severity", "scope", "subject", "message"), _TEXT),
     "runs": {
         **dict.fromkeys(("version", "fingerprint", "settings", "input_hashes", "timings"), _TEXT),
@@ -61,6 +69,14 @@ _COLUMNS = {
 }
 DAILY_TABLES = tuple(_COLUMNS)
 
+_COLUMNS["risk_tests"] = {
+    **_BOOK,
+    "test": _TEXT,
+    **dict.fromkeys(("confidence", "pnl", "predicted"), _NUMBER),
+    **dict.fromkeys(("days", "exceptions"), _COUNT),
+    **dict.fromkeys(("p_value", "correlation", "distance"), _NUMBER),
+    "zone": _TEXT,
+}
 _HEDGE = {
     **dict.fromkeys(("rate_index", "currency", "strategy"), _TEXT),
     **dict.fromkeys(("frequency", "rebalances", "path"), _COUNT),

@@ -44,11 +44,12 @@ class Manifest(BaseModel):
 
 
 class Store:
-    """The daily tables. `of_backtest` gives the partitions of one backtest, which have manifests of their own."""
+    """The daily tables. What looks across dates has manifests of its own: `of_backtest` and `risk_tests` give that."""
 
     def __init__(self, location: str) -> None:
         """It changes nothing, unless the store has an older format, which it migrates."""
-        self.location, self.files, self._part = location, open_files(location), ""
+        self.location, self.files = location, open_files(location)
+        self._part = self._partition = ""
         if (version := self._format()) is None:
             if any(name.startswith("date=") for table in self.files.names("") for name in self.files.names(table)[:1]):
                 raise Refusal(
@@ -59,14 +60,20 @@ class Store:
 
     def of_backtest(self, name: str) -> "Store":
         store = copy(self)
-        store._part = f"backtest={name}/"
+        store._part = store._partition = f"backtest={name}/"
+        return store
+
+    @property
+    def risk_tests(self) -> "Store":
+        store = copy(self)
+        store._part = "risk_tests/"
         return store
 
     def backtests(self) -> list[str]:
         return [name.partition("=")[2] for name in self.files.names("_manifests") if name.startswith("backtest=")]
 
     def parts(self) -> list["Store"]:
-        return [self, *map(self.of_backtest, self.backtests())]
+        return [self, self.risk_tests, *map(self.of_backtest, self.backtests())]
 
     def create(self) -> None:
         try:
@@ -78,7 +85,7 @@ class Store:
             raise Refusal(f"the store {self.location} cannot be written: {why}. Choose another with --store.") from None
 
     def data_file(self, table: str, day: date) -> str:
-        return f"{table}/{self._part}date={day}/data.parquet"
+        return f"{table}/{self._partition}date={day}/data.parquet"
 
     def days(self) -> list[date]:
         """Those that have a manifest."""
@@ -133,6 +140,11 @@ class Store:
             finally:
                 with suppress(OSError):
                     self.files.remove(staging)
+
+    def publish_report(self, day: date, page: bytes) -> str:
+        """Returns its address."""
+        self._publish(path := f"_reports/{day}.html", page)
+        return self.files.address(path)
 
     def _format(self) -> int | None:
         try:

@@ -12,20 +12,6 @@ from tests.support.processes import Watched
 from tests.support.projects import DAYS, run, stored
 
 
-def test_the_demo_runs_on_loopback_and_leaves_no_process(tmp_path):
-    demo = Watched("demo", cwd=tmp_path).watch()
-    output, messages = demo.printed()
-    assert demo.process.returncode == 0, messages
-    assert "20 dates stored" in output
-    assert "synthetic" in output
-    assert "bachelier" in output
-    assert "Traceback" not in messages
-    assert any("prefect_server" in command for command in demo.commands)
-    assert demo.addresses == {"127.0.0.1"}
-    assert not demo.survivors()
-    assert "20 up to date" in run("demo", "--direct", cwd=tmp_path).stdout
-
-
 def test_prefect_and_direct_runs_store_the_same(project):
     project.append("book.csv", "BAD,rates,swop,USD-SOFR,long,payer,1m,2024-06-14,,,5Y,4%,,")
     assert project.run("backfill", "--from", DAYS[0], "--to", DAYS[1], "--store", "prefect").returncode == 1

@@ -31,19 +31,27 @@ def test_every_model_calibrates(dynamics, tmp_path):
         result = run("run", "--config", config, "--date", day, "--direct")
         assert result.returncode == 0, result.stderr
     sql = database(tmp_path / "store")
-    cube = "(select date, quote_id, expiry, tenor, strike, market, fitted as cube from fit where model = 'sabr' and used)"
+    cube = (
+        "(select date, quote_id, expiry, tenor, strike, market, fitted as cube from fit where model = 'sabr' and used)"
+    )
     errors = """model, round(1e4 * sqrt(avg((fitted - market) ** 2) filter (strike = 'ATM')), 2),
         round(1e4 * sqrt(avg((fitted - market) ** 2) filter (strike != 'ATM')), 2),
         round(1e4 * sqrt(avg((fitted - cube) ** 2) filter (strike != 'ATM')), 2)"""
     paths = "(select date, expiry, tenor, name as model, value as fitted, reference as market from diagnostics)"
     formula, simulated = (
         sql(f"select {errors} from {cube} join {other} using (date, {keys}) group by 1 order by 1")
-        for other, keys in (("(select date, quote_id, model, fitted from fit)", "quote_id"), (paths, "expiry, tenor, market"))
+        for other, keys in (
+            ("(select date, quote_id, model, fitted from fit)", "quote_id"),
+            (paths, "expiry, tenor, market"),
+        )
     )
     prices = sql(
         f"select model, round(avg(npv), 1), round(max(std_error), 1) from prices where date = '{DAYS[7]}' group by 1"
     )
-    print(f"{dynamics}, RMS bp at the money, away from it, and there against the cube: by formula {formula}\nsimulated {simulated}\nBermudan on {DAYS[7]} {prices}")
+    print(
+        f"{dynamics}, RMS bp at the money, away from it, and there against the cube: "
+        f"by formula {formula}\nsimulated {simulated}\nBermudan on {DAYS[7]} {prices}"
+    )
     assert sql("select count(*) from prices") == [(12 * (len(models) + 1),)]
     if dynamics == "uncertain":
         for rows, column in ((formula, 2), (formula, 3), (simulated, 3)):

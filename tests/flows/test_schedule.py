@@ -91,6 +91,10 @@ def test_the_schedule(site, tmp_path):
         state, summary = finish(start(daily, datetime(2024, 6, 19, 1, 30, tzinfo=UTC)))
         assert (state, days()) == ("COMPLETED", DAYS[1:4])
         assert "2 dates stored" in summary
+        assert (
+            f"_reports/{DAYS[3]}.html" in summary
+            and b"Delta ladder" in (project.store / f"_reports/{DAYS[3]}.html").read_bytes()
+        )
         assert "is a holiday" in finish(start(daily, datetime(2024, 6, 19, 23, tzinfo=UTC)))[1]
         assert finish(start(backfill, first=str(DAYS[4]), last=str(DAYS[6])))[0] == "COMPLETED"
         state, summary = finish(start(daily, datetime(2024, 6, 25, 23, tzinfo=UTC)))

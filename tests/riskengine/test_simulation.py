@@ -9,13 +9,13 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from riskengine import EngineError
+from riskengine.compiling import LANES
 from riskengine.formulas.options import black
 from riskengine.lmm.correlation import exponential_correlation
 from riskengine.lmm.rank import reduce_by_zeroing
 from riskengine.settings import SimulationSettings
 from riskengine.simulation import elementary, engine, sobol
 from riskengine.simulation.bridge import Bridge, bisection_slots
-from riskengine.simulation.compiling import LANES
 from riskengine.simulation.duality import duality_gap
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics

@@ -25,7 +25,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "n
 
 @cache
 def _cache_folder() -> str | None:
-    files = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    files = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     sources = b"".join(source for source in files if __name__.encode() in source) + Path(__file__).read_bytes()
     folder = cache_home() / "kernels" / hashlib.sha256(sources).hexdigest()[:16]
     try:

@@ -1,0 +1,1 @@
+"""The morning report: one page of HTML that needs no network."""

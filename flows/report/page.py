@@ -1,0 +1,63 @@
+"""Putting the report together."""
+
+from datetime import date
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from flows.report import books, exposures, hedges, market
+from flows.report.health import health
+from flows.report.source import Source
+from flows.terminal import plural
+from storage.errors import Refusal
+from storage.store.query import open_database
+from storage.store.store import Store
+
+_HISTORY = 500  # stored dates that the charts over time go back
+
+
+def render_report(store: Store, day: date, doubts: list[str], synthetic: bool = False) -> bytes:
+    """`doubts` are sentences on what the store's tables cannot say of themselves, such as that they are stale."""
+    earlier = [each for each in sorted(store.days()) if each <= day]
+    if day not in earlier:
+        raise Refusal(f"{store.location} does not hold {day}. Run that date first, or choose another with --date.")
+    with open_database(store, day, day) as today, open_database(store, earlier[-_HISTORY:][0], day) as history:
+        if day not in today.days:
+            raise Refusal(f"the files of {day} are incomplete. Run that date again.")
+        if gaps := history.left_out:
+            doubts = [
+                *doubts,
+                f"The charts leave out {plural(len(gaps), 'date')} with incomplete files, the first {gaps[0]}.",
+            ]
+        source = Source(day, today, history)
+        state = health(source, doubts)
+        makers = books.value_and_pnl, exposures.sensitivities, exposures.value_at_risk
+        sections = [make(source, currency) for currency in books.currencies(source) for make in makers]
+        sections += [
+            market.calibration(source, name)
+            for (name,) in source.rows("select distinct rate_index from curves order by 1")
+        ]
+    if any(start <= day for name in store.backtests() for start in store.of_backtest(name).days()):
+        with open_database(store, last=day, daily=False) as backtests:
+            source = Source(day, backtests, backtests)
+            sections += [
+                hedges.backtest(source, name)
+                for (name,) in source.past("select distinct backtest from hedge_summary order by 1")
+            ]
+    environment = Environment(
+        loader=PackageLoader("flows.report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters["shown"] = _shown
+    sections = [state.section, *(section for section in sections if section.parts)]
+    return (
+        environment.get_template("page.html")
+        .render(day=day, synthetic=synthetic, state=state, sections=sections, plotly=get_plotlyjs())
+        .encode()
+    )
+
+
+def _shown(value: Any, decimals: int) -> str:
+    if isinstance(value, float):
+        return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return f"{value:,}" if isinstance(value, int) else "" if value is None else str(value)

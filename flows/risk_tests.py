@@ -1,0 +1,84 @@
+"""The table `risk_tests`, which holds each book's value at risk and its predicted P&L against what then happened.
+
+It looks across dates, so it is worked out from the store after a run, for every date that the run can have changed.
+"""
+
+import uuid
+from collections import defaultdict
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from flows.daily.inputs import digest
+from riskengine.risk.measures import attribution_test, kupiec_p_value, traffic_light
+from riskengine.settings import VarSettings
+from storage.store.query import open_database
+from storage.store.schema import SCHEMAS, encode, rows
+from storage.store.store import Manifest, Store
+
+# The P&L is what the market did to yesterday's trades. Sums are in order of value, so that they repeat to the last bit.
+_DAILY = """
+    with by_method as (
+        select date, previous_date, book, currency, method,
+            coalesce(sum(value order by value) filter (factor != 'time'), 0) as pnl,
+            coalesce(sum(value order by value) filter (factor not in ('time', 'unexplained')), 0) as part
+        from pnl where factor != 'new_trades' group by all
+    ), daily as (
+        select date, previous_date, book, currency, arg_min(pnl, method) as pnl,
+            max(part) filter (method = 'taylor') as predicted
+        from by_method group by all
+    )
+    select book, currency, 'attribution' as test, null as confidence, date, pnl, predicted
+    from daily where predicted is not null
+    union all select book, currency, 'var', confidence, daily.date, pnl, -var.var
+    from daily join var using (book, currency) where var.date = previous_date
+    order by all
+"""
+_COLUMNS = [name for name in SCHEMAS["risk_tests"].names if name not in ("as_of", "run_id")]
+
+
+def refresh_risk_tests(store: Store, settings: VarSettings | None, days: list[date]) -> None:
+    """With no `settings`, what is stored for these dates is emptied."""
+    part, stored = store.risk_tests, sorted(store.days())
+    found: dict[date, list[dict[str, Any]]] = defaultdict(list)
+    if settings and (places := [place for place, day in enumerate(stored) if days[0] <= day <= days[-1]]):
+        # A date's test goes back over at most twice its number of days, so that old runs cannot reach it.
+        reach = 2 * settings.test_days
+        days = stored[places[0] : places[-1] + reach + 1]
+        with open_database(store, stored[max(places[0] - reach, 0)], days[-1]) as database:
+            daily = database.query(_DAILY).to_pylist()
+        earliest = {day: stored[max(place - reach + 1, 0)] for place, day in enumerate(stored)}
+        for _, group in groupby(daily, key=lambda row: (row["book"], row["currency"], row["confidence"])):
+            series = list(group)
+            for end, row in enumerate(series, 1):
+                if row["date"] >= days[0]:
+                    window = [
+                        each
+                        for each in series[max(end - settings.test_days, 0) : end]
+                        if each["date"] >= earliest[row["date"]]
+                    ]
+                    found[row["date"]].append(row | _figures(window, settings.test_days))
+    run_id = uuid.uuid4().hex
+    for day in days if settings else set(days) & set(part.days()):
+        columns = {name: [row.get(name) for row in found[day]] for name in _COLUMNS}
+        manifest = part.manifest(day)
+        if day in stored and not (
+            manifest
+            and manifest.fingerprint == digest(columns)
+            and not part.damaged(day, manifest)
+            and part.is_whole(day, manifest)
+        ):
+            data = encode("risk_tests", [rows("risk_tests", len(found[day]), columns)], day, run_id)
+            part.commit(day, {"risk_tests": data}, Manifest(run_id=run_id, fingerprint=digest(columns)))
+
+
+def _figures(window: list[dict[str, Any]], wanted: int) -> dict[str, Any]:
+    """With fewer days than wanted, there are counts but no verdict."""
+    (pnl, predicted), level = np.array([(row["pnl"], row["predicted"]) for row in window]).T, window[0]["confidence"]
+    days, exceptions = len(window), int((pnl < predicted).sum())
+    if level is None:
+        return {"days": days} | (attribution_test(pnl, predicted)._asdict() if days == wanted else {})
+    verdict = {"zone": traffic_light(exceptions, days, level), "p_value": kupiec_p_value(exceptions, days, level)}
+    return {"days": days, "exceptions": exceptions} | (verdict if days == wanted else {})
