@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-dev
 validate: $(VENV)/.installed-dev
 	$(BIN)/pytest -m "year or not year" -s tests/flows/test_real_*.py
 
-benchmark: $(VENV)/.installed-dev
+benchmark: $(VENV)/.installed-dev .venv-financepy/.installed
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
@@ -33,3 +33,9 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+# FinancePy is a benchmark's peer under the GPL, and never a dependency.
+.venv-financepy/.installed:
+	$(PYTHON) -m venv .venv-financepy
+	.venv-financepy/bin/python -m pip install --quiet financepy==1.1.2
+	touch $@

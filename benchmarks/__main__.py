@@ -4,7 +4,7 @@ from importlib import import_module
 
 from benchmarks.harness import MissingPeer
 
-CASES = ("paths", "europeans", "bermudan_risk", "hedging", "reading")
+CASES = ("paths", "bermudan", "europeans", "cube", "bermudan_risk", "hedging", "reading", "scaling", "year")
 
 
 def main(names: list[str]) -> int:

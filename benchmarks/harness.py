@@ -18,11 +18,13 @@ class Ratio:
 
     what: str
     value: float
-    target: float
+    target: float | None
     evidence: str
     at_most: bool = False
 
     def __str__(self) -> str:
+        if self.target is None:
+            return f"{self.what}: {self.value:.3g}\n    {self.evidence}"
         met = self.value <= self.target if self.at_most else self.value >= self.target
         target = f"target {'at most' if self.at_most else 'at least'} {self.target:g}, {'met' if met else 'MISSED'}"
         return f"{self.what}: {self.value:.3g} ({target})\n    {self.evidence}"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.financepy_driver import run_financepy
 from benchmarks.harness import Ratio, require_same, timed
 from benchmarks.quantlib_driver import run_driver
 from riskengine.arrays import Matrix, Vector
@@ -21,7 +22,9 @@ def regular_dynamics(count: int, accrual: float) -> Dynamics:
     """Lognormal forwards with a volatility of 20%, one fixing at the end of each step."""
     steps = np.arange(1, count + 1)
     factors = reduce_by_zeroing(exponential_correlation(accrual * steps, 0.5, 0.1), 3)
-    loadings = np.tile(0.2 * accrual**0.5 * factors, (count, 1, 1))
+    loadings = (
+        0.2 * accrual**0.5 * factors[np.maximum(steps - steps[:, None], 0)]
+    )  # by the time left, as FinancePy needs
     forwards, accruals = np.linspace(0.03, 0.045, count), np.full(count, accrual)
     return Dynamics(forwards, accruals, 0.0, accrual * steps, bisection_slots(count), loadings, steps)
 
@@ -29,15 +32,23 @@ def regular_dynamics(count: int, accrual: float) -> Dynamics:
 def run() -> Iterator[Ratio]:
     dynamics = regular_dynamics(40, 0.25)
 
-    def last_bond(paths: Matrix, shocks: Matrix) -> Vector:
+    def bond_and_caplet(paths: Matrix, shocks: Matrix) -> Vector:
         fixings = paths[dynamics.lifetimes, dynamics.lifetimes - 1]
-        return (1 / (1 + 0.25 * fixings).prod(axis=0)).sum(keepdims=True)
+        bonds = 1 / (1 + 0.25 * fixings).prod(axis=0)
+        return np.array([bonds.sum(), bonds @ np.maximum(fixings[-1] - dynamics.forwards[-1], 0)])
 
-    ours, estimate = timed(lambda: Simulation(dynamics, SimulationSettings(paths=_PATHS)).average(last_bond))
-    theirs, value, error = min(run_driver(dynamics, "paths", kind, _PATHS) for kind in ("mersenne", "sobol"))
-    require_same("the last bond", estimate.values[0], value, 4 * error)
-    evidence = (
-        f"{1e6 * ours / _PATHS:.2f} against {1e6 * theirs / _PATHS:.1f} microseconds a path; "
-        f"last bond {estimate.values[0]:.5f} and {value:.5f}"
+    seconds, estimate = timed(lambda: Simulation(dynamics, SimulationSettings(paths=_PATHS)).average(bond_and_caplet))
+
+    def beside(
+        peer: str, target: float, what: str, ours: float, paths: int, theirs: tuple[float, float, float]
+    ) -> Ratio:
+        require_same(what, ours, theirs[1], 4 * theirs[2])
+        here, there = 1e6 * seconds / _PATHS, 1e6 * theirs[0] / paths
+        evidence = f"{here:.2f} against {there:.1f} microseconds a path; {what} {ours:.5f} and {theirs[1]:.5f}"
+        return Ratio(f"speed over {peer}", there / here, target, evidence)
+
+    quickest = min(run_driver(dynamics, "paths", kind, _PATHS) for kind in ("mersenne", "sobol"))
+    yield beside("QuantLib's C++", 10, "the last bond", estimate.values[0], _PATHS, quickest)
+    yield beside(
+        "FinancePy", 35, "the last caplet", estimate.values[1], _PATHS // 4, run_financepy(dynamics, _PATHS // 4)
     )
-    yield Ratio("speed over QuantLib's C++", theirs / ours, 10, evidence)
