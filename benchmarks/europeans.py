@@ -51,7 +51,7 @@ def run() -> Iterator[Ratio]:
             quote.setValue(level)
         return prices, delta
 
-    (ours, numbers), (theirs, (prices, delta)) = timed(lambda: here(market)), timed(there, repeats=3)
+    (ours, numbers), (theirs, (prices, delta)) = timed(lambda: here(market), repeats=20), timed(there, repeats=3)
     require_same("the book's value", 1e7 * numbers.values.values.sum(), prices.sum(), 1e-5 * prices.sum())
     # QuantLib holds each option's volatility, where ours slides along the smile.
     require_same("the book's delta", numbers.buckets[:, : len(oracle.quotes)].sum(), delta, 0.1 * delta)

@@ -77,7 +77,7 @@ Estimate bermudan(const ext::shared_ptr<MarketModel>& model, Size paths, Size tr
         evolution.numberOfRates(), ext::make_shared<PlainVanillaPayoff>(Option::Call, strike));
     BermudanSwaptionExerciseValue swap(evolution.rateTimes(), payoffs);
     NothingExerciseValue control(evolution.rateTimes());
-    MultiStepNothing waiting(evolution);
+    MultiStepNothing waiting(evolution, 1, evolution.numberOfSteps());
     SwapForwardBasisSystem basis(evolution.rateTimes(), evolution.evolutionTimes());
 
     LogNormalFwdRatePc trainer(model, MTBrownianGeneratorFactory(2), numeraires);

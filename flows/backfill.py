@@ -7,10 +7,13 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+from flows.daily.finishing import FinishedDay
+from flows.daily.graph import day_graph, whole_day
 from flows.daily.inputs import SharedBook
 from flows.daily.plan import Plan
-from flows.daily.stages import FinishedDay, day_graph, decide_exercises, whole_day
+from flows.daily.valuing import decide_exercises
 from flows.runtime.job import Job, Reported
+from flows.runtime.orchestration import MAX_THREADS
 from riskengine.errors import EngineError, Problem
 from riskengine.products.contract import Decision
 from riskengine.simulation.warm_up import warm_up
@@ -38,15 +41,16 @@ class Backfill:
 
     def run(self, days: list[date]) -> list[DayOutcome]:
         self.store.create()
-        if any(contract.simulated_until > days[0] for contract in self.plan.book.contracts):
+        if any(contract.simulated_until > days[0] for contract in self.plan.contracts):
             self.job.result(
                 self.job.submit(warm_up, self.plan.settings.lmm.factors)
             )  # or each worker would compile for itself
         decisions = self.job.start("decide exercises", "past exercises", partial(self._decide, days)).result()
-        fan_out = len(days) < 4 * self.job.workers
+        # Tasks to a date: about four a worker over the dates that are under way at once.
+        width = -(-4 * self.job.workers // min(len(days), MAX_THREADS))
 
         def run_day(day: date) -> DayOutcome:
-            outcome = self._run_day(day, decisions, fan_out)
+            outcome = self._run_day(day, decisions, width)
             if outcome.errors:
                 raise Reported(f"{outcome.errors[0].subject}: {outcome.errors[0].message}", outcome)
             return outcome
@@ -64,10 +68,12 @@ class Backfill:
                 decisions[trade_id][day] = decision
         return decisions
 
-    def _run_day(self, day: date, decisions: dict[str, Any], fan_out: bool) -> DayOutcome:
+    def _run_day(self, day: date, decisions: dict[str, Any], width: int) -> DayOutcome:
         try:
             arguments = self.plan.inputs(day, decisions), self.book, self.job.run_id
-            task = day_graph(self.job.submit, *arguments) if fan_out else self.job.submit(whole_day, *arguments)
+            task = (
+                day_graph(self.job.submit, *arguments, width) if width > 1 else self.job.submit(whole_day, *arguments)
+            )
             finished: FinishedDay = self.job.result(task)
             self.store.commit(day, finished.files, finished.manifest)
         except Exception as error:  # a dead worker, a full disk or a bug: the other dates go on

@@ -47,7 +47,7 @@ def trade_problems(plan: Plan) -> Iterator[Problem]:
         }
         for name, m in plan.markets.items()
     }
-    for contract in plan.book.contracts:
+    for contract in plan.contracts:
         trade_id, market = contract.trade.trade_id, plan.markets.get(contract.index.name)
         lacks = [(True, f"{contract.index.name} has no curve quotes. Add them.")]
         if market and len(market.curves.days):

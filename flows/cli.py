@@ -11,6 +11,7 @@ import typer
 
 import riskengine
 from flows.runtime.ending import end_on_signals
+from flows.runtime.memory import collect_less_often
 from flows.runtime.resources import Resources
 from flows.terminal import Format, say
 from riskengine.errors import EngineError
@@ -215,6 +216,7 @@ def report(
 
 def main() -> None:
     end_on_signals()
+    collect_less_often()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # this process only coordinates
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a trade's name may be outside the terminal's encoding

@@ -11,21 +11,35 @@ if TYPE_CHECKING:
     from riskengine.errors import EngineError
     from riskengine.market.fixings import Fixings
     from riskengine.market.quotes import Quotes
-    from riskengine.pricing.book import price
+    from riskengine.pricing.book import Price, Valuation, price
     from riskengine.products.trade import Trade
     from riskengine.settings import Settings
 
 __version__ = "0.1.0"
-__all__ = ["EngineError", "Fixings", "History", "Market", "Quotes", "Settings", "Trade", "calibrate", "price"]
+__all__ = [
+    "EngineError",
+    "Fixings",
+    "History",
+    "Market",
+    "Price",
+    "Quotes",
+    "Settings",
+    "Trade",
+    "Valuation",
+    "calibrate",
+    "price",
+]
 
 _HOMES = {
     "EngineError": "errors",
     "Fixings": "market.fixings",
     "History": "calibration",
     "Market": "calibration",
+    "Price": "pricing.book",
     "Quotes": "market.quotes",
     "Settings": "settings",
     "Trade": "products.trade",
+    "Valuation": "pricing.book",
     "calibrate": "calibration",
     "price": "pricing.book",
 }

@@ -16,6 +16,9 @@ from riskengine.formulas.options import black, implied_black_volatility
 __all__ = ["CreditCurve"]
 
 
+__all__ = ["CreditCurve"]
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class CreditCurve:
     """Premium periods that run on from today: their ends in years, their accruals, and both curves at their ends.

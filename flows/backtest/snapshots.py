@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flows.daily.calibrating import calibrate_market, market_of
 from flows.daily.inputs import MarketInputs, code_digest
 from flows.daily.market_plan import MarketPlan
 from flows.daily.output import Output
-from flows.daily.stages import calibrate_market, market_of
 from riskengine.dates.calendar import as_dates, years_from
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.tenor import Tenor, is_tenor

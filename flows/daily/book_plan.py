@@ -1,17 +1,17 @@
 """Which of an index's trades each date holds, and which fixings and past markets they need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
 
-from flows.daily.inputs import Chunk, SharedBook, digest, short_digests
+from flows.daily.inputs import Chunk, digest, short_digests
 from flows.daily.market_plan import MarketPlan
 from riskengine.arrays import Ints
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
 from riskengine.market.fixings import Fixings
-from riskengine.products.contract import Decisions
+from riskengine.products.contract import Contract, Decisions
 from riskengine.settings import SMILE_MODELS
 
 # Trades to a task. The sizes do not depend on the cluster, and so neither do the results.
@@ -21,9 +21,9 @@ _FORMULA_CHUNK, _SIMULATED_CHUNK = 1000, 4
 class BookPlan:
     """Its methods take and give `members`: places in its own list of contracts."""
 
-    def __init__(self, book: SharedBook, index: RateIndex) -> None:
-        self.positions = np.flatnonzero([contract.index == index for contract in book.contracts])
-        self.contracts = [book.contracts[position] for position in self.positions]
+    def __init__(self, contracts: Sequence[Contract], index: RateIndex) -> None:
+        self.positions = np.flatnonzero([contract.index == index for contract in contracts])
+        self.contracts = [contracts[position] for position in self.positions.tolist()]
         self._first_days = as_dates([contract.first_day for contract in self.contracts])
         self._last_days = as_dates([contract.last_day for contract in self.contracts])
         self._simulated_until = as_dates([contract.simulated_until for contract in self.contracts])
@@ -53,7 +53,9 @@ class BookPlan:
         """By earlier exercise date, the members that it decides on."""
         rows = np.isin(self._exercise_members, members) & (self._exercise_days < np.datetime64(day))
         days, deciding = self._exercise_days[rows], self._exercise_members[rows]
-        return {past.item(): deciding[days == past] for past in np.unique(days)}
+        order = np.argsort(days, kind="stable")
+        distinct, firsts = np.unique(days[order], return_index=True)
+        return dict(zip(distinct.tolist(), np.split(deciding[order], firsts[1:]), strict=False))
 
     def digests(self, members: Ints, previous: date, day: date, market: MarketPlan) -> dict[str, str]:
         exercises = self.past_exercises(members, day)

@@ -4,6 +4,7 @@ It reads nothing else, so a digest of these says if a date is stale.
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -17,16 +18,33 @@ from riskengine.arrays import Dates, Ints, Matrix
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
+from riskengine.products.catalogue import resolve
 from riskengine.products.contract import Contract, Decisions
 from riskengine.settings import Settings
 
+_MOST_RESOLVED = 25_000
 
-@dataclass(frozen=True, slots=True, eq=False)
+
 class SharedBook:
-    """Sent to the cluster once a run. Dates refer to its contracts by position."""
+    """Sent to the cluster once a run. Dates refer to its trades by position.
 
-    contracts: list[Contract]
-    places: dict[str, str]
+    It holds their terms alone, which are a small part of their contracts' size. A worker resolves those that it meets.
+    """
+
+    def __init__(self, contracts: Sequence[Contract], places: dict[str, str]) -> None:
+        self.trades, self.places = [contract.trade for contract in contracts], places
+        self._indices = {contract.index.name: contract.index for contract in contracts}
+        self._resolved: dict[int, Contract] = {}
+
+    def contracts(self, positions: Ints) -> list[Contract]:
+        if len(self._resolved) > _MOST_RESOLVED:
+            self._resolved = {}
+        known = self._resolved
+        known |= {p: resolve(self.trades[p], self._indices) for p in positions.tolist() if p not in known}
+        return [known[position] for position in positions.tolist()]
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_resolved": {}}
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -123,11 +123,11 @@ class MarketPlan:
         )
         if curve_only:
             return curve
-        if day not in self._digests:
-            self._digests[day] = curve
-            if any(volatilities := self._volatility_digests(day)):
-                past, settings = self._past_curves(day), (self.settings.screen, self.settings.sabr, self.settings.lmm)
-                self._digests[day] = digest(curve, volatilities, past and self._curves_digest(past), settings)
+        if not any(volatilities := self._volatility_digests(day)):
+            return curve
+        if day not in self._digests:  # several threads ask at once, so it is set in one step
+            past, settings = self._past_curves(day), (self.settings.screen, self.settings.sabr, self.settings.lmm)
+            self._digests[day] = digest(curve, volatilities, past and self._curves_digest(past), settings)
         return self._digests[day]
 
     def _curves_digest(self, curves: QuoteHistory) -> str:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from riskengine.arrays import Vector
 from riskengine.errors import Problem
-from storage.store.schema import joined, rows
+from storage.store.schema import Part, joined, packed, rows
 
 
 class BookScenarios(NamedTuple):
@@ -26,13 +26,13 @@ class BookScenarios(NamedTuple):
 
 @dataclass(slots=True)
 class Output:
-    tables: dict[str, list[pa.Table]] = field(default_factory=lambda: defaultdict(list))
+    tables: dict[str, list[Part]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
     scenarios: list[BookScenarios] = field(default_factory=list)
     seconds: Counter[str] = field(default_factory=Counter)
 
     def add(self, table: str, count: int, columns: Mapping[str, Any]) -> None:
-        self.tables[table].append(rows(table, count, columns))
+        self.tables[table].append(packed(rows(table, count, columns)))
 
     def whole(self, table: str) -> pa.Table:
         return joined(table, self.tables[table])

@@ -9,7 +9,7 @@ import numpy as np
 from flows.daily.book_plan import BookPlan
 from flows.daily.inputs import Chunk, DayInputs, IndexInputs, MarketInputs, SharedBook, code_digest, digest
 from flows.daily.market_plan import MarketPlan
-from riskengine.arrays import Ints
+from riskengine.arrays import Ints, Mask
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.products.contract import Decisions
@@ -52,7 +52,7 @@ class Plan:
                 raise Refusal(f"{entry.name} is to be discounted on {entry.discount}, which has no quotes. Add them.")
         self.project = project
         self.settings, self.notes = project.settings, trades.notes + data.notes
-        self.book, self._bad = SharedBook(trades.contracts, trades.places), trades.bad
+        self.contracts, self.book, self._bad = trades.contracts, SharedBook(trades.contracts, trades.places), trades.bad
         self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}
         for market in self.markets.values():
             if market.index.discount and len(market.curves.days) and not market.curves.others:
@@ -60,7 +60,7 @@ class Plan:
                     f"{market.index.name} is discounted on its own curve, as {market.index.discount} has no quotes."
                 )
         traded = sorted({contract.index for contract in trades.contracts}, key=lambda index: index.name)
-        self._books = {index.name: BookPlan(self.book, index) for index in traded}
+        self._books = {index.name: BookPlan(self.contracts, index) for index in traded}
         self.days: list[date] = sorted({day for index in data.indices.values() for day in index.curves.days.tolist()})
 
     @classmethod
@@ -79,18 +79,22 @@ class Plan:
 
     def exercise_inputs(self, days: Iterable[date]) -> Iterator[tuple[MarketInputs, Chunk]]:
         """The past markets that these dates' options are decided on, each with some of those options."""
-        wanted: dict[tuple[str, date], Ints] = {}
-        for day in days:
-            for holding in self._holdings(day):
-                for past, members in (
-                    holding.book.past_exercises(holding.members, day) if holding.book else {}
-                ).items():
-                    key = holding.market.index.name, past
-                    wanted[key] = np.union1d(wanted.get(key, members), members)
+        held: dict[str, tuple[Mask, date]] = {}
+        for day in sorted(days):
+            for name, book in self._books.items():
+                if name in self.markets and self.markets[name].has(day):
+                    present = held[name][0] if name in held else np.zeros(len(book.contracts), dtype=bool)
+                    present[book.members(self.markets[name].previous_day(day), day)] = True
+                    held[name] = present, day
+        wanted = {
+            (name, past): members
+            for name, (present, last) in held.items()
+            for past, members in self._books[name].past_exercises(np.flatnonzero(present), last).items()
+        }
         for (name, past), members in wanted.items():
             market, book = self.markets[name], self._books[name]
             for chunk in book.chunks(members, past, {}) if market.has(past) else ():
-                simulated = any(self.book.contracts[position].simulated_until > past for position in chunk.positions)
+                simulated = any(self.contracts[position].simulated_until > past for position in chunk.positions)
                 yield market.inputs(past, Fixings(), curve_only=not simulated), chunk
 
     def inputs(self, day: date, decisions: Mapping[str, Decisions]) -> DayInputs:

@@ -28,7 +28,7 @@ def book_scenarios(
     assert settings.var is not None
     changes, approximated = (
         np.full((len(valued), len(scenarios.names)), np.nan),
-        numbers.simulated & (settings.var.simulated != "full"),
+        valued & numbers.simulated & (settings.var.simulated != "full"),
     )
     if len(scenarios.names) == settings.var.window:
         if approximated.any():

@@ -48,6 +48,7 @@ def dask_client(resources: Resources, project: Project) -> Iterator[Client]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
+            preload=["flows.runtime.memory"],
             local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="riskengine-dask-")),
             silence_logs=logging.CRITICAL,
         )

@@ -18,7 +18,7 @@ def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
     An index counts if it has live trades, or had quotes on its previous business day.
     """
     curves, others = [], []
-    traded = {c.index.name for c in plan.book.contracts if c.first_day <= day < c.last_day}
+    traded = {c.index.name for c in plan.contracts if c.first_day <= day < c.last_day}
     for name, market in plan.markets.items():
         calendar, fixings = market.index.calendar, market.data.fixings
         if not calendar.is_open(day):

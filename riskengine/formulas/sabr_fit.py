@@ -129,21 +129,24 @@ def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]
     costs, converged = np.empty(len(quotes)), np.zeros(len(quotes), dtype=np.bool_)
     here, there = np.empty((4, quotes.shape[1])), np.empty((4, quotes.shape[1]))
     plain, full, trial, step = np.empty((3, 4)), np.empty((3, 4)), np.empty(3), np.empty(3)
+    bend = np.empty((3, 3))
     for smile in range(len(quotes)):
+        bend[:] = 0.0
         own, at_money, x = quotes[smile], money[smile], unknowns[smile]
         cost, damping, size = _errors(own, at_money, x, here), 1e-3, 1.0
         for turn in range(_MAX_STEPS if np.isfinite(cost) else 0):
-            for u in range(3):  # Gauss-Newton's matrix, with the gradient as a last column
-                for v in range(4):
-                    plain[u, v] = full[u, v] = _dot(here[u], here[v])
-            for v in range(3 if size < 1e-2 or turn > 5 else 0):  # only the full Hessian converges quickly
-                for u in range(3):
-                    trial[u] = x[u] + _DIFFERENCE * (u == v)
-                _errors(own, at_money, trial, there)
-                for u in range(3):
-                    bend = 0.5 * (_dot(there[u], here[3]) - plain[u, 3]) / _DIFFERENCE
-                    full[u, v] += bend
-                    full[v, u] += bend
+            # Only the full Hessian converges quickly. Far from the optimum it is no help, and near it hardly changes.
+            if (size < 1e-2 or turn > 5) and (size > 1e-3 or bend[1, 1] == 0):
+                for v in range(3):
+                    for u in range(3):
+                        trial[u] = x[u] + _DIFFERENCE * (u == v)
+                    _errors(own, at_money, trial, there)
+                    for u in range(3):
+                        bend[u, v] = (_dot(there[u], here[3]) - _dot(here[u], here[3])) / _DIFFERENCE
+            for u in range(3):  # Gauss-Newton's matrix and the Hessian, with the gradient as a last column
+                for v in range(u, 4):
+                    plain[u, v] = _dot(here[u], here[v])
+                    full[u, v] = plain[u, v] + (0.5 * (bend[u, v] + bend[v, u]) if v < 3 else 0.0)
             pinned, pressed = not np.isnan(at_money[5]), (x[2] <= 0) & (plain[2, 3] > 0)
             if not _step(full, plain, pinned, pressed, damping, step):
                 _step(plain, plain, pinned, pressed, damping, step)

@@ -11,12 +11,6 @@ def rate_shares(forwards: Matrix, accruals: Matrix) -> Matrix:
     return accruals / growth * growth.prod(axis=-1, keepdims=True) / accruals.sum(axis=-1, keepdims=True)
 
 
-def elasticities(forwards: Matrix, accruals: Matrix) -> Matrix:
-    """What `rate_shares` are to normal volatilities, these are to Black's."""
-    rate = ((1 + accruals * forwards).prod(axis=-1, keepdims=True) - 1) / accruals.sum(axis=-1, keepdims=True)
-    return rate_shares(forwards, accruals) * forwards / rate
-
-
 def annualise(parts: Matrix, correlation: float = 1.0) -> Vector:
     """`parts` are the periods' volatilities times their shares, and `correlation` is that between any two of them."""
     return np.sqrt(correlation * parts.sum(axis=-1) ** 2 + (1 - correlation) * (parts**2).sum(axis=-1))

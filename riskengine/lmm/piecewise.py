@@ -41,10 +41,9 @@ class PiecewiseFit:
 
     def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
         valued, count = self._valued(targets), len(self.unknowns)
-        by_volatility = (
-            (valued.weighted @ self.factors.T * targets.swaptions.exposures).swapaxes(0, 1).reshape(count, -1)
-        )
-        choice = sparse.eye_array(count, format="csr")[self.places[: len(valued.weighted)].ravel()]
+        by_cell = valued.weighted.reshape(count, -1, valued.cells).swapaxes(1, 2) @ self.factors.T
+        by_volatility = (by_cell * targets.swaptions.exposures[:, None]).reshape(count, -1)
+        choice = sparse.eye_array(count, format="csr")[self.places[: valued.cells].ravel()]
         return 2 * valued.slopes[:, None] * (by_volatility @ choice), -np.eye(count)
 
     def pull_back(self, by_vector: Matrix) -> Vector:

@@ -114,16 +114,20 @@ class Valued:
 
     def __init__(self, swaptions: Swaptions, times: Vector, vectors: Matrix) -> None:
         self.swaptions, self.shape = swaptions, vectors.shape
-        cells = min(int(np.searchsorted(times, swaptions.expiries.max())), len(vectors))  # later ones play no part
-        rates = swaptions.exposures @ vectors[:cells]
-        self.weighted = swaptions.durations(times[: cells + 1]).T[:, :, None] * rates
-        self.variances = np.einsum("csf,csf->s", self.weighted, rates)
+        cells = self.cells = min(
+            int(np.searchsorted(times, swaptions.expiries.max())), len(vectors)
+        )  # later ones play no part
+        # As `[swaption, factor, cell]`, so that each sum over forwards or swaptions is one large product of matrices.
+        rates = swaptions.exposures @ vectors[:cells].transpose(1, 2, 0).reshape(self.shape[1], -1)
+        durations = swaptions.durations(times[: cells + 1])[:, None]
+        self.weighted = (rates.reshape(len(rates), -1, cells) * durations).reshape(rates.shape)
+        self.variances = np.einsum("sk,sk->s", self.weighted, rates)
         self.volatilities, self.slopes, _ = swaptions.normal_volatilities(self.variances)
 
     def pull_back(self, by_volatility: Vector) -> Matrix:
         """Turn derivatives to the normal volatilities into derivatives to the vectors."""
         by_vector = np.zeros(self.shape)
-        by_vector[: len(self.weighted)] = (
-            2 * (self.swaptions.exposures.T * (by_volatility * self.slopes)) @ self.weighted
-        )
+        sums = 2 * (self.swaptions.exposures.T * (by_volatility * self.slopes)) @ self.weighted
+        by_cell = sums.reshape(*self.shape[1:], -1).transpose(2, 0, 1)
+        by_vector[: len(by_cell)] = by_cell
         return by_vector

@@ -96,8 +96,7 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     name, sabr = quotes.index.name, settings.sabr
     if not len(quotes):
         raise EngineError(f"{name} has no swaption volatilities for {quotes.day}. Add them to a [[market]] source.")
-    same = start and (start.quotes.day, start.quotes.keys) == (quotes.day, quotes.keys)
-    grid = start.grid if start and same else swaption_grid(quotes.index, quotes.day, quotes.keys)
+    grid = swaption_grid(quotes.layout)
     legs = Legs(grid.swaps, curve)
     quoted, problems = _usable(grid, quotes, legs.par_rates, settings)
     levels = quoted.money

@@ -49,10 +49,10 @@ class Fixings:
         """What one unit compounds to over each period. The fixing of a period's end date is not used."""
         if not (running := ends > starts).any():
             return np.ones(len(starts))
-        last = ends[running].max()
-        days = index.calendar.between(starts[running].min().item(), last.item())
+        starts, ends, growth = starts[running], ends[running], np.ones(len(starts))
+        days = index.calendar.between(starts.min().item(), (last := ends.max()).item())
         known = np.isin(days, self.days)
-        first_row, end_row = np.searchsorted(days, starts), np.searchsorted(days, np.maximum(starts, ends))
+        first_row, end_row = np.searchsorted(days, starts), np.searchsorted(days, ends)
         gaps = np.append(0, np.cumsum(~known))
         for period in np.flatnonzero(gaps[end_row] > gaps[first_row])[:1]:
             rows = slice(first_row[period], end_row[period])
@@ -61,7 +61,8 @@ class Fixings:
         rates[known] = self.rates[np.searchsorted(self.days, days[known])]
         accruals = np.diff(np.append(days, last)).astype(np.float64) / index.days_per_year
         logs = np.append(0.0, np.cumsum(np.log1p(rates * accruals)))
-        return np.exp(logs[end_row] - logs[first_row])
+        growth[running] = np.exp(logs[end_row] - logs[first_row])
+        return growth
 
 
 def _missing(index: RateIndex, days: Dates) -> EngineError:

@@ -6,18 +6,23 @@ import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector, total_by
 
+_FAR = 512.0  # years, which is more than the calendars span
+
 
 class Interpolation:
     """Linear, or if `smooth` a natural cubic spline. Past the last pillar, the forward rate there carries on."""
 
     def __init__(self, times: Vector, smooth: bool) -> None:
         self.knots, self.smooth = np.append(0.0, times), smooth and len(times) > 1
-        self.gaps = np.diff(self.knots)
+        self.gaps, self._extended = np.diff(self.knots), np.concatenate([[-_FAR], self.knots, self.knots[-1:] + _FAR])
 
     def values(self, pillars: Matrix, times: Vector) -> Vector:
         """Leading axes of `pillars` are kept."""
-        lower, share = self._locate(times)
         knots = np.concatenate([np.zeros((*pillars.shape[:-1], 1)), pillars], axis=-1)
+        if knots.ndim == 1 and not self.smooth:  # the usual case, and three times as quick
+            beyond = -_FAR * knots[1] / self.gaps[0], knots[-1] + _FAR * (knots[-1] - knots[-2]) / self.gaps[-1]
+            return np.interp(times, self._extended, np.concatenate([beyond[:1], knots, beyond[1:]]))
+        lower, share = self._locate(times)
         values = knots[..., lower] * (1 - share) + knots[..., lower + 1] * share
         if self.smooth:
             bends, (left, right) = knots @ self._bends.T, self._bend_weights(lower, share)

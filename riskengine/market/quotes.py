@@ -16,10 +16,11 @@ from riskengine.market.keys import FAMILIES, QuoteKey
 
 
 @dataclass(frozen=True, slots=True)
-class _Content:
+class QuoteLayout:
+    """What is quoted on a date, without the values."""
+
+    index: RateIndex
     day: date
-    values: bytes
-    flags: bytes
     keys: tuple[QuoteKey, ...] = field(hash=False)  # thousands of them are slow to hash, and quick to compare
 
 
@@ -80,9 +81,13 @@ class Quotes:
         return replace(self, keys=self.keys + later.keys, values=values, flagged=flagged)
 
     @property
+    def layout(self) -> QuoteLayout:
+        return QuoteLayout(self.index, self.day, self.keys)
+
+    @property
     def content(self) -> Hashable:
         """Equal for equal quotes."""
-        return _Content(self.day, self.values.tobytes(), self.flagged.tobytes(), self.keys)
+        return self.layout, self.values.tobytes(), self.flagged.tobytes()
 
     def where(self, kept: Mask) -> "Quotes":
         keys = self.keys if kept.all() else tuple(compress(self.keys, kept.tolist()))

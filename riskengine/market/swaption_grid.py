@@ -12,6 +12,7 @@ from riskengine.dates.schedule import swap_coupons
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.keys import ATM, QuoteKey
+from riskengine.market.quotes import QuoteLayout
 
 
 class SwaptionGrid:
@@ -70,7 +71,9 @@ class SwaptionGrid:
         return self.strike_values + self.relative * forwards[self.nodes]
 
 
-swaption_grid = lru_cache(maxsize=16)(SwaptionGrid)
+@lru_cache(maxsize=16)
+def swaption_grid(layout: QuoteLayout) -> SwaptionGrid:
+    return SwaptionGrid(layout.index, layout.day, layout.keys)
 
 
 def expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:

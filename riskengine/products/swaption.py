@@ -43,7 +43,8 @@ class SwaptionContract(Contract):
         )
         if not self.exercises:
             raise EngineError(f"the option expires before its trade_date {trade.trade_date}. Check both dates.")
-        days = [exercise.day for exercise in self.exercises]
+        self._exercise_on = {exercise.day: exercise for exercise in self.exercises}
+        days = list(self._exercise_on)
         if trade.exercised_on not in (None, "never", *days):
             listed = ", ".join(map(str, days[:3])) + (", ..." if len(days) > 3 else "")
             raise EngineError(
@@ -79,8 +80,7 @@ class SwaptionContract(Contract):
 
     def unexercised(self, day: date) -> Standing:
         held = (self._held(day),) if day < self.exercises[-1].day else ()
-        today = next((exercise for exercise in self.exercises if exercise.day == day), None)
-        if today is None:
+        if (today := self._exercise_on.get(day)) is None:
             return Standing(self.model, held)
         swap, stated = self._entered(today), self.trade.exercised_on
         if stated not in (None, day):

@@ -13,7 +13,7 @@ from riskengine.simulation.evolution import Dynamics
 LOWEST, HIGHEST = 1e-12, 100.0
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DividedDynamics(Dynamics):
     """Each step is taken in equally many parts, with loadings of their own. Paths hold whole steps only."""
 

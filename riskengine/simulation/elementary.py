@@ -59,11 +59,21 @@ def exp(x: float) -> float:
 
 @inlined
 def rough_exp(x: float) -> float:
-    """Within 4e-6 of the exponential: enough for a prediction that only enters a drift."""
+    """Within 4e-6 of the exponential."""
     rounded = x * 1.4426950408889634 + _ROUNDER
     r = x - (rounded - _ROUNDER) * 0.6931471805599453
     s = r * r
     return _times_power_of_two((s * (1 / 24) + 0.5) * s + 1.0 + r * ((s * (1 / 120) + 1 / 6) * s + 1.0), rounded)
+
+
+@inlined
+def single_exp(x: np.float32) -> np.float32:
+    """In single precision, for a prediction that only enters a drift: within 1e-4 up to a size of one, and finite."""
+    r = min(max(x * np.float32(0.125), np.float32(-1)), np.float32(1))
+    r = ((r * np.float32(1 / 6) + np.float32(0.5)) * r + np.float32(1)) * r + np.float32(1)
+    for _ in range(3):
+        r *= r
+    return r
 
 
 @inlined

@@ -1,16 +1,19 @@
 """Evolving the shifted forwards of one block of paths."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.compiling import LANES, inlined, kernel
 from riskengine.errors import EngineError
-from riskengine.simulation.elementary import EXP_LIMIT, exp, rough_exp
+from riskengine.simulation.elementary import EXP_LIMIT, exp, single_exp
+
+_SATURATED = 1e12  # a forward above this has a drift weight of one, and must not overflow single precision
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Dynamics:
     """Forwards over consecutive periods, and how they move. Bond k matures where period k starts.
 
@@ -52,7 +55,7 @@ class Dynamics:
         """Today's value of the numeraire, in units of bond 0."""
         return float(1 / np.prod(1 + (self.accruals * self.forwards)[: self.numeraire]))
 
-    @property
+    @cached_property
     def poles(self) -> Vector:
         """With `x` a shifted forward, its period's growth is `accrual (pole + x)`."""
         return 1 / self.accruals - self.shift
@@ -99,9 +102,11 @@ def _evolve(
 ) -> None:  # fmt: skip
     # The length of `rank` is the number of factors. As part of a type it is known to the compiler, which unrolls the
     # loops over factors and can then vectorise those over lanes.
-    factors = len(rank)
-    before, after = np.empty((factors, LANES)), np.empty((factors, LANES))
-    exponent, drift, weight = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    # Drifts are small, so they are summed in single precision, which takes twice the lanes at a time.
+    factors, singles = len(rank), loadings.astype(np.float32)
+    before, after = np.empty((factors, LANES), np.float32), np.empty((factors, LANES), np.float32)
+    level, drift, weight = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    exponent = np.empty(LANES)
     for step in range(len(loadings)):
         first = int(np.searchsorted(lifetimes, step, side="right"))
         pivot = max(numeraire, first)
@@ -111,32 +116,34 @@ def _evolve(
                 before[:] = 0.0
                 after[:] = 0.0
             i = sweep_order(place, first, pivot)
-            old, new, pole, loading = paths[step, i], paths[step + 1, i], poles[i], loadings[step, i]
-            variance = 0.0
+            old, new, loading, single = paths[step, i], paths[step + 1, i], loadings[step, i], singles[step, i]
+            pole, variance = np.float32(poles[i]), 0.0
             for f in range(factors):
                 variance += loading[f] ** 2
             # Below the pivot the sum is subtracted, and leaves out the forward's own term.
-            sign, own = (-1.0, variance) if place < pivot else (1.0, 0.0)
+            sign, own = np.float32(-1.0 if place < pivot else 1.0), np.float32(variance if place < pivot else 0.0)
             for lane in range(LANES):
-                q = old[lane] / (pole + old[lane])
-                total, shock = 0.0, -0.5 * variance
+                shock = -0.5 * variance
                 for f in range(factors):
-                    running = before[f, lane] + q * loading[f]
-                    before[f, lane] = running
-                    total += loading[f] * running
                     shock += loading[f] * draws[f, lane]
+                exponent[lane], weight[lane], level[lane] = shock, shock, min(old[lane], _SATURATED)
+            for lane in range(LANES):
+                q, total = level[lane] / (pole + level[lane]), np.float32(0)
+                for f in range(factors):
+                    running = before[f, lane] + q * single[f]
+                    before[f, lane] = running
+                    total += single[f] * running
                 drift[lane] = sign * total + own * q
-                exponent[lane] = shock + drift[lane]
             if corrected:
                 for lane in range(LANES):
-                    predicted = old[lane] * rough_exp(exponent[lane])
+                    predicted = level[lane] * single_exp(weight[lane] + drift[lane])
                     weight[lane] = predicted / (pole + predicted)
                 for lane in range(LANES):
-                    q, total = weight[lane], 0.0
+                    q, total = weight[lane], np.float32(0)
                     for f in range(factors):
-                        running = after[f, lane] + q * loading[f]
+                        running = after[f, lane] + q * single[f]
                         after[f, lane] = running
-                        total += loading[f] * running
-                    exponent[lane] += 0.5 * (sign * total + own * q - drift[lane])
+                        total += single[f] * running
+                    drift[lane] = np.float32(0.5) * (drift[lane] + sign * total + own * q)
             for lane in range(LANES):
-                new[lane] = old[lane] * exp(exponent[lane])
+                new[lane] = old[lane] * exp(exponent[lane] + drift[lane])

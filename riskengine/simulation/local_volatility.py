@@ -11,7 +11,7 @@ from riskengine.simulation.elementary import exp, log, rough_exp
 from riskengine.simulation.evolution import sweep_order
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class MixtureDynamics(DividedDynamics):
     """Each component has one of the `weights`, and the loadings times its `scales [forward, component]`."""
 

@@ -15,7 +15,7 @@ _MEMORY = 2.0  # years over which the expected volatility is averaged, to give a
 _LARGEST_LEVEL = 1e3
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SabrDynamics(DividedDynamics):
     """A shifted forward x moves with its loading times `k (x/x_0)^(beta - 1)`, where its level k starts at one.
 

@@ -1,6 +1,6 @@
 """The store's format versions, and the way from each to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import pyarrow as pa
@@ -18,10 +18,12 @@ def current_format() -> int:
     return len(MIGRATIONS) + 1
 
 
-def to_parquet(rows: pa.Table) -> bytes:
+def to_parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> bytes:
     """Each file says its own format, so that an interrupted migration can go on where it stopped."""
     sink = pa.BufferOutputStream()
-    pq.write_table(rows.replace_schema_metadata({_STAMP: str(current_format())}), sink, compression="zstd")
+    with pq.ParquetWriter(sink, schema.with_metadata({_STAMP: str(current_format())}), compression="zstd") as writer:
+        for rows in groups:
+            writer.write_table(rows)
     return sink.getvalue().to_pybytes()
 
 
@@ -35,4 +37,4 @@ def migrated(table: str, data: bytes) -> bytes:
         return data
     for step in steps:
         rows = step(table, rows)
-    return to_parquet(rows)
+    return to_parquet(rows.schema, [rows])

@@ -1,14 +1,16 @@
 """The store's tables. Each has one explicit schema, so that every date's file reads alike, also an empty one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 from storage.store.formats import to_parquet
 
 _TEXT, _NUMBER, _COUNT, _DATE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.date32(), pa.bool_()
+Part: TypeAlias = pa.Table | bytes  # some of a table's rows, perhaps `packed`
+_LARGE, _ROW_GROUP = 20_000, 250_000
 _TRADE = dict.fromkeys(("trade_id", "book", "product", "rate_index", "currency"), _TEXT)
 _BOOK = {"book": _TEXT, "currency": _TEXT}
 _QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
@@ -114,12 +116,36 @@ def _column(values: Any, kind: pa.DataType, count: int) -> Any:
     return values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, kind)
 
 
-def joined(table: str, parts: Sequence[pa.Table]) -> pa.Table:
-    return pa.concat_tables([_BODIES[table].empty_table(), *parts])
+def packed(rows: pa.Table) -> Part:
+    """A large part is compressed until it is encoded. Its texts repeat, so it shrinks to a small share."""
+    if len(rows) < _LARGE:
+        return rows
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(
+        sink, rows.schema, options=pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    ) as writer:
+        writer.write_table(rows)
+    return sink.getvalue().to_pybytes()
 
 
-def encode(table: str, parts: Sequence[pa.Table], day: date, run_id: str) -> bytes:
-    """One date's Parquet file."""
-    body = joined(table, parts)
-    columns = [pa.repeat(pa.scalar(day, _DATE), len(body)), *body.columns, pa.repeat(run_id, len(body))]
-    return to_parquet(pa.Table.from_arrays(columns, schema=SCHEMAS[table]))
+def joined(table: str, parts: Iterable[Part]) -> pa.Table:
+    unpacked = (pa.ipc.open_stream(part).read_all() if isinstance(part, bytes) else part for part in parts)
+    return pa.concat_tables([_BODIES[table].empty_table(), *unpacked])
+
+
+def encode(table: str, parts: Sequence[Part], day: date, run_id: str) -> bytes:
+    """One date's Parquet file. Only a few parts are unpacked at a time."""
+
+    def groups() -> Iterator[pa.Table]:
+        pending = joined(table, [])
+        for part in parts:
+            if len(pending := joined(table, [pending, part])) >= _ROW_GROUP:
+                yield pending
+                pending = joined(table, [])
+        yield pending
+
+    def dated(body: pa.Table) -> pa.Table:
+        columns = [pa.repeat(pa.scalar(day, _DATE), len(body)), *body.columns, pa.repeat(run_id, len(body))]
+        return pa.Table.from_arrays(columns, schema=SCHEMAS[table])
+
+    return to_parquet(SCHEMAS[table], map(dated, groups()))

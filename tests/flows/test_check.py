@@ -91,7 +91,7 @@ def test_an_index_takes_the_users_conventions_and_holidays(project):
         'fixed_tenor = "6M"\ndiscount = "EUR-EURIBOR-6M"',
     )
     plan = project.plan()
-    market, swap = plan.markets["EUR-EURIBOR-6M"], next(c for c in plan.book.contracts if c.trade.trade_id == "EURO")
+    market, swap = plan.markets["EUR-EURIBOR-6M"], next(c for c in plan.contracts if c.trade.trade_id == "EURO")
     assert (market.has(date(2024, 6, 14)), market.curves.others, swap.swap.coupons.fixed.all()) == (False, (), True)
 
 

@@ -1,7 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import pytest
 
+from flows.daily.graph import whole_day
 from tests.support.markets import business_days
 from tests.support.projects import DAYS, SmallProject
 
@@ -60,3 +62,20 @@ def test_volatilities_are_carried_for_three_business_days(project):
     assert [market.quoted_on[-1].item() for market in markets] == [DAYS[0]] * 4 + DAYS[4:6]
     assert not len(markets[4].quotes.volatilities)
     assert "those of 2024-06-13 are used" in markets[1].problems[0].message
+
+
+def test_a_curve_at_one_percent_and_then_at_eight_gives_each_date_one_result(project):
+    for day, rate in zip(DAYS[:2], (1, 8), strict=True):
+        project.drop("swaps.csv", lambda line, day=day: line.startswith(str(day)))
+        project.append("swaps.csv", ",".join([str(day), *[str(rate)] * 14]))
+
+    def files(days):
+        plan = project.plan()
+        return {day: whole_day(plan.inputs(day, {}), plan.book, "run").files | {"runs": None} for day in days}
+
+    assert files(DAYS[:2]) == files(DAYS[1::-1])
+
+
+def test_fingerprints_do_not_depend_on_threads(project):
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(project.plan().fingerprint, DAYS)) == list(map(project.plan().fingerprint, DAYS))

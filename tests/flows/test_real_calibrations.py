@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
+from flows.daily.calibrating import market_of
 from flows.daily.plan import Plan
-from flows.daily.stages import market_of
 from riskengine import Fixings, Settings, calibrate
 from riskengine.market.keys import ATM
 from storage.project import load_project

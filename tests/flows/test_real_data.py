@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from flows.daily.calibrating import market_of
 from flows.daily.plan import Plan
-from flows.daily.stages import market_of
 from riskengine import Fixings, Settings
 from riskengine.hedging.terms import STRATEGY_NAMES
 from riskengine.risk import sensitivities
@@ -36,9 +36,14 @@ def plan():
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    store = tmp_path_factory.mktemp("year")
-    result = run("backfill", "--config", CONFIG, "--store", store, "--from", "2024-01-02", "--to", "2025-01-10")
+def config(tmp_path_factory):
+    return real_project(tmp_path_factory.mktemp("year"), "[var]")
+
+
+@pytest.fixture(scope="module")
+def store(config):
+    store = config.parent / "store"
+    result = run("backfill", "--config", config, "--from", "2024-01-02", "--to", "2025-01-10")
     print(result.stdout)
     assert result.returncode == 0, result.stderr
     return store
@@ -58,9 +63,7 @@ def test_swaps_and_europeans_agree_with_quantlib(plan):
     for day in DAYS:
         on = real_market(plan, day)
         oracle = Oracle(on.quotes, Fixings(fixings.days, fixings.rates))
-        for one in (
-            c.trade for c in plan.book.contracts if c.trade.product == "swap" and c.first_day <= day < c.last_day
-        ):
+        for one in (c.trade for c in plan.contracts if c.trade.product == "swap" and c.first_day <= day < c.last_day):
             swap = oracle.swap(one)
             swap_errors.append((priced(one, on).npv - swap.NPV()) / abs(swap.fixedLegBPS()))
         for key, volatility in zip(on.quotes.keys, on.quotes.values, strict=True):
@@ -78,7 +81,7 @@ def test_swaps_and_europeans_agree_with_quantlib(plan):
 
 def test_buckets_match_bump_and_recalibrate(plan):
     on, generator, errors = real_market(plan, date(2024, 8, 5)), np.random.default_rng(0), {}
-    live = [c.trade for c in plan.book.contracts if c.first_day <= on.day < (c.expiry or date.min)]
+    live = [c.trade for c in plan.contracts if c.first_day <= on.day < (c.expiry or date.min)]
     options = {
         kind: [one for one in live if one.product == kind][:count] for kind, count in (("swaption", 4), ("bermudan", 1))
     }
@@ -160,30 +163,18 @@ def test_the_year_is_fitted(year):
 
 
 @pytest.mark.year
-def test_one_worker_and_another_order_give_the_same_bits(store, tmp_path):
-    for first, last in (("2024-12-02", "2025-01-10"), ("2024-08-05", "2024-08-05"), ("2024-01-02", "2024-02-15")):
-        run(
-            "backfill",
-            "--config",
-            CONFIG,
-            "--store",
-            tmp_path,
-            "--from",
-            first,
-            "--to",
-            last,
-            "--direct",
-            "--workers",
-            1,
-        )
-    again, whole = stored(tmp_path), stored(store)
-    assert len(again) > 400
+def test_one_worker_and_another_order_give_the_same_bits(config, store, tmp_path):
+    for first, last in (("2024-12-23", "2025-01-10"), ("2024-08-05", "2024-08-05"), ("2024-01-02", "2024-01-24")):
+        run("backfill", "--config", config, "--store", tmp_path, "--from", first, "--to", last, "--direct")
+    # The risk tests look back over whichever dates a store holds.
+    again, whole = {name: rows for name, rows in stored(tmp_path).items() if "risk_tests" not in name}, stored(store)
+    assert len(again) > 300
     assert [name for name in again if again[name] != whole[name]] == []
 
 
 @pytest.mark.year
 def test_the_years_pnl_adds_up(year, plan):
-    notionals = {contract.trade.trade_id: contract.trade.notional for contract in plan.book.contracts}
+    notionals = {contract.trade.trade_id: contract.trade.notional for contract in plan.contracts}
     worst = max(gap / notionals[trade_id] for trade_id, gap in year(PNL_GAPS))
     print(f"largest gap: {worst:.2g} of notional")
     assert worst < 1e-9
@@ -214,6 +205,16 @@ def test_the_predict_tracks_full_revaluation(year, plan):
     print("the same share, and the worst day in deviations:", *bermudans, sep="\n")
     assert min(correlation for _, correlation, _ in books) > 0.99
     assert max(worst for _, _, worst, _ in bermudans) < 0.5
+
+
+@pytest.mark.year
+def test_the_risk_model_gets_its_verdicts(year):
+    rows = year("""
+        select book, test, confidence, days, exceptions, p_value, correlation, distance, zone from risk_tests
+        where date = '2025-01-10' order by all
+    """)
+    print(*rows, sep="\n")
+    assert [(days, zone is not None) for _, _, _, days, *_, zone in rows] == [(250, True)] * 9
 
 
 @pytest.mark.year

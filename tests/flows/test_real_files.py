@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pytest
 
+from flows.daily.calibrating import market_of
 from flows.daily.plan import Plan
-from flows.daily.stages import market_of
 from riskengine import Fixings
 from storage.inputs.market import read_market
 from storage.project import load_project
@@ -200,7 +200,7 @@ def run_and_compare(folder, index, day, *options):
         dict(sql("select trade_id, npv from prices")),
     )
     oracle, errors = Oracle(on.quotes), []
-    for one in (contract.trade for contract in plan.book.contracts if contract.trade.product == "swap"):
+    for one in (contract.trade for contract in plan.contracts if contract.trade.product == "swap"):
         swap = oracle.swap(one)
         errors.append(abs((prices[one.trade_id] - swap.NPV()) / swap.fixedLegBPS()))
         assert priced(one, on).npv == pytest.approx(prices[one.trade_id])
@@ -210,7 +210,7 @@ def run_and_compare(folder, index, day, *options):
     )
     assert max(errors) < 0.05
     assert sql("select max(abs(error_bp)) < 1e-6 from fit where model = 'curve'") == [(True,)]
-    assert len(prices) == len(plan.book.contracts)
+    assert len(prices) == len(plan.contracts)
     return sql
 
 

@@ -32,8 +32,8 @@ def demo(tmp_path_factory):
     return folder / "riskengine-demo"
 
 
-def test_a_second_demo_computes_no_date_again(demo):
-    assert "20 up to date" in run("demo", demo, "--direct").stdout
+def test_the_demos_dates_are_up_to_date(demo):
+    assert "20 done" in run("status", cwd=demo).stderr
 
 
 def test_the_demo_fills_every_table_and_has_no_problem(demo):

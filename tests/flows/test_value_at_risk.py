@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from flows.daily.stages import market_of
+from flows.daily.calibrating import market_of
 from riskengine import calibrate, price
 from riskengine.settings import SimulationSettings
 from tests.support.markets import business_days
@@ -32,7 +32,7 @@ def brute_force(project, paths=1024):
     """Each book's change in value for a move of the last date's quotes, calibrated from nothing; and past moves."""
     plan = project.plan()
     settings = plan.settings.model_copy(update={"simulation": SimulationSettings(paths=paths)})
-    own, trades = plan.markets["USD-SOFR"], [contract.trade for contract in plan.book.contracts]
+    own, trades = plan.markets["USD-SOFR"], [contract.trade for contract in plan.contracts]
     markets = {day: market_of(own.inputs(day, own.data.fixings), plan.settings) for day in DAYS}
     today, past = markets[DAYS[-1]], [markets[date(2024, 6, 18)], markets[date(2024, 6, 20)]]
 
@@ -115,7 +115,7 @@ def test_exceptions_are_counted_against_the_day_before(desk):
 
 def test_the_order_of_runs_makes_no_difference(desk):
     for first, last in ((DAYS[16], DAYS[-1]), (DAYS[9], DAYS[15])):
-        assert desk.backfill("--store", "other", first=first, last=last).returncode == 0
+        assert desk.backfill("--store", "other", "--workers", 2, first=first, last=last).returncode == 0
     assert stored(desk.folder / "other") == stored(desk.store)
     assert desk.run("status", "--verify").returncode == 0
 

@@ -72,7 +72,8 @@ def test_sensitivities_match_bump_and_recalibrate(name):
     risk, rates = sensitivities([one], on)["T"], len(on.quotes.curve)
     sizes = np.abs(buckets(risk, on.quotes))
     rows = [*np.argsort(-sizes[:rates])[:4], *(rates + np.argsort(-sizes[rates:])[:3])]
-    assert worst_error(risk, on.quotes, rows, bumped(prices_of([one]), on, rows, 1e-7)[:, 0]) < 1e-3
+    size = 1e-6 if "swap " in name else 1e-7  # within a payoff's kinks, and above the rounding of the drifts
+    assert worst_error(risk, on.quotes, rows, bumped(prices_of([one]), on, rows, size)[:, 0]) < 1e-3
 
 
 def test_an_amortising_bermudans_sensitivities():

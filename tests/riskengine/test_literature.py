@@ -7,7 +7,7 @@ import pytest
 
 from riskengine import EngineError
 from riskengine.diagnostics.structure import terminal_correlations
-from riskengine.lmm.annualisation import annualise, elasticities, infra_correlation
+from riskengine.lmm.annualisation import annualise, infra_correlation, rate_shares
 from riskengine.lmm.approximations import ForwardSwap, constant_weights_variance, refined_weights_variance
 from riskengine.lmm.cascade import cascade, cascade_swaptions
 from riskengine.lmm.correlation_forms import FORMS, fit_form, through_pivots
@@ -139,7 +139,7 @@ def test_infra_correlations():
     ours = infra_correlation(parts, rows.swaption_vol_1y.to_numpy())
     assert ours == pytest.approx(rows.infra_correlation, abs=0.015)
     assert annualise(parts[1], ours[1]) == pytest.approx(rows.swaption_vol_1y[2])
-    assert elasticities(np.array([0.04, 0.06]), np.full(2, 0.5)) == pytest.approx(np.array([0.0206, 0.0306]) / 0.0506)
+    assert rate_shares(np.array([0.04, 0.06]), np.full(2, 0.5)) * [0.04, 0.06] == pytest.approx([0.0206, 0.0306])
 
 
 def caplet_targets():

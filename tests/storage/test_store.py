@@ -168,7 +168,7 @@ def test_an_older_format_is_migrated_whole_however_often_that_is_interrupted(sto
             interrupted._migrate()
     store = Store(store.location)
     assert json.loads(store.files.read("_format.json")) == {"format": 2}
-    for part in store.parts():
+    for part in (store, *map(store.of_backtest, store.backtests())):
         assert [part.read(table, DAY, part.manifest(DAY))["added"].to_pylist() for table in TABLES] == [
             ["curves"],
             ["problems"],

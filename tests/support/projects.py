@@ -57,6 +57,8 @@ BERM,exotics,bermudan,USD-SOFR,long,receiver,10000000,2023-06-20,2024-06-20,,6Y,
 
 def run(*arguments, cwd=None, **options):
     command = [COMMAND, *map(str, arguments)]
+    if "--direct" in command and not {"--workers", "--scheduler"} & set(command):
+        command += ["--workers", "1"]  # each takes seconds to start
     result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=3000, check=False, **options)
     assert "Traceback" not in result.stderr, result.stderr
     return result
