@@ -14,7 +14,7 @@ from riskengine.hedging.terms import Backtest
 from riskengine.settings import Section, Settings
 from storage.errors import Refusal, nearest
 from storage.indices import IndexEntry, build_indices
-from storage.inputs.encoding import decode
+from storage.inputs.encoding import UNDECODED, decode
 from storage.inputs.limits import read_bytes
 from storage.operations import ClusterSettings, ScheduleSettings
 
@@ -113,7 +113,10 @@ def load_project(file: Path) -> Project:
     if not file.is_file():
         raise Refusal(f"{file}: no such project file. Point --config at one, or make one with `riskengine init DIR`.")
     try:
-        project = Project.model_validate(tomllib.loads(decode(read_bytes(file, str(file)), str(file))))
+        entries = tomllib.loads(decode(read_bytes(file, str(file)), str(file)))
+        if UNDECODED in str(entries):
+            raise Refusal(f"{file} has characters that are not UTF-8. Save it as UTF-8.")
+        project = Project.model_validate(entries)
     except tomllib.TOMLDecodeError as error:
         raise Refusal(f"{file} is not valid TOML: {error}. Correct that line; text goes in double quotes.") from None
     except ValidationError as error:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from riskengine.dates.indices import Indices, find_index
@@ -78,6 +79,8 @@ class TermReader:
         text, unit = cell.replace(",", ".").replace("\u2212", "-").strip(), self.source.strike_unit
         if text.upper().startswith("ATM"):
             return Strike.parse(text)
+        if re.fullmatch(r"[+-]?\d+\.?\d*e[+-]?\d\d?", text, re.IGNORECASE):
+            text = f"{Decimal(text):f}"
         bare = _BARE.fullmatch(text)
         if (bare and unit == "bp") or re.fullmatch(r"[+-]?[\d.]+\s*bps?", text, re.IGNORECASE):
             return Strike.parse(f"ATM{'' if text[0] in '+-' else '+'}{text}")

@@ -120,7 +120,7 @@ def test_matrices():
     assert read(sheets, sheet="*", sheet_gives="strike", date=day, **terms) == expected | {
         (day, "swaption_normal/1M/2Y/ATM+25"): 0.0095
     }
-    smile = read("expiry,tenor,-50,0,50\n1Y,2Y,112,110,115", strike_unit="bp", date=day, **terms)
+    smile = read("expiry,tenor,-5E+01,0,50\n1Y,2Y,112,110,115", strike_unit="bp", date=day, **terms)
     assert [key.rpartition("/")[2] for _, key in smile] == ["ATM-50", "ATM", "ATM+50"]
 
 

@@ -30,3 +30,12 @@ def test_mistakes_name_the_key_and_the_remedy(project, old, new, message):
 def test_a_missing_project_file_says_how_to_make_one(tmp_path):
     with pytest.raises(Refusal, match="riskengine init"):
         load_project(tmp_path / "riskengine.toml")
+
+
+def test_a_legacy_code_page_matters_only_outside_comments(project):
+    text = project.read("riskengine.toml")
+    project.config.write_bytes(f"# Zürich\n{text}".encode("cp1252"))
+    assert project.load().store == "store"
+    project.config.write_bytes(f'store = "Zürich"\n{text}'.encode("cp1252"))
+    with pytest.raises(Refusal, match="Save it as UTF-8"):
+        project.load()
