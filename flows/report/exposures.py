@@ -109,7 +109,11 @@ def value_at_risk(source: Source, currency: str) -> Section:
         colours = [RED if result < limit else BLUE for result, limit in zip(pnl, limits, strict=True)]
         traces = [
             line(
-                "P&L from market moves; red if beyond", days, pnl, mode="markers", marker={"color": colours, "size": 5}
+                "P&L from market moves; red if beyond",
+                days,
+                pnl,
+                mode="markers",
+                marker={"color": colours, "size": [8 if colour == RED else 5 for colour in colours]},
             ),
             line(f"The previous date's {100 * confidence:g}% VaR", days, limits, line={"color": RED, "width": 1.5}),
         ]

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from flows.backtest.comparison import compare_strategies
 from flows.report.parts import Axis, Chart, Section, Table, chart, line
 from flows.report.source import Source, series
+from flows.terminal import plural
 
 _BINS, _PATHS = 30, 8
 _RESULT = "P&L (bp of notional)"
@@ -32,7 +33,7 @@ def backtest(source: Source, name: str) -> Section:
         _distributions(
             rows.filter(pc.field(rhythm) == best.rhythm),
             [each.strategy for each in hedged],
-            f"With {rhythm} {best.rhythm}.",
+            f"With {best.rhythm} rebalances." if simulated else f"Rebalanced every {plural(best.rhythm, 'date')}.",
         ),
         _paths(source, name, best.strategy, rhythm, best.rhythm),
     ]

@@ -84,7 +84,11 @@ def heat_map(x: Sequence[Any], y: Sequence[Any], z: Any, unit: str, signed: bool
 
 
 def _axis(axis: Axis) -> dict[str, Any]:
-    order = {"categoryorder": "array", "categoryarray": axis.order} if axis.order else {}
+    order = (
+        {"categoryorder": "array", "categoryarray": axis.order, "dtick": 1, "tickfont": {"size": 10}}
+        if axis.order
+        else {}
+    )
     return {"title": {"text": axis.title, "standoff": 8}, "type": axis.kind} | _GRID | order
 
 
