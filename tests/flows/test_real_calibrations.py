@@ -1,4 +1,4 @@
-"""Every calibration of the LMM over the real year. These print the figures that docs/models.md gives."""
+"""Every calibration of the LMM over the real year. These print the figures that docs/calibrations.md gives."""
 
 from datetime import date
 
