@@ -1,7 +1,10 @@
 """The manual's examples run, and its references are complete."""
 
+import os
 import re
+import subprocess
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -11,8 +14,17 @@ from storage.inputs.market import read_source
 from storage.project import Project, load_project
 from storage.store.schema import SCHEMAS
 from tests.support.manual import ROOT, blocks, follow, text
+from tests.support.projects import COMMAND
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_readmes_first_project(tmp_path):
+    (commands,) = re.findall(r"^```sh\n(riskengine .*?)^```", PAGES[0].read_text(encoding="utf-8"), re.M | re.S)
+    environment = os.environ | {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = subprocess.check_output(["sh", "-ec", commands], cwd=tmp_path, env=environment, text=True)
+    assert "2025-06-30  exotics" in printed
+    assert list(tmp_path.glob("desk/*.html"))
 
 
 def test_getting_started(tmp_path):
