@@ -7,7 +7,8 @@ x-engine: &engine
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
-x-tls: &tls
+x-dask: &dask
+  DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH: "0"
   DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION: "true"
   DASK_DISTRIBUTED__COMM__TLS__CA_FILE: /tls/ca.pem
   DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /tls/cert.pem
@@ -45,13 +46,13 @@ services:
   scheduler:
     <<: *engine
     command: dask scheduler --protocol tls --no-dashboard --dashboard-address 127.0.0.1:0
-    environment: *tls
+    environment: *dask
     volumes: ["./secrets/tls:/tls:ro"]
 
   worker:
     <<: *engine
     command: dask worker tls://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0
-    environment: *tls
+    environment: *dask
     volumes: ["./secrets/tls:/tls:ro"]
     deploy: { replicas: 2 }
     depends_on: [scheduler]
@@ -60,7 +61,7 @@ services:
     <<: *engine
     command: riskengine schedule --config /project/riskengine.toml --store /store --scheduler tls://scheduler:8786
     environment:
-      <<: *tls
+      <<: *dask
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_AUTH}
     volumes: ["./secrets/tls:/tls:ro", "${PROJECT:?set PROJECT to the folder of the project file}:/project:ro", "store:/store"]

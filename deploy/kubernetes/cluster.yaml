@@ -2,8 +2,9 @@
 #   kubectl create secret generic riskengine-tls --from-file deploy/secrets/tls
 apiVersion: v1
 kind: ConfigMap
-metadata: { name: riskengine-tls }
+metadata: { name: riskengine-dask }
 data:
+  DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH: "0"
   DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION: "true"
   DASK_DISTRIBUTED__COMM__TLS__CA_FILE: /tls/ca.pem
   DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /tls/cert.pem
@@ -28,7 +29,7 @@ spec:
           image: riskengine
           args: [dask, scheduler, --protocol, tls, --no-dashboard]
           securityContext: { allowPrivilegeEscalation: false }
-          envFrom: [{ configMapRef: { name: riskengine-tls } }]
+          envFrom: [{ configMapRef: { name: riskengine-dask } }]
           volumeMounts: [{ name: tls, mountPath: /tls, readOnly: true }]
           ports:
             - { name: tcp-comm, containerPort: 8786 }
@@ -52,7 +53,7 @@ spec:
           image: riskengine
           args: [dask, worker, "tls://riskengine-scheduler:8786", --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard]
           securityContext: { allowPrivilegeEscalation: false }
-          envFrom: [{ configMapRef: { name: riskengine-tls } }]
+          envFrom: [{ configMapRef: { name: riskengine-dask } }]
           volumeMounts: [{ name: tls, mountPath: /tls, readOnly: true }]
           resources:
             requests: { cpu: "1", memory: 1Gi }

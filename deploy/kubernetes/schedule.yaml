@@ -23,7 +23,7 @@ spec:
           image: riskengine
           args: [riskengine, schedule, --config, /project/riskengine.toml, --store, $(STORE), --scheduler, "tls://riskengine-scheduler:8786"]
           securityContext: { allowPrivilegeEscalation: false }
-          envFrom: [{ configMapRef: { name: riskengine-tls } }, { secretRef: { name: riskengine } }]
+          envFrom: [{ configMapRef: { name: riskengine-dask } }, { secretRef: { name: riskengine } }]
           volumeMounts:
             - { name: tls, mountPath: /tls, readOnly: true }
             - { name: project, mountPath: /project, readOnly: true }

@@ -18,6 +18,8 @@ from riskengine.errors import EngineError
 from storage.errors import Refusal
 from storage.project import Project
 
+# Dask would keep each connection's last 1,000 messages, and with them the inputs of dates long finished.
+_NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
 _LOCAL_SETTINGS = {
     # One thread each: workers already fill the cores, and threaded sums would not repeat bit for bit.
     "distributed.nanny.pre-spawn-environ": dict.fromkeys(
@@ -34,6 +36,7 @@ _LOCAL_SETTINGS = {
 def dask_client(resources: Resources, project: Project) -> Iterator[Client]:
     """Connect to a scheduler, or start worker processes on loopback and stop them afterwards."""
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_NO_MESSAGE_LOG))
         if scheduler := resources.scheduler or (not resources.workers and project.cluster.scheduler):
             client = stack.enter_context(_connect(scheduler, project))
             _check_workers(client, scheduler, project.cluster.timeout)
