@@ -47,13 +47,16 @@ class Job:
 
     def result(self, task: Any) -> Any:
         """Dask itself would wait for ever once the last worker has gone."""
-        last_seen = time.monotonic()
+        last_seen, pause, ended = time.monotonic(), min(self.timeout, 5), threading.Event()
+        # Dask's timeouts leave reference cycles, which would keep a slow task and its result in memory.
+        task.add_done_callback(lambda _: ended.set())
         while not self.deserted.is_set():
-            try:
-                return task.result(timeout=min(self.timeout, 5))
-            except TimeoutError:
-                if task.done():
-                    return task.result()
+            if ended.wait(pause) or task.done():
+                try:
+                    return task.result(timeout=pause)
+                except TimeoutError:  # the result is large, or was lost with its worker
+                    if task.done():
+                        return task.result()
             if self.client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > self.timeout:
