@@ -108,9 +108,9 @@ def test_the_schedule(site, tmp_path):
         project.append("swaps.csv", f"{DAYS[-1]},5.0,5.0,5.0,4.9,4.7,4.5,4.4,4.2,4.1,4.0,4.0,4.0,4.0,4.0")
         assert (finish(waiting)[0], days()) == ("COMPLETED", DAYS[1:])
 
-        # The cron itself, set to some seconds from now.
+        # The cron itself, some seconds from now. It repeats each minute, as the server may notice it too late.
         soon = datetime.now(ZoneInfo(ZONE)) + timedelta(seconds=12)
-        cron = {"cron": f"{soon.minute} {soon.hour} {soon.day} {soon.month} * {soon.second}", "timezone": ZONE}
+        cron = {"cron": f"* * * * * {soon.second}", "timezone": ZONE}
         assert api.post(f"/deployments/{daily}/schedules", json=[{"schedule": cron, "active": True}]).is_success
         latest = max(day for day in recent if day <= soon.date())
         served.watch(until=lambda: days()[-1] == latest)
