@@ -22,6 +22,19 @@ from tests.support.projects import DAYS, SmallProject, stored
 ZONE = "America/New_York"
 
 
+class Retrying(httpx.HTTPTransport):
+    """Prefect answers 503 while another writer holds its SQLite database. Its own client then tries again too."""
+
+    def handle_request(self, request):
+        def answer():
+            response = httpx.HTTPTransport.handle_request(self, request)
+            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                return response
+            return response.close()
+
+        return eventually(answer, 60)
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
@@ -62,7 +75,7 @@ def test_the_schedule(site, tmp_path):
         served.watch(until=lambda: "Serving" in served.printed()[1])
         address, file = re.search(r"UI is at (\S+), and its password is in (\S+)\.", served.printed()[1]).groups()
         password = Path(file).read_text()
-        api = httpx.Client(base_url=f"{address}/api", auth=tuple(password.split(":")), trust_env=False, timeout=60)
+        api = httpx.Client(base_url=f"{address}/api", auth=tuple(password.split(":")), transport=Retrying(), timeout=60)
         assert httpx.post(f"{address}/api/deployments/filter", trust_env=False).status_code == 401
         assert "<html" in httpx.get(address, trust_env=False, follow_redirects=True).text
         daily, backfill = (
@@ -113,8 +126,8 @@ def test_the_schedule(site, tmp_path):
         cron = {"cron": f"* * * * * {soon.second}", "timezone": ZONE}
         assert api.post(f"/deployments/{daily}/schedules", json=[{"schedule": cron, "active": True}]).is_success
         latest = max(day for day in recent if day <= soon.date())
-        served.watch(until=lambda: days()[-1] == latest)
-        assert days()[-1] == latest
+        served.watch(until=lambda: days()[-1] >= latest)
+        assert days()[-1] in (latest, datetime.now(ZoneInfo(ZONE)).date())  # midnight may have passed
 
         served.process.send_signal(signal.SIGTERM)
         signalled = time.monotonic()
