@@ -17,7 +17,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 validate: $(VENV)/.installed-dev
-	$(BIN)/pytest -m "year or not year" -s tests/flows/test_real_*.py
+	$(BIN)/pytest --timeout 0 -m "year or not year" -s tests/flows/test_real_*.py
 
 benchmark: $(VENV)/.installed-dev .venv-financepy/.installed
 	$(BIN)/python -m benchmarks

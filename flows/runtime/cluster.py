@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster, Security
 
 import riskengine
 from flows.daily.inputs import code_digest
+from flows.runtime.parcel import Parcel
 from flows.runtime.resources import Resources
 from riskengine.errors import EngineError
 from storage.errors import Refusal
@@ -58,11 +59,11 @@ def dask_client(resources: Resources, project: Project) -> Iterator[Client]:
         yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
 
 
-def on_same_engine(digest: str, stage: Callable[..., Any], *arguments: Any) -> Any:
-    """Every task checks, since a worker may join at any time."""
+def run_stage(digest: str, stage: Callable[..., Any], *arguments: Any) -> Parcel:
+    """What every task runs. Each checks the version, since a worker may join at any time."""
     if code_digest() != digest:
         raise EngineError("a worker has another version of riskengine. Install the same one everywhere.")
-    return stage(*arguments)
+    return Parcel.of(stage(*(each.contents if isinstance(each, Parcel) else each for each in arguments)))
 
 
 def _connect(scheduler: str, project: Project) -> Client:

@@ -1,16 +1,18 @@
 """A command's work under way: its steps, which Prefect tracks, and the cluster that they compute on."""
 
+import asyncio
 import threading
 import time
 import uuid
 from collections.abc import Callable, Mapping
+from concurrent.futures import wait
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from distributed import Client
 
 from flows.daily.inputs import code_digest
-from flows.runtime.cluster import dask_client, on_same_engine
+from flows.runtime.cluster import dask_client, run_stage
 from flows.runtime.orchestration import MAX_THREADS, Start, run_as_flow, run_direct, start_task
 from flows.runtime.resources import Resources
 from flows.terminal import Bars, progress
@@ -43,20 +45,17 @@ class Job:
 
     def submit(self, stage: Callable[..., Any], *arguments: Any) -> Any:
         key = f"{stage.__name__}-{uuid.uuid4().hex}"
-        return self.client.submit(on_same_engine, code_digest(), stage, *arguments, key=key)
+        return self.client.submit(run_stage, code_digest(), stage, *arguments, key=key)
 
     def result(self, task: Any) -> Any:
         """Dask itself would wait for ever once the last worker has gone."""
-        last_seen, pause, ended = time.monotonic(), min(self.timeout, 5), threading.Event()
-        # Dask's timeouts leave reference cycles, which would keep a slow task and its result in memory.
-        task.add_done_callback(lambda _: ended.set())
+        loop: Any = self.client.loop
+        # None of Dask's own timeouts: they cancel a transfer that other dates may share, and leave reference cycles.
+        parcel = asyncio.run_coroutine_threadsafe(self.client.gather(task, asynchronous=True), loop.asyncio_loop)
+        last_seen = time.monotonic()
         while not self.deserted.is_set():
-            if ended.wait(pause) or task.done():
-                try:
-                    return task.result(timeout=pause)
-                except TimeoutError:  # the result is large, or was lost with its worker
-                    if task.done():
-                        return task.result()
+            if wait([parcel], timeout=min(self.timeout, 5)).done:
+                return parcel.result().contents
             if self.client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > self.timeout:

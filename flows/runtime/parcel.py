@@ -1,0 +1,29 @@
+"""The form in which a task's result stays on the cluster, and travels."""
+
+from functools import cached_property
+from typing import Any
+
+from distributed.protocol.pickle import dumps, loads
+
+
+class Parcel:
+    """A result as bytes, which each process opens once, in the first task that needs it.
+
+    Left to itself, Dask pickles a result for another worker in a background thread, while a task may be filling that
+    result's caches. If the pickling or the unpickling fails, the other worker waits for ever. Bytes cannot change, and
+    a failure to make or to open them is a task's error like any other.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+
+    @classmethod
+    def of(cls, result: Any) -> "Parcel":
+        return cls(dumps(result))
+
+    @cached_property
+    def contents(self) -> Any:
+        return loads(self._data)
+
+    def __reduce__(self) -> tuple[type["Parcel"], tuple[bytes]]:
+        return Parcel, (self._data,)
