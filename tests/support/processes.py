@@ -53,7 +53,9 @@ class Watched:
         return self._out.read(), self._err.read()
 
     def workers(self):
-        return [member for member in self.survivors() if "multiprocessing.spawn" in " ".join(member.cmdline())]
+        with suppress(psutil.NoSuchProcess):
+            return [member for member in self.survivors() if "multiprocessing.spawn" in " ".join(member.cmdline())]
+        return self.workers()
 
     def survivors(self):
         with suppress(psutil.Error):
