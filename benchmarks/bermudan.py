@@ -12,11 +12,14 @@ from riskengine.simulation.engine import Estimate, Simulation
 from riskengine.simulation.regression import train
 from riskengine.simulation.swap_option import SwapOption
 
-_COUNT, _STRIKE, _TRAINING = 20, 0.038, 4096
+_COUNT = 20
+_STRIKE = 0.038
+_TRAINING = 4096
 
 
 def _price(paths: int, numbers: str, seed: int = 1) -> Estimate:
-    dynamics, ones = regular_dynamics(_COUNT, 0.5), np.ones(_COUNT)
+    dynamics = regular_dynamics(_COUNT, 0.5)
+    ones = np.ones(_COUNT)
     settings = SimulationSettings.model_validate(
         {"paths": paths, "training_paths": _TRAINING, "numbers": numbers, "seed": seed}
     )

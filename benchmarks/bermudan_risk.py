@@ -9,7 +9,8 @@ from riskengine.risk import sensitivities
 
 
 def run() -> Iterator[Ratio]:
-    quotes, settings = synthetic.quotes(), Settings.model_validate({"sensitivities": {"measures": ["delta", "vega"]}})
+    quotes = synthetic.quotes()
+    settings = Settings.model_validate({"sensitivities": {"measures": ["delta", "vega"]}})
     terms = {"index": "USD-SOFR", "type": "receiver", "expiry": "1Y", "maturity": "19Y"}
     trades = [Trade(trade_id="B", product="bermudan", notional=1e7, strike=0.036, trade_date=quotes.day, **terms)]
     market = calibrate(quotes, None, settings)

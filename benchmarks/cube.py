@@ -16,9 +16,11 @@ _SHIFT = 0.03  # QuantLib needs positive strikes, even at beta zero
 def run() -> Iterator[Ratio]:
     """Ours is the whole layer, with the forward swap rates, which QuantLib is given."""
     market = calibrate(synthetic.quotes())
-    quotes, curve = market.quotes.swaptions, market.curve
+    quotes = market.quotes.swaptions
+    curve = market.curve
     ours, cube = timed(lambda: fit_cube(quotes, curve, market.settings), repeats=20)
-    grid, forwards = cube.grid, cube.quoted.forwards
+    grid = cube.grid
+    forwards = cube.quoted.forwards
     strikes, volatilities = ((each[grid.wing_quotes]).tolist() for each in (grid.strikes(forwards), quotes.values))
 
     def there() -> list[list[float]]:

@@ -8,7 +8,7 @@ from benchmarks import synthetic
 from benchmarks.harness import Ratio, require_same, timed
 from riskengine import Market, Trade, calibrate
 from riskengine.arrays import Vector
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 from riskengine.pricing.book import Book
 from riskengine.pricing.european import EuropeanPricer
 from riskengine.products.catalogue import resolve
@@ -31,19 +31,23 @@ def _trades() -> list[Trade]:
 
 def run() -> Iterator[Ratio]:
     """Both sides start from resolved trades. QuantLib is given each option's volatility, and so fits no cube."""
-    quotes, trades = synthetic.quotes(), _trades()
-    contracts, market = [resolve(trade) for trade in trades], calibrate(quotes)
+    quotes = synthetic.quotes()
+    trades = _trades()
+    contracts = [resolve(trade) for trade in trades]
+    market = calibrate(quotes)
 
     def here(on: Market) -> Greeks:
         return greeks(Book(contracts, quotes.day, {}), Bumps(on), ("delta", "vega"))
 
-    layout, oracle = EuropeanPricer([contract.option for contract in contracts], quotes.day), Oracle(quotes)
-    forwards = Legs(layout.coupons, market.curve).par_rates
+    layout = EuropeanPricer([contract.option for contract in contracts], quotes.day)
+    oracle = Oracle(quotes)
+    forwards = SwapValues(layout.coupons, market.curve).par_rates
     volatilities = market.cube.volatility(layout.times, layout.tenors, forwards, layout.strikes)
     swaptions = [oracle.swaption(trade, volatility) for trade, volatility in zip(trades, volatilities, strict=True)]
 
     def there() -> tuple[Vector, float]:
-        prices, delta = np.array([swaption.NPV() for swaption in swaptions]), 0.0
+        prices = np.array([swaption.NPV() for swaption in swaptions])
+        delta = 0.0
         for quote in oracle.quotes:
             level = quote.value()
             quote.setValue(level + 1e-6)
@@ -51,7 +55,8 @@ def run() -> Iterator[Ratio]:
             quote.setValue(level)
         return prices, delta
 
-    (ours, numbers), (theirs, (prices, delta)) = timed(lambda: here(market), repeats=20), timed(there, repeats=3)
+    ours, numbers = timed(lambda: here(market), repeats=20)
+    theirs, (prices, delta) = timed(there, repeats=3)
     require_same("the book's value", 1e7 * numbers.values.values.sum(), prices.sum(), 1e-5 * prices.sum())
     # QuantLib holds each option's volatility, where ours slides along the smile.
     require_same("the book's delta", numbers.buckets[:, : len(oracle.quotes)].sum(), delta, 0.1 * delta)

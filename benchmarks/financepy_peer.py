@@ -14,8 +14,10 @@ from financepy.models.lmm_mc import lmm_simulate_fwds_mf
 def main() -> None:
     forwards, loadings, accrual, paths = json.load(sys.stdin)
     # It counts the period that has already fixed, and takes volatilities by the number of periods left.
-    forwards, loadings = np.array([forwards[0], *forwards]), np.array([np.zeros(len(loadings[0])), *loadings]).T.copy()
-    count, seconds = len(forwards), []
+    forwards = np.array([forwards[0], *forwards])
+    loadings = np.array([np.zeros(len(loadings[0])), *loadings]).T.copy()
+    count = len(forwards)
+    seconds = []
     for sobol in (0, 1, 1, 0):
         start = time.perf_counter()
         rates = lmm_simulate_fwds_mf(

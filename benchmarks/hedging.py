@@ -18,7 +18,10 @@ from riskengine.lmm.correlation import exponential_correlation
 from riskengine.lmm.rank import reduce_by_zeroing
 from riskengine.simulation.evolution import Dynamics
 
-_PATHS, _COUNT, _ACCRUAL, _STRIKE = 10_000, 640, 0.25, 0.05
+_PATHS = 10_000
+_COUNT = 640
+_ACCRUAL = 0.25
+_STRIKE = 0.05
 _FORWARDS = np.linspace(0.048, 0.052, 8)
 _LOADINGS = 0.2 * (2 / _COUNT) ** 0.5 * reduce_by_zeroing(exponential_correlation(np.arange(8) / 4, 0.5, 0.3), 2)
 
@@ -35,7 +38,8 @@ def _bgm(forwards: Matrix, roots: Matrix, guess: Vector) -> tuple[Matrix, Matrix
     """The floating and the fixed coupons to hold."""
     drifts = np.cumsum(roots.T[:, :, None] * _weights(forwards), axis=1)
     centre = forwards * np.exp(np.einsum("jf,fjp->jp", roots, drifts) - 0.5 * (roots**2).sum(axis=1)[:, None])
-    flows, place = _ACCRUAL * _STRIKE + np.eye(8)[:, -1:], guess / roots[:, 0].mean()
+    flows = _ACCRUAL * _STRIKE + np.eye(8)[:, -1:]
+    place = guess / roots[:, 0].mean()
     while True:
         moved = centre * np.exp(roots[:, :1] * place)
         tails = _tails(flows / np.cumprod(1 + _ACCRUAL * moved, axis=0))
@@ -51,17 +55,22 @@ def _bgm(forwards: Matrix, roots: Matrix, guess: Vector) -> tuple[Matrix, Matrix
 
 def plain_numpy() -> Matrix:
     """All paths at once, a step at a time. Returns the results `[strategy, path]`."""
-    generator, covariance = np.random.default_rng(1), _LOADINGS @ _LOADINGS.T
+    generator = np.random.default_rng(1)
+    covariance = _LOADINGS @ _LOADINGS.T
     values, vectors = np.linalg.eigh(covariance)
     roots = (vectors * np.sqrt(np.abs(values)))[:, :-3:-1]
     roots *= np.sign(roots.sum(axis=0))
-    forwards, lower = np.repeat(_FORWARDS[:, None], _PATHS, axis=1), np.tril(covariance)
+    forwards = np.repeat(_FORWARDS[:, None], _PATHS, axis=1)
+    lower = np.tril(covariance)
     fixed = _ACCRUAL / np.cumprod(1 + _ACCRUAL * forwards, axis=0)
     for left in range(_COUNT, 0, -1):
-        floating, annuity = fixed * forwards, fixed.sum(axis=0)
-        rate, weights = floating.sum(axis=0) / annuity, _weights(forwards)
+        floating = fixed * forwards
+        annuity = fixed.sum(axis=0)
+        rate = floating.sum(axis=0) / annuity
+        weights = _weights(forwards)
         elasticities = (floating - weights * _tails(floating - rate * fixed)) / (rate * annuity)
-        deviation, log = np.sqrt(left * ((_LOADINGS.T @ elasticities) ** 2).sum(axis=0)), np.log(rate / _STRIKE)
+        deviation = np.sqrt(left * ((_LOADINGS.T @ elasticities) ** 2).sum(axis=0))
+        log = np.log(rate / _STRIKE)
         black = ndtr(log / deviation + deviation / 2), -_STRIKE * ndtr(log / deviation - deviation / 2)
         if left == _COUNT:
             wealth = np.tile(annuity * (black[0] * rate + black[1]), (2, 1))
@@ -70,7 +79,8 @@ def plain_numpy() -> Matrix:
         predicted = _weights(forwards * np.exp(shock + lower @ weights))
         forwards = forwards * np.exp(shock + lower @ (weights + predicted) / 2)
         after = _ACCRUAL / np.cumprod(1 + _ACCRUAL * forwards, axis=0)
-        gains, fixed = (after * forwards - floating, after - fixed), after
+        gains = after * forwards - floating, after - fixed
+        fixed = after
         wealth[0] += black[0] * gains[0].sum(axis=0) + black[1] * gains[1].sum(axis=0)
         wealth[1] += (bgm[0] * gains[0] + bgm[1] * gains[1]).sum(axis=0)
     return wealth - np.maximum((fixed * (forwards - _STRIKE)).sum(axis=0), 0)
@@ -78,7 +88,8 @@ def plain_numpy() -> Matrix:
 
 def run() -> Iterator[Ratio]:
     grid = np.linspace(0, 2, _COUNT + 1)[1:], np.arange(_COUNT), np.tile(_LOADINGS, (_COUNT, 1, 1)), np.full(8, _COUNT)
-    dynamics, settings = Dynamics(_FORWARDS, np.full(8, _ACCRUAL), 0.0, *grid), Settings()
+    dynamics = Dynamics(_FORWARDS, np.full(8, _ACCRUAL), 0.0, *grid)
+    settings = Settings()
     backtest = Backtest(name="benchmark", index="USD-SOFR", strategies=("black", "lmm"), paths=_PATHS)
 
     def here() -> dict[str, Matrix]:
@@ -87,7 +98,8 @@ def run() -> Iterator[Ratio]:
         )
         return experiment.run(range(experiment.block_count)).results
 
-    (ours, results), (theirs, expected) = timed(here, repeats=3), timed(plain_numpy, repeats=2)
+    ours, results = timed(here, repeats=3)
+    theirs, expected = timed(plain_numpy, repeats=2)
     for name, plain in zip(results, expected, strict=True):
         require_same(f"the deviation of {name}", results[name][0].std(), plain.std(), 0.05 * plain.std())
     evidence = (

@@ -25,7 +25,8 @@ def regular_dynamics(count: int, accrual: float) -> Dynamics:
     loadings = (
         0.2 * accrual**0.5 * factors[np.maximum(steps - steps[:, None], 0)]
     )  # by the time left, as FinancePy needs
-    forwards, accruals = np.linspace(0.03, 0.045, count), np.full(count, accrual)
+    forwards = np.linspace(0.03, 0.045, count)
+    accruals = np.full(count, accrual)
     return Dynamics(forwards, accruals, 0.0, accrual * steps, bisection_slots(count), loadings, steps)
 
 
@@ -43,7 +44,8 @@ def run() -> Iterator[Ratio]:
         peer: str, target: float, what: str, ours: float, paths: int, theirs: tuple[float, float, float]
     ) -> Ratio:
         require_same(what, ours, theirs[1], 4 * theirs[2])
-        here, there = 1e6 * seconds / _PATHS, 1e6 * theirs[0] / paths
+        here = 1e6 * seconds / _PATHS
+        there = 1e6 * theirs[0] / paths
         evidence = f"{here:.2f} against {there:.1f} microseconds a path; {what} {ours:.5f} and {theirs[1]:.5f}"
         return Ratio(f"speed over {peer}", there / here, target, evidence)
 

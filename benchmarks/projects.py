@@ -22,7 +22,8 @@ FIRST_DAY = date(2024, 1, 2)
 def make_project(folder: Path, trades: int, simulated: int, settings: str = "") -> Path:
     """Swaps and Europeans by turns, in ten books, and so many Bermudans. All are live throughout 2024."""
     folder.mkdir(parents=True)
-    config, generator = folder / "riskengine.toml", np.random.default_rng(2)
+    config = folder / "riskengine.toml"
+    generator = np.random.default_rng(2)
     if IS_REAL:
         real_project(folder, settings, "to come")
     else:
@@ -57,7 +58,9 @@ class Run:
 
 def backfill(config: Path, first: str, last: str, *options: object) -> Run:
     """The installed command, from its start to its end, into a new store."""
-    store, peaks, start = config.parent / f"store-{time.time_ns()}", dict[int, int](), time.perf_counter()
+    store = config.parent / f"store-{time.time_ns()}"
+    peaks = dict[int, int]()
+    start = time.perf_counter()
     arguments = "backfill", "--config", config, "--store", store, "--from", first, "--to", last, *options
     with (config.parent / "log").open("w") as log:
         process = psutil.Popen([COMMAND, *map(str, arguments)], stdout=log, stderr=log)
@@ -66,9 +69,11 @@ def backfill(config: Path, first: str, last: str, *options: object) -> Run:
                 for each in (process, *(child for child in process.children() if "spawn_main" in str(child.cmdline()))):
                     peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss)
                 process.wait(0.5)
-    seconds, sql = time.perf_counter() - start, database(store)
+    seconds = time.perf_counter() - start
+    sql = database(store)
     if process.returncode:
         raise AssertionError((config.parent / "log").read_text())
     timings = [sum(json.loads(text).values()) for (text,) in sql("select timings from runs")]
-    ((value,),), own = sql("select sum(npv order by date, trade_id) from prices"), peaks.pop(process.pid)
+    ((value,),) = sql("select sum(npv order by date, trade_id) from prices")
+    own = peaks.pop(process.pid)
     return Run(seconds, sum(timings), len(timings), value, max(peaks.values()) / 1e9, own / 1e9)

@@ -15,7 +15,8 @@ _FOLDER = tempfile.TemporaryDirectory(prefix="riskengine-benchmark-")
 
 @cache
 def _executable() -> Path:
-    source, target = Path(__file__).with_name("market_model.cpp"), Path(_FOLDER.name) / "market_model"
+    source = Path(__file__).with_name("market_model.cpp")
+    target = Path(_FOLDER.name) / "market_model"
     try:
         subprocess.run(["g++", "-O3", "-march=native", source, "-o", target, "-lQuantLib"], check=True)
     except (OSError, subprocess.CalledProcessError):
@@ -29,6 +30,7 @@ def run_driver(dynamics: Dynamics, *arguments: object) -> tuple[float, float, fl
     alive = dynamics.lifetimes > np.arange(steps)[:, None]
     times = [*dynamics.times, dynamics.times[-1] + dynamics.accruals[-1]]
     numbers = [steps, factors, dynamics.shift, *times, *dynamics.forwards, *(dynamics.loadings * alive[..., None]).flat]
-    command, model = [str(_executable()), *map(str, arguments)], " ".join(map(str, numbers))
+    command = [str(_executable()), *map(str, arguments)]
+    model = " ".join(map(str, numbers))
     outputs = [subprocess.check_output(command, input=model, text=True).split() for _ in range(3)]
     return min((float(seconds), float(value), float(error)) for seconds, value, error in outputs)

@@ -20,7 +20,8 @@ _PROJECT = 'trades = "none"\n[[market]]\npath = "cube.csv"\nindex = "USD-SOFR"\n
 
 def _seconds(folder: Path, count: int) -> tuple[float, float]:
     """With nothing cached, and with everything."""
-    generator, lines = np.random.default_rng(0), [",".join(["date", "expiry", "strike", *synthetic.TENORS])]
+    generator = np.random.default_rng(0)
+    lines = [",".join(["date", "expiry", "strike", *synthetic.TENORS])]
     for day in INDICES["USD-SOFR"].calendar.between(date(2015, 1, 2), date(2025, 1, 1))[:count]:
         for label in (
             f"{day},{expiry},ATM{offset:+d}" for expiry in synthetic.EXPIRIES for offset in synthetic.OFFSETS_BP
@@ -34,7 +35,8 @@ def _seconds(folder: Path, count: int) -> tuple[float, float]:
             os.environ["RISKENGINE_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
         return len(read_market(load_project(folder / "riskengine.toml")).indices["USD-SOFR"].swaptions.values)
 
-    (cold, quotes), (warm, again) = timed(lambda: read(True), 3), timed(lambda: read(False), 3)
+    cold, quotes = timed(lambda: read(True), 3)
+    warm, again = timed(lambda: read(False), 3)
     require_same("the number of quotes", quotes + again, 2 * (len(lines) - 1) * len(synthetic.TENORS), 0)
     return cold, warm
 

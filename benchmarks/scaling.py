@@ -21,7 +21,8 @@ def run() -> Iterator[Ratio]:
             return backfill(config, "2024-04-01", last, "--direct", "--workers", 1)
 
         measure(2, 1, "2024-04-01")  # so that no later run compiles
-        small, large = measure(1000, 20, "2024-04-04"), measure(10_000, 200, "2024-04-04")
+        small = measure(1000, 20, "2024-04-04")
+        large = measure(10_000, 200, "2024-04-04")
         yield from _compared("trades", small, large, None)
         yield Ratio(
             "a worker's GB with 10,000 trades", large.worker_memory, 1, "200 of them are Bermudans", at_most=True

@@ -24,8 +24,10 @@ def quotes() -> Quotes:
     values = {f"USD-SOFR/swap/{tenor}": 0.036 + 0.015 * np.exp(-Tenor.parse(tenor).years / 1.5) for tenor in SWAPS}
     for expiry in EXPIRIES:
         for tenor in TENORS:
-            time, length = Tenor.parse(expiry).years, Tenor.parse(tenor).years
-            level, nu = 0.007 + 0.005 * np.exp(-time / 10 - length / 20), 0.2 + 0.7 * np.exp(-np.sqrt(time))
+            time = Tenor.parse(expiry).years
+            length = Tenor.parse(tenor).years
+            level = 0.007 + 0.005 * np.exp(-time / 10 - length / 20)
+            nu = 0.2 + 0.7 * np.exp(-np.sqrt(time))
             smile = sabr_normal_volatility(0.0, 1e-4 * OFFSETS_BP, 0.0, level, 0.0, 0.2, nu)
             smile += 1e-4 * generator.standard_normal(len(smile)) * (OFFSETS_BP != 0)
             name = f"USD-SOFR/swaption_normal/{expiry}/{tenor}/ATM"

@@ -35,7 +35,9 @@ class Backfill:
     """Workers return a date's files as bytes and only this process writes the store, so a rerun task does no harm."""
 
     def __init__(self, plan: Plan, store: Store, job: Job) -> None:
-        self.plan, self.store, self.job = plan, store, job
+        self.plan = plan
+        self.store = store
+        self.job = job
         # A task and not scattered data, so that it comes back if its worker dies.
         self.book = job.submit(_same, plan.book)
 

@@ -19,7 +19,9 @@ _QUOTES_OF = {"curve": (), "caplets": ("cap",), "lmm": ("swaption", "cap"), "for
 
 
 def market_problems(market: MarketPlan) -> Iterator[Problem]:
-    name, calendar, fixings = market.index.name, market.index.calendar, market.data.fixings
+    name = market.index.name
+    calendar = market.index.calendar
+    fixings = market.data.fixings
     histories = {"curve": market.data.curves, "swaption": market.swaptions.history, "cap": market.caps.history}
     for what, history in histories.items():
         if len(history.days):
@@ -48,7 +50,8 @@ def trade_problems(plan: Plan) -> Iterator[Problem]:
         for name, m in plan.markets.items()
     }
     for contract in plan.contracts:
-        trade_id, market = contract.trade.trade_id, plan.markets.get(contract.index.name)
+        trade_id = contract.trade.trade_id
+        market = plan.markets.get(contract.index.name)
         lacks = [(True, f"{contract.index.name} has no curve quotes. Add them.")]
         if market and len(market.curves.days):
             lacks = list(_lacks(contract, market, quoted[contract.index.name]))
@@ -57,11 +60,13 @@ def trade_problems(plan: Plan) -> Iterator[Problem]:
 
 
 def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> Iterator[tuple[bool, str]]:
-    days, name = market.curves.days, market.index.name
+    days = market.curves.days
+    name = market.index.name
     alive = (days >= np.datetime64(contract.first_day)) & (days <= np.datetime64(contract.last_day))
     if not alive.any():
         return
-    first, last = days[alive][0].item(), days[alive][-1].item()
+    first = days[alive][0].item()
+    last = days[alive][-1].item()
     if kinds := _QUOTES_OF.get(contract.model, ("swaption",)):
         bare = (
             alive & (days < np.datetime64(contract.uncertain_until)) & ~np.any([quoted[kind] for kind in kinds], axis=0)
@@ -93,8 +98,10 @@ def _curve_spikes(history: QuoteHistory) -> Iterator[Problem]:
     """A quote far from its values on the dates either side, when those agree."""
     days = np.repeat(history.days, np.diff(history.offsets))
     order = np.argsort(history.key_numbers, kind="stable")
-    numbers, values = history.key_numbers[order], history.values[order]
-    before, after = values[1:-1] - values[:-2], values[1:-1] - values[2:]
+    numbers = history.key_numbers[order]
+    values = history.values[order]
+    before = values[1:-1] - values[:-2]
+    after = values[1:-1] - values[2:]
     spikes = (numbers[:-2] == numbers[2:]) & (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > _SPIKE)
     for number in np.unique(numbers[1:-1][spikes]).tolist():
         if history.keys[number].kind != "discount":

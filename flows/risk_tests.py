@@ -41,7 +41,8 @@ _COLUMNS = [name for name in SCHEMAS["risk_tests"].names if name not in ("as_of"
 
 def refresh_risk_tests(store: Store, settings: VarSettings | None, days: list[date]) -> None:
     """With no `settings`, what is stored for these dates is emptied."""
-    part, stored = store.risk_tests, sorted(store.days())
+    part = store.risk_tests
+    stored = sorted(store.days())
     found: dict[date, list[dict[str, Any]]] = defaultdict(list)
     if settings and (places := [place for place, day in enumerate(stored) if days[0] <= day <= days[-1]]):
         # A date's test goes back over at most twice its number of days, so that old runs cannot reach it.
@@ -76,8 +77,10 @@ def refresh_risk_tests(store: Store, settings: VarSettings | None, days: list[da
 
 def _figures(window: list[dict[str, Any]], wanted: int) -> dict[str, Any]:
     """With fewer days than wanted, there are counts but no verdict."""
-    (pnl, predicted), level = np.array([(row["pnl"], row["predicted"]) for row in window]).T, window[0]["confidence"]
-    days, exceptions = len(window), int((pnl < predicted).sum())
+    pnl, predicted = np.array([(row["pnl"], row["predicted"]) for row in window]).T
+    level = window[0]["confidence"]
+    days = len(window)
+    exceptions = int((pnl < predicted).sum())
     if level is None:
         return {"days": days} | (attribution_test(pnl, predicted)._asdict() if days == wanted else {})
     verdict = {"zone": traffic_light(exceptions, days, level), "p_value": kupiec_p_value(exceptions, days, level)}

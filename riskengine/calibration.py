@@ -11,16 +11,16 @@ from riskengine.arrays import Matrix, Vector
 from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm, forward_count
 from riskengine.lmm.estimates import Estimates
-from riskengine.lmm.levels import Levels
-from riskengine.lmm.slopes import LmmSlopes
+from riskengine.lmm.levels import AtmVolatilities
+from riskengine.lmm.slopes import LmmJacobian
 from riskengine.market.bootstrap import bootstrap, parallel_move, pillar_jacobian
-from riskengine.market.caplets import Caplets, caplet_slopes, fit_caplets
+from riskengine.market.caplets import Caplets, caplet_jacobian, fit_caplets
 from riskengine.market.cube import Cube, fit_cube
-from riskengine.market.cube_slopes import cube_slopes
+from riskengine.market.cube_jacobian import cube_jacobian
 from riskengine.market.curve import Curve
 from riskengine.market.fixings import Fixings
+from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.quotes import Quotes
-from riskengine.market.slopes import Slopes
 from riskengine.settings import SMILE_MODELS, LmmSettings, Settings
 from riskengine.smile.calibration import SmileCalibration, calibrate_smile
 
@@ -58,7 +58,9 @@ class Market:
     """
 
     def __init__(self, quotes: Quotes, history: History, settings: Settings) -> None:
-        self.quotes, self.history, self.settings = quotes, history, settings
+        self.quotes = quotes
+        self.history = history
+        self.settings = settings
         self._origin: Market | None = None
         self._like: Market | None = None
         self._layers: dict[str, Any] = {}
@@ -78,7 +80,9 @@ class Market:
         keeps to that market's method and optimum instead of this one's.
         """
         market = Market(quotes, history or self.history, self.settings)
-        market._origin, market._like, market._known = self, like, {} if shared is None else shared
+        market._origin = self
+        market._like = like
+        market._known = {} if shared is None else shared
         return market
 
     def nudged(self, move: Vector) -> "Market":
@@ -109,31 +113,34 @@ class Market:
         return self._layer("caplets", lambda: (self.curve, quotes.content), lambda _: fit_caplets(quotes, self.curve))
 
     @cached_property
-    def levels(self) -> Levels:
+    def atm(self) -> AtmVolatilities:
         """Of the quotes that the LMM's calibration uses."""
-        lmm, has_swaptions, has_caps = self.settings.lmm, len(self.quotes.swaptions), len(self.quotes.caps)
+        lmm = self.settings.lmm
+        has_swaptions = len(self.quotes.swaptions)
+        has_caps = len(self.quotes.caps)
         uses_caps = has_caps and (lmm.fit_caplets or lmm.calibration in ("caplets", "joint") or not has_swaptions)
         cube = self.cube if has_swaptions or not has_caps else None
-        return Levels.of(self.quotes.index, self.curve, cube, self.caplets if uses_caps else None)
+        return AtmVolatilities.of(self.quotes.index, self.curve, cube, self.caplets if uses_caps else None)
 
     @property
     def lmm(self) -> LmmCalibration:
         def estimates() -> Estimates:
-            return self.history.estimates(forward_count(self.levels, self.settings.lmm), self.settings.lmm)
+            return self.history.estimates(forward_count(self.atm, self.settings.lmm), self.settings.lmm)
 
         def build(start: LmmCalibration | None) -> LmmCalibration:
-            return calibrate_lmm(self.levels, estimates(), self._like.lmm if self._like else start)
+            return calibrate_lmm(self.atm, estimates(), self._like.lmm if self._like else start)
 
         return self._layer(
-            "lmm", lambda: (self.levels.content, estimates().correlation.matrix.tobytes(), self._like), build
+            "lmm", lambda: (self.atm.content, estimates().correlation.matrix.tobytes(), self._like), build
         )
 
     def smile_model(self, name: str) -> SmileCalibration:
         def build(start: SmileCalibration | None) -> SmileCalibration:
-            cube, levels = self.levels.cube, self.levels
+            cube = self.atm.cube
+            atm = self.atm
             if len(self.quotes.caps) and not (cube and cube.has_shape.any()):
-                levels = Levels.of(self.quotes.index, self.curve, cube, self.caplets)
-            return calibrate_smile(name, self.lmm, levels, self.settings.smile, start)
+                atm = AtmVolatilities.of(self.quotes.index, self.curve, cube, self.caplets)
+            return calibrate_smile(name, self.lmm, atm, self.settings.smile, start)
 
         return self._layer(name, lambda: (self.lmm, self.quotes.volatilities.content), build)
 
@@ -148,24 +155,23 @@ class Market:
         return parallel_move(self.quotes.curve)
 
     @cached_property
-    def cube_slopes(self) -> Slopes:
-        return cube_slopes(self.cube, len(self.quotes.volatilities))
+    def cube_jacobian(self) -> MarketJacobian:
+        return cube_jacobian(self.cube, len(self.quotes.volatilities))
 
     @cached_property
-    def caplet_slopes(self) -> Slopes:
-        return caplet_slopes(self.caplets, len(self.quotes.swaptions))
+    def caplet_jacobian(self) -> MarketJacobian:
+        return caplet_jacobian(self.caplets, len(self.quotes.swaptions))
 
     @cached_property
-    def lmm_slopes(self) -> LmmSlopes:
-        levels = self.levels
-        slopes = levels.slopes(
-            self.cube_slopes if levels.cube else None, self.caplet_slopes if levels.caplets else None
-        )
-        return LmmSlopes(self.lmm, slopes)
+    def lmm_jacobian(self) -> LmmJacobian:
+        atm = self.atm
+        slopes = atm.jacobian(self.cube_jacobian if atm.cube else None, self.caplet_jacobian if atm.caplets else None)
+        return LmmJacobian(self.lmm, slopes)
 
     def _layer(self, name: str, inputs: Callable[[], Hashable], build: Callable[[Any], Layer]) -> Layer:
         if name not in self._layers:
-            key, start = (name, inputs()), None
+            key = name, inputs()
+            start = None
             if self._origin:
                 with suppress(EngineError):
                     start = self._origin.smile_model(name) if name in SMILE_MODELS else getattr(self._origin, name)

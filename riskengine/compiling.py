@@ -38,7 +38,8 @@ def _cache_folder() -> str | None:
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
-    folder, usual = _cache_folder(), numba.config.CACHE_DIR
+    folder = _cache_folder()
+    usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
         return numba.njit(cache=folder is not None, **_OPTIONS)(function)

@@ -39,7 +39,9 @@ class CreditCurve:
         """`spreads` are those of swaps from today, by their number of periods. The hazard rate is flat between them."""
         if not 0 <= recovery < 1 or not spreads or not 0 < min(spreads) <= max(spreads) <= len(times):
             raise EngineError("give a recovery from 0 to under 1, and spreads for swaps that the periods cover.")
-        lengths, hazards, first = np.diff(times, prepend=0), np.zeros(len(times)), 0
+        lengths = np.diff(times, prepend=0)
+        hazards = np.zeros(len(times))
+        first = 0
 
         def curve(hazard: float) -> CreditCurve:
             hazards[first:] = hazard
@@ -53,7 +55,8 @@ class CreditCurve:
                 raise EngineError(
                     f"no hazard rate gives the spread to {times[end - 1]:g} years. Check it and the shorter ones."
                 )
-            found, first = curve(brentq(miss, 0.0, 20.0, (end,), xtol=1e-15)), end
+            found = curve(brentq(miss, 0.0, 20.0, (end,), xtol=1e-15))
+            first = end
         return found
 
     @property
@@ -80,7 +83,8 @@ class CreditCurve:
         )
 
     def implied_volatility(self, first: int, end: int, strike: float, price: float, payer: bool = True) -> float:
-        expiry, value = self._expiry(first, end), price / self.annuities[first:end].sum()
+        expiry = self._expiry(first, end)
+        value = price / self.annuities[first:end].sum()
         return float(implied_black_volatility(value, self.spread(first, end), strike, expiry, 1 if payer else -1))
 
     def _expiry(self, first: int, end: int) -> float:

@@ -129,7 +129,8 @@ def load_project(file: Path) -> Project:
 def _explain(detail: dict[str, Any]) -> str:
     holder: type[BaseModel] = Project
     key, *deeper = detail["loc"]
-    place, path = "", []
+    place = ""
+    path = []
     while deeper and key in holder.model_fields and (section := _section(holder.model_fields[key].annotation)):
         path.append(key)
         name = ".".join(path)
@@ -137,7 +138,8 @@ def _explain(detail: dict[str, Any]) -> str:
             place += f", header {deeper.pop(0)!r}"
         else:
             place = f" in [[{name}]] entry {deeper.pop(0) + 1}" if isinstance(deeper[0], int) else f" in [{name}]"
-        holder, key = section, deeper.pop(0) if deeper else "the entry"
+        holder = section
+        key = deeper.pop(0) if deeper else "the entry"
     if detail["type"] == "extra_forbidden":
         return f"unknown key {key!r}{place}. Did you mean {nearest(key, holder.model_fields)!r}?"
     if detail["type"] == "missing" and not deeper:

@@ -37,7 +37,8 @@ def test_every_layout_is_read(tmp_path):
     follow("inputs", tmp_path)
     entries = [body for language, file, body in blocks("inputs") if language == "toml"]
     (tmp_path / "riskengine.toml").write_text("\n".join(['trades = "none"', *entries]))
-    project, faults = load_project(tmp_path / "riskengine.toml"), Faults()
+    project = load_project(tmp_path / "riskengine.toml")
+    faults = Faults()
     assert [len(read_source(project, source, faults)[0].values) for source in project.market] == [3, 1, 2, 4, 8, 3, 1]
 
 

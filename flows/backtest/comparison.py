@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from riskengine.hedging.statistics import Comparison, compare
 
 
-class Line(NamedTuple):
+class ComparisonRow(NamedTuple):
     """`rhythm` is the frequency in history, and the number of rebalances in a simulation."""
 
     strategy: str
@@ -18,7 +18,7 @@ class Line(NamedTuple):
     comparison: Comparison
 
 
-def compare_strategies(summary: pa.Table) -> Iterator[Line]:
+def compare_strategies(summary: pa.Table) -> Iterator[ComparisonRow]:
     """Hedges that overlap share their market moves, so they count as the number that would fit end to end."""
     simulated = summary["path"].null_count == 0
     rhythm = "rebalances" if simulated else "frequency"
@@ -30,4 +30,4 @@ def compare_strategies(summary: pa.Table) -> Iterator[Line]:
             if not simulated:
                 starts, expiries = (rows[name].to_numpy().astype(np.float64) for name in ("as_of", "expiry_date"))
                 independent = (expiries.max() - starts.min()) / (expiries - starts).mean()
-            yield Line(strategy, value, compare(rows["pnl"].to_numpy(), rows["cost"].to_numpy(), independent))
+            yield ComparisonRow(strategy, value, compare(rows["pnl"].to_numpy(), rows["cost"].to_numpy(), independent))

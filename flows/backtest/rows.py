@@ -25,7 +25,8 @@ class HedgeRows:
     """Of one backtest's start date."""
 
     def __init__(self, backtest: Backtest, currency: str, start: date, expiry: date, strike: float) -> None:
-        self.start, self.output = start, Output()
+        self.start = start
+        self.output = Output()
         self._market = {"rate_index": backtest.index, "currency": currency}
         terms = {"type": backtest.type, "expiry": backtest.expiry, "tenor": backtest.tenor}
         self._option = terms | {"expiry_date": expiry, "strike": strike}

@@ -21,7 +21,9 @@ from riskengine.market.fixings import Fixings
 from storage.store.store import Manifest, Store
 
 # To a task. The sizes do not depend on the cluster, and so neither do the results.
-_DATES, _SALES, _REBALANCES = 16, 64, 2000
+_DATES = 16
+_SALES = 64
+_REBALANCES = 2000
 
 
 @dataclass(slots=True)
@@ -39,7 +41,9 @@ class Backtests:
     """`reused` and `computed` count the calibrations."""
 
     def __init__(self, plan: Plan, store: Store, job: Job) -> None:
-        self.plan, self.store, self.job = plan, store, job
+        self.plan = plan
+        self.store = store
+        self.job = job
         self.reused = self.computed = 0
         self._snapshots: dict[tuple[str, date], Snapshot | str] = {}
 
@@ -78,7 +82,8 @@ class Backtests:
         index = snapshots[0].index
         counts = rebalance_counts(backtest, len(index.calendar.between(day, backtest.dates(index, day)[0])))
         try:
-            settings, world = self.plan.settings, None
+            settings = self.plan.settings
+            world = None
             if backtest.world == "sabr_lmm":
                 inputs = self.plan.markets[index.name].inputs(day, Fixings())
                 world = self.job.result(self.job.submit(smile_model, inputs, settings, backtest.world))
@@ -91,17 +96,20 @@ class Backtests:
         return outcome
 
     def _simulate(self, experiment: Experiment) -> list:
-        blocks, size = range(experiment.block_count), max(_REBALANCES // experiment.count, 1)
+        blocks = range(experiment.block_count)
+        size = max(_REBALANCES // experiment.count, 1)
         tasks = [self.job.submit(Experiment.run, experiment, blocks[first : first + size]) for first in blocks[::size]]
         return list(map(self.job.result, tasks))
 
     def _calibrate(self, outcome: BacktestOutcome, days: list[date]) -> list[Snapshot]:
         """Those of the dates that have a curve."""
         name = outcome.backtest.index
-        market, missing = self.plan.markets[name], []
+        market = self.plan.markets[name]
+        missing = []
         for day in (day for day in days if (name, day) not in self._snapshots):
             if snapshot := stored_snapshot(self.store, market, day):
-                self._snapshots[name, day], self.reused = snapshot, self.reused + 1
+                self._snapshots[name, day] = snapshot
+                self.reused = self.reused + 1
             else:
                 missing.append(day)
 

@@ -49,11 +49,13 @@ def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settin
     """Each date has the index's inputs, then any of its discount index. Where it has no curve, the reason stands in."""
     snapshots: list[Snapshot | str] = []
     for markets in dates:
-        output, quotes = Output.merged(calibrate_market(each, settings)[1] for each in markets), markets[0].quotes
+        output = Output.merged(calibrate_market(each, settings)[1] for each in markets)
+        quotes = markets[0].quotes
         lack = next(
             (p.message for p in output.problems if (p.severity, p.scope) == ("error", "index")), NO_VOLATILITIES
         )
-        curves, parameters = output.whole("curves"), output.whole("parameters")
+        curves = output.whole("curves")
+        parameters = output.whole("parameters")
         snapshots.append(_from_rows(quotes.index, quotes.day, curves, parameters, settings, lack) or lack)
     return snapshots
 
@@ -68,11 +70,14 @@ def _from_rows(
     own, parameters = (table.filter(pc.field("rate_index") == index.name) for table in (curves, parameters))
     if not len(own) or not len(discount := curves.filter(pc.field("rate_index") == own["discount_index"][0])):
         return None
-    both, spans = pa.concat_tables([own, discount]), ((0, len(own)), (len(own), None))
-    pillars, logs = as_dates(both["pillar"].to_pylist()), np.log(both["discount_factor"].to_numpy())
+    both = pa.concat_tables([own, discount])
+    spans = (0, len(own)), (len(own), None)
+    pillars = as_dates(both["pillar"].to_pylist())
+    logs = np.log(both["discount_factor"].to_numpy())
     curve = Curve(day, pillars, logs, settings.curve.smooth, *spans)
     sabr, lmm = (_Numbers(parameters.filter(pc.field("model") == model)) for model in ("sabr", "lmm"))
-    smiles, model = _smiles(index, day, sabr) if sabr.values else None, _model(lmm) if lmm.values else None
+    smiles = _smiles(index, day, sabr) if sabr.values else None
+    model = _model(lmm) if lmm.values else None
     return Snapshot(index, curve, smiles, model, "" if model and smiles else lack)
 
 
@@ -80,7 +85,9 @@ class _Numbers:
     """One model's parameters by name, in the order of their rows, and each name's distinct expiries and tenors."""
 
     def __init__(self, rows: pa.Table) -> None:
-        self.values, self.expiries, self.tenors = {}, defaultdict(list), defaultdict(list)
+        self.values = {}
+        self.expiries = defaultdict(list)
+        self.tenors = defaultdict(list)
         for name in rows["name"].unique().to_pylist():
             own = rows.filter(pc.field("name") == name)
             self.values[name] = own["value"].to_numpy()
@@ -99,7 +106,8 @@ def _smiles(index: RateIndex, day: date, sabr: _Numbers) -> SmileGrid:
 
 
 def _model(lmm: _Numbers) -> LiborModel:
-    values, starts = lmm.values, [Tenor.parse(text).years for text in lmm.expiries["volatility"]]
+    values = lmm.values
+    starts = [Tenor.parse(text).years for text in lmm.expiries["volatility"]]
     factors = np.column_stack([column for name, column in values.items() if name.startswith("factor_")])
     volatilities = values["volatility"].reshape(len(starts), -1)
     return LiborModel(float(values["shift"][0]), values["forward"], np.append(starts, np.inf), volatilities, factors)

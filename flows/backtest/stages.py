@@ -66,7 +66,8 @@ def hedge_sales(
 def _booked(backtest: Backtest, currency: str, sale: Sale, seen: list[Observation], run_id: str) -> FinishedStart:
     rows = HedgeRows(backtest, currency, sale.start, sale.expiry, sale.options[0].strike)
     for strategy, frequency, days, record in book(backtest, sale.start, seen):
-        hedge, results = Hedge(strategy, frequency, len(days) - 1), np.stack([record.pnl[-1], record.cost[-1]])
+        hedge = Hedge(strategy, frequency, len(days) - 1)
+        results = np.stack([record.pnl[-1], record.cost[-1]])
         rows.add_steps(hedge, record, None, years_from(sale.start, days), days)
         rows.add_results(hedge, record.option_value[0, 0], results, days[-1], simulated=False)
     return FinishedStart(sale.start, rows.files(run_id), rows.summary)
@@ -81,7 +82,8 @@ def finish_simulation(
     rows = HedgeRows(backtest, index.currency, start, expiry, experiments[0].strike)
     for experiment, batches in zip(experiments, outcomes, strict=True):
         for strategy, record in batches[0].samples.items():
-            hedge, results = Hedge(strategy, None, experiment.count), np.hstack([b.results[strategy] for b in batches])
+            hedge = Hedge(strategy, None, experiment.count)
+            results = np.hstack([b.results[strategy] for b in batches])
             for path in range(record.pnl.shape[1]):
                 rows.add_steps(hedge, record, path, experiment.times, None)
             rows.add_results(hedge, record.option_value[0, 0], results, expiry, simulated=True)

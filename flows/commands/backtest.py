@@ -32,7 +32,8 @@ def run_backtests(
     """On the history of a span; or simulated on its one date, by default the latest. Returns the exit status."""
     check_range(*span or (None, None))
     project = load_project(config)
-    store, plan = open_store(config, location), Plan.of(project)
+    store = open_store(config, location)
+    plan = Plan.of(project)
     chosen = {entry: _days(plan, entry, span) for entry in _entries(project, plan, names)}
     show_notes(plan.notes)
 
@@ -85,7 +86,8 @@ def _show_comparison(outcome: BacktestOutcome, simulated: bool) -> None:
     def interval(ends: tuple[float, float] | None) -> str:
         return " to ".join(map(number, ends or ()))
 
-    entry, summary = outcome.backtest, pa.concat_tables(outcome.summaries)
+    entry = outcome.backtest
+    summary = pa.concat_tables(outcome.summaries)
     expired = summary.filter(pc.field("status") == "expired")
     still_open = len(outcome.summaries) - len(expired["as_of"].unique())
     report(

@@ -20,13 +20,12 @@ from storage.project import load_project
 
 def check(config: Path) -> int:
     """It goes on past a source that is refused, and ends as a run would: with a refusal, or the exit status."""
-    project, faults = load_project(config), Faults()
+    project = load_project(config)
+    faults = Faults()
     sources = [(source.path, read_source(project, source, faults)) for source in project.market]
-    tables, trades, data = (
-        [table for _, found in sources for table in found],
-        Trades([], [], {}, []),
-        MarketData({}, []),
-    )
+    tables = [table for _, found in sources for table in found]
+    trades = Trades([], [], {}, [])
+    data = MarketData({}, [])
     with faults.gathered():
         data = gather(tables, project.indices) if tables else data
     market_is_whole = not faults.messages
@@ -57,7 +56,8 @@ def _rows(path: str, tables: list[QuoteFile]) -> list[tuple[object, ...]]:
     for table in tables:
         for group in dict.fromkeys(key[:2] for key in table.keys):
             days[group].append(table.days[np.array([key[:2] == group for key in table.keys])[table.key_numbers]])
-    units, rows = ", ".join(dict.fromkeys(unit for table in tables for unit in table.units)), []
+    units = ", ".join(dict.fromkeys(unit for table in tables for unit in table.units))
+    rows = []
     for (index, kind), parts in sorted(days.items()):
         distinct = np.unique(np.concatenate(parts))
         rows.append((path, index, kind, units, distinct[0], distinct[-1], len(distinct), sum(map(len, parts))))

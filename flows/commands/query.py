@@ -9,7 +9,8 @@ from storage.store.query import open_database
 
 def show_query(config: Path, location: str | None, sql: str, style: Format) -> None:
     with open_database(open_store(config, location)) as database:
-        rows, left_out = database.query(sql), database.left_out
+        rows = database.query(sql)
+        left_out = database.left_out
     if left_out:
         say(f"warning: left out {plural(len(left_out), 'date')} with incomplete files, the first {left_out[0]}.")
     show(rows.column_names, list(zip(*(column.to_pylist() for column in rows.columns), strict=True)), style)

@@ -16,14 +16,16 @@ from storage.store.store import Store
 
 def write_report(config: Path, location: str | None, day: date | None, out: Path | None) -> None:
     """With no `day`, of the latest stored one. With no `out`, beside the project file."""
-    store, latest = open_store(config, location), day is None
+    store = open_store(config, location)
+    latest = day is None
     if not (day := day or max(store.days(), default=None)):
         raise Refusal(f"the store {store.location} holds no dates. Run `riskengine backfill` first.")
     try:
         doubts = doubts_about(Plan.of(load_project(config)), store, day, latest) if config.is_file() else []
     except Refusal as error:
         doubts = [f"These results may be stale, as the inputs cannot be read: {str(error).splitlines()[0]}"]
-    page, out = render_report(store, day, doubts, is_synthetic(config)), out or config.parent / f"report-{day}.html"
+    page = render_report(store, day, doubts, is_synthetic(config))
+    out = out or config.parent / f"report-{day}.html"
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_bytes(page)

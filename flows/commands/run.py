@@ -70,7 +70,8 @@ def run_dates(
 ) -> int:
     """Run the dates in a span, or else the latest one. Returns the exit status."""
     check_range(*span or (None, None))
-    store, plan = open_store(config, location), Plan.of(load_project(config))
+    store = open_store(config, location)
+    plan = Plan.of(load_project(config))
     days = choose_days(plan.days, span)
     show_notes(plan.notes)
     summary = bring_up_to_date(plan, store, days, force, resources)
@@ -87,7 +88,8 @@ def bring_up_to_date(plan: Plan, store: Store, days: list[date], force: bool, re
         failed = sum(outcome.error_count > 0 for outcome in outcomes)
         return f"{plural(failed, 'date')} had errors." if failed else ""
 
-    started, outcomes = time.monotonic(), []
+    started = time.monotonic()
+    outcomes = []
     current = [] if force else [status for day in days if (status := day_status(plan, store, day)).current]
     if due := sorted(set(days) - {status.day for status in current}):
         request = {"config": str(plan.project.file), "store": store.location, "from": str(due[0]), "to": str(due[-1])}

@@ -29,10 +29,12 @@ def deployment_name(project: Project) -> str:
 
 def serve_schedule(config: Path, location: str | None, resources: Resources) -> int:
     """Until it is interrupted. Returns the exit status."""
-    project, store = load_project(config), open_store(config, location)
+    project = load_project(config)
+    store = open_store(config, location)
     show_notes(Plan.of(project).notes)
     folder = cache_home() / "schedules" / hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:16]
-    server, is_own = KeptServer(folder, project.schedule.port), not os.environ.get("PREFECT_API_URL")
+    server = KeptServer(folder, project.schedule.port)
+    is_own = not os.environ.get("PREFECT_API_URL")
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "INFO")
     request = json.dumps(
         [str(config.resolve()), location and store.files.address(), resources.workers, resources.scheduler]

@@ -18,7 +18,8 @@ def show_status(
 ) -> int:
     """Returns the exit status, which is 1 only if `verify` finds a file that is not as its manifest says."""
     check_range(first, last)
-    store, plan = open_store(config, location), Plan.of(load_project(config))
+    store = open_store(config, location)
+    plan = Plan.of(load_project(config))
     days = [day for day in sorted({*plan.days, *store.days()}) if (first or date.min) <= day <= (last or date.max)]
     statuses = [day_status(plan, store, day, verify) for day in days]
     if style is Format.TABLE:

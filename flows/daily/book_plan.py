@@ -15,7 +15,8 @@ from riskengine.products.contract import Contract, Decisions
 from riskengine.settings import SMILE_MODELS
 
 # Trades to a task. The sizes do not depend on the cluster, and so neither do the results.
-_FORMULA_CHUNK, _SIMULATED_CHUNK = 1000, 4
+_FORMULA_CHUNK = 1000
+_SIMULATED_CHUNK = 4
 
 
 class BookPlan:
@@ -52,7 +53,8 @@ class BookPlan:
     def past_exercises(self, members: Ints, day: date) -> dict[date, Ints]:
         """By earlier exercise date, the members that it decides on."""
         rows = np.isin(self._exercise_members, members) & (self._exercise_days < np.datetime64(day))
-        days, deciding = self._exercise_days[rows], self._exercise_members[rows]
+        days = self._exercise_days[rows]
+        deciding = self._exercise_members[rows]
         order = np.argsort(days, kind="stable")
         distinct, firsts = np.unique(days[order], return_index=True)
         return dict(zip(distinct.tolist(), np.split(deciding[order], firsts[1:]), strict=False))

@@ -14,7 +14,7 @@ from riskengine.arrays import Ints, Mask, Matrix
 from riskengine.market.quotes import Quotes
 from riskengine.pricing.book import Price, Valuation
 from riskengine.products.contract import Cashflow, Contract
-from riskengine.risk.attribution import Part
+from riskengine.risk.attribution import PnlPart
 from riskengine.risk.greeks import SECOND_ORDER, Greeks
 
 _MEASURES = pa.array(["delta", "vega", *SECOND_ORDER, "theta"])
@@ -27,7 +27,8 @@ class BookRows:
         self.output = output
         terms = {name: [getattr(c.trade, name) for c in contracts] for name in ("trade_id", "book", "product")}
         indices = {"rate_index": [c.index.name for c in contracts], "currency": [c.index.currency for c in contracts]}
-        self.ids, self.trades = terms["trade_id"], pa.table(terms | indices)
+        self.ids = terms["trade_id"]
+        self.trades = pa.table(terms | indices)
 
     def add_prices(self, valuation: Valuation) -> None:
         prices = valuation.prices
@@ -47,9 +48,11 @@ class BookRows:
         self._add("cashflows", np.array([p for p, each in flows.items() for _ in each], dtype=np.int64), columns)
 
     def add_sensitivities(self, numbers: Greeks, quotes: Quotes, sound: Mask) -> None:
-        buckets, whole = numbers.buckets.tocoo(), np.column_stack([numbers.parallel, numbers.theta])
+        buckets = numbers.buckets.tocoo()
+        whole = np.column_stack([numbers.parallel, numbers.theta])
         owners, kinds = np.nonzero(whole)
-        positions, values = np.append(buckets.row, owners), np.append(buckets.data, whole[owners, kinds])
+        positions = np.append(buckets.row, owners)
+        values = np.append(buckets.data, whole[owners, kinds])
         measures = np.append(buckets.col >= len(quotes.curve), 2 + kinds)
         rows = np.flatnonzero(sound[positions])
         rows = rows[np.argsort(positions[rows], kind="stable")]
@@ -58,7 +61,7 @@ class BookRows:
         columns = {"measure": _MEASURES.take(measures[rows]), "value": values[rows]}
         self._add("sensitivities", positions[rows], columns | label_columns(labels))
 
-    def add_pnl(self, parts: Sequence[Part], previous: date) -> None:
+    def add_pnl(self, parts: Sequence[PnlPart], previous: date) -> None:
         positions, kinds = np.nonzero(np.column_stack([part.listed for part in parts]))
         values = np.column_stack([part.values for part in parts])[positions, kinds]
         absent = np.full(len(self.ids), np.nan)

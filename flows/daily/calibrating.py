@@ -20,9 +20,9 @@ from riskengine.market.curve import Curve
 from riskengine.market.keys import QuoteKey
 from riskengine.market.quotes import Quotes
 from riskengine.risk.bumps import Bumps
+from riskengine.risk.market_move import MarketMove
 from riskengine.risk.preparing import prepare_for_simulation
 from riskengine.risk.scenarios import Scenarios, historical_scenarios, stress_scenarios
-from riskengine.risk.step import Step
 from riskengine.settings import SMILE_MODELS, Settings
 
 
@@ -32,14 +32,15 @@ class Calibrated:
 
     market: Market
     bumps: Bumps
-    step: Step | None
+    step: MarketMove | None
     historical: Scenarios | None
     stressed: Scenarios | None
     output: Output
 
 
 def market_of(inputs: MarketInputs, settings: Settings) -> Market:
-    past, curves = inputs.past_curves, []
+    past = inputs.past_curves
+    curves = []
     for quotes in map(past.at, range(len(past.days))) if past else ():
         with suppress(EngineError):  # that date reports its own failure; here it is one observation fewer
             curves.append(
@@ -61,7 +62,8 @@ def calibrate_market(
     diagnose: bool = False,
     models: Collection[str] = (),
 ) -> tuple[Market, Output]:
-    output, quotes = Output(problems=list(inputs.problems)), inputs.quotes
+    output = Output(problems=list(inputs.problems))
+    quotes = inputs.quotes
     with output.timed("history"):
         market = market_of(inputs, settings)
     market_rows.add_quotes(output, quotes, inputs.quoted_on)
@@ -101,10 +103,13 @@ def calibrate_index(index: IndexInputs, settings: Settings) -> Calibrated:
                 Problem(severity, "index", market.quotes.index.name, f"there is no {what}, because {error}")
             )
 
-    bumps, step, historical, stressed = Bumps(market), None, None, None
+    bumps = Bumps(market)
+    step = None
+    historical = None
+    stressed = None
     with output.timed("moved markets"):
         with optional("warning", "P&L"):
-            step = Step(previous, market) if previous and index.chunks and settings.attribution.methods else None
+            step = MarketMove(previous, market) if previous and index.chunks and settings.attribution.methods else None
         with optional("error", "stress test"):
             stressed, warnings = (
                 stress_scenarios(market, settings.stress) if settings.stress and index.chunks else (None, [])

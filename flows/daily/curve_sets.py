@@ -24,8 +24,10 @@ class CurveSets:
     """
 
     def __init__(self, name: str, data: Mapping[str, IndexData]) -> None:
-        self.data, own = data, data[name].curves
-        self.history, self.lacking = own, dict[date, str]()
+        self.data = data
+        own = data[name].curves
+        self.history = own
+        self.lacking = dict[date, str]()
         self.problems: dict[date, list[Problem]] = defaultdict(list)
         plain = len({key.kind for key in own.keys}) == 1 and own.keys[0].kind == "swap"
         if own.keys and (own.index.discount in data or not plain):
@@ -55,7 +57,8 @@ class CurveSets:
 
     def _unstarted(self, quotes: Quotes) -> Quotes:
         """A future stays quoted through its period, when part of its rate is history."""
-        kept, indices = np.ones(len(quotes), dtype=bool), {each.name: each for each in (quotes.index, *quotes.others)}
+        kept = np.ones(len(quotes), dtype=bool)
+        indices = {each.name: each for each in (quotes.index, *quotes.others)}
         for row in (row for row, key in enumerate(quotes.keys) if key.kind == "future"):
             try:
                 start_dates(indices[quotes.keys[row].rate_index], quotes.day, quotes.keys[row : row + 1])
@@ -66,8 +69,10 @@ class CurveSets:
 
     def _distinct(self, quotes: Quotes) -> Quotes:
         """Where quotes of different kinds end on one date, that of the preferred kind stays."""
-        kept, best = np.ones(len(quotes), dtype=bool), dict[tuple[str, date], int]()
-        pillars, keys = instruments(quotes).pillars.tolist(), quotes.keys
+        kept = np.ones(len(quotes), dtype=bool)
+        best = dict[tuple[str, date], int]()
+        pillars = instruments(quotes).pillars.tolist()
+        keys = quotes.keys
         for row in sorted(range(len(quotes)), key=lambda row: _PREFERENCE.index(keys[row].kind)):
             first = best.setdefault((keys[row].rate_index, pillars[row]), row)
             if keys[first].kind != keys[row].kind:

@@ -23,7 +23,8 @@ class FinishedDay:
 
 
 def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:
-    output, fingerprint = Output.merged([Output(problems=inputs.problems), *outputs]), digest(inputs.hashes)
+    output = Output.merged([Output(problems=inputs.problems), *outputs])
+    fingerprint = digest(inputs.hashes)
     if inputs.settings.var:
         add_value_at_risk(output, inputs.settings.var, inputs.unvalued)
     problems = [astuple(problem) for problem in output.problems]

@@ -18,7 +18,8 @@ def day_graph(submit: Submit, inputs: DayInputs, book: Any, run_id: str, width: 
     """Each index's chunks go to `width` tasks at most. That changes no result, since the chunks stay as they are."""
     outputs = []
     for index in inputs.indices:
-        calibrated, count = submit(calibrate_index, index, inputs.settings), min(width, len(index.chunks))
+        calibrated = submit(calibrate_index, index, inputs.settings)
+        count = min(width, len(index.chunks))
         outputs.append(submit(output_of, calibrated))
         for first, end in pairwise(len(index.chunks) * task // max(count, 1) for task in range(count + 1)):
             outputs.append(submit(value_chunks, calibrated, book, index.chunks[first:end], index.previous_day))

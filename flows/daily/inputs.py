@@ -32,7 +32,8 @@ class SharedBook:
     """
 
     def __init__(self, contracts: Sequence[Contract], places: dict[str, str]) -> None:
-        self.trades, self.places = [contract.trade for contract in contracts], places
+        self.trades = [contract.trade for contract in contracts]
+        self.places = places
         self._indices = {contract.index.name: contract.index for contract in contracts}
         self._resolved: dict[int, Contract] = {}
 

@@ -25,12 +25,15 @@ class VolatilityPlan:
     """Of swaptions, or of caps."""
 
     def __init__(self, history: QuoteHistory, what: str) -> None:
-        self.history, self.what, self._keys = history, what, short_digests(list(history.keys))
+        self.history = history
+        self.what = what
+        self._keys = short_digests(list(history.keys))
         self._screened = lru_cache(maxsize=16)(Screen(history).at) if history.keys else None
         self._trusted = lru_cache(maxsize=5001)(self._trusted_row)
 
     def position(self, day: date) -> int | None:
-        position, earliest = self.history.position(day) - 1, self.history.index.calendar.advance(day, -CARRY_DAYS)
+        position = self.history.position(day) - 1
+        earliest = self.history.index.calendar.advance(day, -CARRY_DAYS)
         return position if position >= 0 and self.history.days[position] >= earliest else None
 
     def on(self, day: date) -> tuple[Quotes, list[Problem]] | None:
@@ -65,13 +68,13 @@ class VolatilityPlan:
 
 class MarketPlan:
     def __init__(self, name: str, data: Mapping[str, IndexData], settings: Settings) -> None:
-        self.data, self.settings, self.index = data[name], settings, data[name].curves.index
+        self.data = data[name]
+        self.settings = settings
+        self.index = data[name].curves.index
         self.sets = CurveSets(name, data)
         self.curves = self.sets.history
-        self.swaptions, self.caps = (
-            VolatilityPlan(self.data.swaptions, "swaption"),
-            VolatilityPlan(self.data.caps, "cap"),
-        )
+        self.swaptions = VolatilityPlan(self.data.swaptions, "swaption")
+        self.caps = VolatilityPlan(self.data.caps, "cap")
         indices = {index.name: digest(index) for index in (self.index, *self.curves.others)}
         self._curve_keys = short_digests([(key, indices[key.rate_index]) for key in self.curves.keys])
         self._digests: dict[date, str] = {}
@@ -89,10 +92,12 @@ class MarketPlan:
         return (self.curves.days[position - 2] if position > 1 else self.index.calendar.advance(day, -1)).item()
 
     def inputs(self, day: date, fixings: Fixings, curve_only: bool = False) -> MarketInputs:
-        quotes, problems = self.curves.at(self.curves.position(day) - 1), list(self.sets.problems.get(day, ()))
+        quotes = self.curves.at(self.curves.position(day) - 1)
+        problems = list(self.sets.problems.get(day, ()))
         quoted_on = [day] * len(quotes)
         for found in filter(None, () if curve_only else (self.swaptions.on(day), self.caps.on(day))):
-            quotes, problems = quotes + found[0], problems + found[1]
+            quotes = quotes + found[0]
+            problems = problems + found[1]
             quoted_on += [found[0].day] * len(found[0])
         past = self._past_curves(day) if len(quotes.volatilities) else None
         return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems))
@@ -101,7 +106,8 @@ class MarketPlan:
         curves = self.curves.window(day, changes + 1)
         rates = np.full((len(curves.days), len(curves.keys)), np.nan)
         rates[np.repeat(np.arange(len(rates)), np.diff(curves.offsets)), curves.key_numbers] = curves.values
-        own, days = curves.key_numbers[curves.rows(len(rates) - 1)], curves.days.tolist()
+        own = curves.key_numbers[curves.rows(len(rates) - 1)]
+        days = curves.days.tolist()
         return PastQuotes(curves.days, np.hstack([rates[:, own], self.swaptions.past(days), self.caps.past(days)]))
 
     def past_digest(self, day: date, changes: int) -> str:
@@ -126,7 +132,8 @@ class MarketPlan:
         if not any(volatilities := self._volatility_digests(day)):
             return curve
         if day not in self._digests:  # several threads ask at once, so it is set in one step
-            past, settings = self._past_curves(day), (self.settings.screen, self.settings.sabr, self.settings.lmm)
+            past = self._past_curves(day)
+            settings = self.settings.screen, self.settings.sabr, self.settings.lmm
             self._digests[day] = digest(curve, volatilities, past and self._curves_digest(past), settings)
         return self._digests[day]
 

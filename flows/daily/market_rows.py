@@ -52,8 +52,11 @@ def _own(quotes: Quotes) -> Mask:
 
 
 def add_curve(output: Output, market: Market) -> None:
-    curve, quotes, index = market.curve, market.quotes.curve, market.quotes.index
-    pillars, logs = curve.pillars[slice(*curve.projection)], curve.log_discounts[slice(*curve.projection)]
+    curve = market.curve
+    quotes = market.quotes.curve
+    index = market.quotes.index
+    pillars = curve.pillars[slice(*curve.projection)]
+    logs = curve.log_discounts[slice(*curve.projection)]
     names = {
         "rate_index": index.name,
         "discount_index": index.name if curve.discounting == curve.projection else index.discount,
@@ -63,13 +66,16 @@ def add_curve(output: Output, market: Market) -> None:
         len(pillars),
         names | {"pillar": pillars, "discount_factor": np.exp(logs), "zero_rate": -logs / curve.times(pillars)},
     )
-    own, fitted = _own(quotes), implied_quotes(quotes, curve, quotes)
+    own = _own(quotes)
+    fitted = implied_quotes(quotes, curve, quotes)
     _add_fit(output, market, "curve", quote_labels(quotes.where(own).keys), quotes.values[own], fitted[own], True)
 
 
 def add_cube(output: Output, market: Market) -> None:
     cube = market.cube
-    grid, quoted, sabr = cube.grid, cube.quoted, cube.sabr
+    grid = cube.grid
+    quoted = cube.quoted
+    sabr = cube.sabr
     level, skew, curvature = cube.parameters.T
     rho, nu = rho_and_nu(skew, curvature)
     alpha = cube.alpha(cube.parameters, grid.times, quoted.forwards)
@@ -89,13 +95,16 @@ def add_cube(output: Output, market: Market) -> None:
 
 def add_caplets(output: Output, market: Market) -> None:
     caplets = market.caplets
-    surface, keys, rows = caplets.surface, caplets.quotes.keys, np.flatnonzero(caplets.priced)
+    surface = caplets.surface
+    keys = caplets.quotes.keys
+    rows = np.flatnonzero(caplets.priced)
     segments = np.repeat(np.arange(len(surface.edges) - 1), np.diff(surface.offsets))
     places = [(_months(surface.edges[m]), _months(surface.edges[m + 1] - surface.edges[m])) for m in segments]
     _add_parameters(output, market, "caplets", places, {"volatility": surface.values}, surface.strikes)
     quoted, fitted = caplets.flat_volatilities()
     known = np.isfinite(quoted + fitted)  # not so where a price is too small for floating point
-    labels, used = quote_labels(keys).take(rows[known]), np.isin(rows[known], caplets.sources)
+    labels = quote_labels(keys).take(rows[known])
+    used = np.isin(rows[known], caplets.sources)
     _add_fit(output, market, "caplets", labels, quoted[known], fitted[known], used)
     output.problems += caplets.problems
 
@@ -103,14 +112,15 @@ def add_caplets(output: Output, market: Market) -> None:
 def add_lmm(output: Output, market: Market) -> None:
     lmm = market.lmm
     _add_listed(output, market, lmm.parameters())
-    if cube := market.levels.cube:
-        nodes = market.levels.nodes
+    if cube := market.atm.cube:
+        nodes = market.atm.nodes
         rows = cube.grid.money_quotes[nodes]
         quoted = (rows >= 0) & cube.quoted.used[rows]
-        labels, levels = quote_labels(cube.grid.keys).take(rows[quoted]), lmm.levels(cube)[nodes[quoted]]
+        labels = quote_labels(cube.grid.keys).take(rows[quoted])
+        levels = lmm.atm_volatilities(cube)[nodes[quoted]]
         _add_fit(output, market, "lmm", labels, cube.quoted.volatilities[rows[quoted]], levels, True)
-    if market.levels.caplets:
-        rows, theirs, fitted = lmm.cap_levels()
+    if market.atm.caplets:
+        rows, theirs, fitted = lmm.cap_volatilities()
         labels = quote_labels(market.caplets.quotes.keys).take(rows)
         _add_fit(output, market, "lmm", labels, theirs, fitted, True)
     output.problems += lmm.problems
@@ -119,9 +129,10 @@ def add_lmm(output: Output, market: Market) -> None:
 def add_smile_model(output: Output, market: Market, name: str) -> None:
     calibration = market.smile_model(name)
     _add_listed(output, market, calibration.parameters())
-    if cube := market.levels.cube:
+    if cube := market.atm.cube:
         rows, fitted = calibration.quoted_swaptions(cube)
-        labels, used = quote_labels(cube.grid.keys).take(rows), cube.quoted.used[rows]
+        labels = quote_labels(cube.grid.keys).take(rows)
+        used = cube.quoted.used[rows]
         used &= cube.grid.at_money[rows] | np.isin(cube.grid.nodes[rows], calibration.nodes)
         _add_fit(output, market, name, labels, cube.quoted.volatilities[rows], fitted, used)
     if len(market.quotes.caps):

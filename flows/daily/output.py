@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from riskengine.arrays import Vector
 from riskengine.errors import Problem
-from storage.store.schema import Part, joined, packed, rows
+from storage.store.schema import TablePart, joined, packed, rows
 
 
 class BookScenarios(NamedTuple):
@@ -26,7 +26,7 @@ class BookScenarios(NamedTuple):
 
 @dataclass(slots=True)
 class Output:
-    tables: dict[str, list[Part]] = field(default_factory=lambda: defaultdict(list))
+    tables: dict[str, list[TablePart]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
     scenarios: list[BookScenarios] = field(default_factory=list)
     seconds: Counter[str] = field(default_factory=Counter)

@@ -32,7 +32,8 @@ class _Holding:
     @property
     def looks_back(self) -> bool:
         """Whether there is a P&L to explain, or an earlier model to compare with."""
-        market, settings = self.market, self.market.settings
+        market = self.market
+        settings = self.market.settings
         modelled = (
             market.swaptions.position(self.previous) is not None or market.caps.position(self.previous) is not None
         )
@@ -51,8 +52,11 @@ class Plan:
             if entry.discount not in data.indices:
                 raise Refusal(f"{entry.name} is to be discounted on {entry.discount}, which has no quotes. Add them.")
         self.project = project
-        self.settings, self.notes = project.settings, trades.notes + data.notes
-        self.contracts, self.book, self._bad = trades.contracts, SharedBook(trades.contracts, trades.places), trades.bad
+        self.settings = project.settings
+        self.notes = trades.notes + data.notes
+        self.contracts = trades.contracts
+        self.book = SharedBook(trades.contracts, trades.places)
+        self._bad = trades.bad
         self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}
         for market in self.markets.values():
             if market.index.discount and len(market.curves.days) and not market.curves.others:
@@ -92,7 +96,8 @@ class Plan:
             for past, members in self._books[name].past_exercises(np.flatnonzero(present), last).items()
         }
         for (name, past), members in wanted.items():
-            market, book = self.markets[name], self._books[name]
+            market = self.markets[name]
+            book = self._books[name]
             for chunk in book.chunks(members, past, {}) if market.has(past) else ():
                 simulated = any(self.contracts[position].simulated_until > past for position in chunk.positions)
                 yield market.inputs(past, Fixings(), curve_only=not simulated), chunk
@@ -116,7 +121,8 @@ class Plan:
     def _holdings(self, day: date) -> Iterator[_Holding]:
         for name, market in self.markets.items():
             if market.has(day):
-                book, previous = self._books.get(name), market.previous_day(day)
+                book = self._books.get(name)
+                previous = market.previous_day(day)
                 members = book.members(previous, day) if book else np.empty(0, dtype=np.int64)
                 fixings = book.fixings(members, previous, day, market.data.fixings) if book else Fixings()
                 yield _Holding(market, book, previous, members, fixings)

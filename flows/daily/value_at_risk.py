@@ -15,21 +15,19 @@ from riskengine.risk.greeks import SECOND_ORDER, Greeks, greeks
 from riskengine.risk.measures import value_at_risk
 from riskengine.risk.scenarios import Scenarios
 from riskengine.settings import VarSettings
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
 _USABLE = 0.9  # the share of the window that has to give a P&L
 _NEEDED = ("delta", "vega", *SECOND_ORDER)
 
 
 def book_scenarios(
-    book: Book, numbers: Greeks, bumps: Bumps, scenarios: Scenarios, valued: Mask, spread: Spread
+    book: Book, numbers: Greeks, bumps: Bumps, scenarios: Scenarios, valued: Mask, spread: BlockExecutor
 ) -> Iterator[BookScenarios]:
     settings = scenarios.market.settings
     assert settings.var is not None
-    changes, approximated = (
-        np.full((len(valued), len(scenarios.names)), np.nan),
-        valued & numbers.simulated & (settings.var.simulated != "full"),
-    )
+    changes = np.full((len(valued), len(scenarios.names)), np.nan)
+    approximated = valued & numbers.simulated & (settings.var.simulated != "full")
     if len(scenarios.names) == settings.var.window:
         if approximated.any():
             whole = (
@@ -49,7 +47,8 @@ def book_scenarios(
     for position in np.flatnonzero(book.live).tolist() + list(book.failures):
         members[book.contracts[position].trade.book].append(position)
     for name, rows in members.items():
-        currency, complete = scenarios.market.quotes.index.currency, bool(valued[rows].all())
+        currency = scenarios.market.quotes.index.currency
+        complete = bool(valued[rows].all())
         yield BookScenarios(name, currency, list(scenarios.names), changes[rows].sum(axis=0), complete)
 
 
@@ -61,7 +60,8 @@ def add_value_at_risk(output: Output, settings: VarSettings, unvalued: Collectio
     for (book, currency), parts in sorted(books.items()):
         days = np.array(sorted(set(parts[0].days).intersection(*(part.days for part in parts))))
         pnl = np.sum([part.pnl[np.isin(part.days, days)] for part in parts], axis=0)
-        usable, history = np.isfinite(pnl), min(len(part.days) for part in parts)
+        usable = np.isfinite(pnl)
+        history = min(len(part.days) for part in parts)
         if {(book, None), (book, currency)} & set(unvalued) or not all(part.complete for part in parts):
             message = "there is no value at risk, because some of its trades have no value."
         elif history < settings.window:

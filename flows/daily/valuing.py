@@ -11,7 +11,7 @@ from flows.daily.calibrating import Calibrated, market_of
 from flows.daily.inputs import Chunk, MarketInputs, SharedBook
 from flows.daily.output import BookScenarios, Output
 from flows.daily.value_at_risk import book_scenarios
-from flows.runtime.blocks import spread_on_cluster
+from flows.runtime.blocks import run_blocks_on_cluster
 from riskengine.errors import Problem
 from riskengine.pricing.book import Book, decide
 from riskengine.products.contract import Decision
@@ -24,7 +24,7 @@ def decide_exercises(
     inputs: MarketInputs, settings: Settings, book: SharedBook, chunk: Chunk
 ) -> dict[str, Decision | str]:
     contracts = book.contracts(chunk.positions)
-    return decide(contracts, market_of(inputs, settings), spread_on_cluster)
+    return decide(contracts, market_of(inputs, settings), run_blocks_on_cluster)
 
 
 def value_chunks(calibrated: Calibrated, shared: SharedBook, chunks: Sequence[Chunk], previous: date) -> Output:
@@ -32,9 +32,12 @@ def value_chunks(calibrated: Calibrated, shared: SharedBook, chunks: Sequence[Ch
 
 
 def _value_chunk(calibrated: Calibrated, shared: SharedBook, chunk: Chunk, previous: date) -> Output:
-    output, market, spread = Output(), calibrated.market, spread_on_cluster
+    output = Output()
+    market = calibrated.market
+    spread = run_blocks_on_cluster
     contracts = shared.contracts(chunk.positions)
-    rows, measures = BookRows(output, contracts), market.settings.sensitivities.measures
+    rows = BookRows(output, contracts)
+    measures = market.settings.sensitivities.measures
 
     def report(severity: Literal["warning", "error"], reasons: Mapping[int, str]) -> None:
         for position, why in sorted(reasons.items()):

@@ -3,22 +3,26 @@
 from collections.abc import Iterator
 from itertools import accumulate
 
-from flows.report.parts import BLUE, GREY, RED, Axis, Chart, Section, Table, chart, line
-from flows.report.source import Source, book_name, series
+from flows.report.data import ReportData, book_name, series
+from flows.report.parts import BLUE, GREY, RED, Axis, Chart, ReportSection, Table, chart, line
 
-_BOOKS, _TRADES, _LINES, _FACTORS = 40, 10, 8, 14
+_BOOKS = 40
+_TRADES = 10
+_LINES = 8
+_FACTORS = 14
 # Every method adds up to the same P&L. These are the ones to show, best first.
-_METHODS, _APPROXIMATE = ("waterfall", "shapley", "bump_reset", "taylor"), ("taylor", "bump_reset")
+_METHODS = "waterfall", "shapley", "bump_reset", "taylor"
+_APPROXIMATE = "taylor", "bump_reset"
 
 
-def currencies(source: Source) -> list[str]:
+def currencies(source: ReportData) -> list[str]:
     return [name for (name,) in source.rows("select currency from prices union select currency from pnl order by 1")]
 
 
-def value_and_pnl(source: Source, currency: str) -> Section:
+def value_and_pnl(source: ReportData, currency: str) -> ReportSection:
     stored = {name for (name,) in source.rows("select distinct method from pnl where currency = $c", c=currency)}
     method, rough = (next((name for name in names if name in stored), "") for names in (_METHODS, _APPROXIMATE))
-    section = Section(f"{currency} value and P&L", [_by_book(source, currency, method, rough)])
+    section = ReportSection(f"{currency} value and P&L", [_by_book(source, currency, method, rough)])
     if method:
         section.parts += [_waterfall(source, currency, method), *_largest(source, currency, method, rough)]
         section.parts.append(_over_time(source, currency, method))
@@ -27,7 +31,7 @@ def value_and_pnl(source: Source, currency: str) -> Section:
     return section
 
 
-def _by_book(source: Source, currency: str, method: str, rough: str) -> Table:
+def _by_book(source: ReportData, currency: str, method: str, rough: str) -> Table:
     rows = source.rows(
         """select book, count(npv), sum(npv), sum(value) filter (method = $method), sum(amount),
             sum(value) filter (method = $rough and factor = 'unexplained')
@@ -47,7 +51,7 @@ def _by_book(source: Source, currency: str, method: str, rough: str) -> Table:
     return Table(f"By book, in {currency}", header, [*shown, added("Total", rows)], note, total=True)
 
 
-def _waterfall(source: Source, currency: str, method: str) -> Chart:
+def _waterfall(source: ReportData, currency: str, method: str) -> Chart:
     sql = "select factor, sum(value) from pnl where currency = $c and method = $method group by 1 order by max(step), 1"
     rows = source.rows(sql, c=currency, method=method)
     if len(rows) > _FACTORS:
@@ -73,7 +77,7 @@ def _waterfall(source: Source, currency: str, method: str) -> Chart:
     )
 
 
-def _largest(source: Source, currency: str, method: str, rough: str) -> Iterator[Table]:
+def _largest(source: ReportData, currency: str, method: str, rough: str) -> Iterator[Table]:
     trades = """select trade_id, book, product, sum(value) filter (method = $method) as total,
         sum(value) filter (method = $rough and factor = 'unexplained') as rest
         from pnl where currency = $c group by all"""
@@ -83,7 +87,7 @@ def _largest(source: Source, currency: str, method: str, rough: str) -> Iterator
             yield Table(f"{title}, in {currency}", ("Trade", "Book", "Product", "P&L", "Unexplained"), rows)
 
 
-def _over_time(source: Source, currency: str, method: str) -> Chart:
+def _over_time(source: ReportData, currency: str, method: str) -> Chart:
     sql = "select book, date, sum(value) from pnl where currency = $c and method = $method group by all order by all"
     books = series(source.past(sql, c=currency, method=method))
     largest = sorted(sorted(books, key=lambda book: -sum(map(abs, books[book][1])))[:_LINES])

@@ -3,8 +3,8 @@
 import json
 from typing import NamedTuple
 
-from flows.report.parts import Section, Table
-from flows.report.source import Source
+from flows.report.data import ReportData
+from flows.report.parts import ReportSection, Table
 from flows.terminal import plural
 
 _SHOWN = 12
@@ -15,18 +15,19 @@ class Health(NamedTuple):
 
     level: str
     headline: str
-    section: Section
+    section: ReportSection
 
 
-def health(source: Source, doubts: list[str]) -> Health:
+def health(source: ReportData, doubts: list[str]) -> Health:
     """`doubts` are what is known against the date from outside its own tables."""
     counts = dict[str, int](source.rows("select severity, count(*) from problems group by 1"))
-    errors, warnings = counts.get("error", 0), counts.get("warning", 0)
+    errors = counts.get("error", 0)
+    warnings = counts.get("warning", 0)
     ((version, finished, timings),) = source.rows("select version, finished_at, timings from runs")
     ((trades,),) = source.rows("select count(*) from prices")
     seconds = sum(json.loads(timings).values())
     lineage = f"Computed in {seconds:.1f} s by riskengine {version}, and stored at {finished:%Y-%m-%d %H:%M} UTC."
-    section = Section("Health", notes=[lineage])
+    section = ReportSection("Health", notes=[lineage])
     problems = source.rows(f"""
         select severity, scope, subject, message from problems
         order by severity, scope = 'quote', scope, subject, message limit {_SHOWN + min(errors, 3 * _SHOWN)}

@@ -5,24 +5,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.backtest.comparison import compare_strategies
-from flows.report.parts import Axis, Chart, Section, Table, chart, line
-from flows.report.source import Source, series
+from flows.report.data import ReportData, series
+from flows.report.parts import Axis, Chart, ReportSection, Table, chart, line
 from flows.terminal import plural
 
-_BINS, _PATHS = 30, 8
+_BINS = 30
+_PATHS = 8
 _RESULT = "P&L (bp of notional)"
 
 
-def backtest(source: Source, name: str) -> Section:
+def backtest(source: ReportData, name: str) -> ReportSection:
     rows = source.history.query("select * from hedge_summary where backtest = $name", name=name)
-    expired, terms = rows.filter(pc.field("status") == "expired"), rows.slice(0, 1).to_pylist()[0]
-    rows, simulated = expired if len(expired) else rows, terms["path"] is not None
+    expired = rows.filter(pc.field("status") == "expired")
+    terms = rows.slice(0, 1).to_pylist()[0]
+    rows = expired if len(expired) else rows
+    simulated = terms["path"] is not None
     kind = "hedges that have expired" if len(expired) else "open hedges, marked to market"
-    section = Section(
+    section = ReportSection(
         f"Backtest {name}",
         notes=[f"A sold {terms['rate_index']} {terms['expiry']} into {terms['tenor']} {terms['type']}: {kind}."],
     )
-    lines, rhythm = list(compare_strategies(rows)), "rebalances" if simulated else "frequency"
+    lines = list(compare_strategies(rows))
+    rhythm = "rebalances" if simulated else "frequency"
     header = "Strategy", rhythm.capitalize(), "Hedges", "Mean", "Deviation", "Worst", "Cost"
     table = [(strategy, every, c.count, c.mean, c.deviation, c.worst, c.cost) for strategy, every, c in lines]
     finest = (max if simulated else min)(each.rhythm for each in lines)
@@ -43,7 +47,8 @@ def backtest(source: Source, name: str) -> Section:
 def _distributions(rows: pa.Table, strategies: list[str], note: str) -> Chart:
     results = {name: rows.filter(pc.field("strategy") == name)["pnl"].to_numpy() for name in strategies}
     edges = np.histogram_bin_edges(np.concatenate(list(results.values())), _BINS)
-    middles, style = (edges[1:] + edges[:-1]) / 2, {"shape": "hvh", "width": 1.5}
+    middles = (edges[1:] + edges[:-1]) / 2
+    style = {"shape": "hvh", "width": 1.5}
     traces = [
         line(name, middles, 100 * np.histogram(pnl, edges)[0] / len(pnl), line=style) for name, pnl in results.items()
     ]
@@ -52,7 +57,7 @@ def _distributions(rows: pa.Table, strategies: list[str], note: str) -> Chart:
     )
 
 
-def _paths(source: Source, name: str, strategy: str, rhythm: str, every: int) -> Chart:
+def _paths(source: ReportData, name: str, strategy: str, rhythm: str, every: int) -> Chart:
     sql = f"""select coalesce('Path ' || path, as_of::text), time, pnl from hedges
         where backtest = $name and strategy = $strategy and {rhythm} = $every order by as_of, path, step"""
     paths = list(series(source.past(sql, name=name, strategy=strategy, every=every)).items())

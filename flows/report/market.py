@@ -5,22 +5,23 @@ from contextlib import suppress
 
 import numpy as np
 
-from flows.report.parts import COLOURS, Axis, Chart, Section, chart, heat_map, line
-from flows.report.source import Source, series
+from flows.report.data import ReportData, series
+from flows.report.parts import COLOURS, Axis, Chart, ReportSection, chart, heat_map, line
 from riskengine.errors import EngineError
 from riskengine.formulas.sabr_checks import estimate_beta
 from riskengine.market.keys import Strike
 
 _NODES = ((0.25, 10), (1, 1), (5, 5), (10, 10))
-_NORMAL, _DATE = Axis("Normal volatility (bp a year)"), Axis("Date", "date")
+_NORMAL = Axis("Normal volatility (bp a year)")
+_DATE = Axis("Date", "date")
 
 
-def calibration(source: Source, index: str) -> Section:
+def calibration(source: ReportData, index: str) -> ReportSection:
     makers = _curve, _fit_errors, _smiles, _term_structure, _correlation, _over_time
-    return Section(f"{index} calibration", [part for make in makers for part in make(source, index)])
+    return ReportSection(f"{index} calibration", [part for make in makers for part in make(source, index)])
 
 
-def _curve(source: Source, index: str) -> Iterator[Chart]:
+def _curve(source: ReportData, index: str) -> Iterator[Chart]:
     sql = """select date, (pillar - date) / 365, 100 * zero_rate from curves where rate_index = $i
         qualify dense_rank() over (order by date desc) <= 2 order by date desc, pillar"""
     curves = series(source.past(sql, i=index))
@@ -36,13 +37,14 @@ def _curve(source: Source, index: str) -> Iterator[Chart]:
     yield chart("Curve", traces, Axis("Maturity (years)"), Axis("Continuous rate (%)"))
 
 
-def _fit_errors(source: Source, index: str) -> Iterator[Chart]:
+def _fit_errors(source: ReportData, index: str) -> Iterator[Chart]:
     sql = (
         "select kind like 'swaption%', coalesce(expiry, '0D'), tenor, error_bp from fit where rate_index = $i and "
         "model = 'lmm'"
     )
     for swaptions, (expiries, tenors, errors) in series(source.rows(sql, i=index)).items():
-        x, y = Axis("Tenor", "category", source.in_order(tenors)), Axis("Expiry", "category", source.in_order(expiries))
+        x = Axis("Tenor", "category", source.in_order(tenors))
+        y = Axis("Expiry", "category", source.in_order(expiries))
         note = (
             f"Model less market at the money, in normal volatility. RMS {np.sqrt(np.mean(np.square(errors))):.2f} bp."
         )
@@ -50,7 +52,7 @@ def _fit_errors(source: Source, index: str) -> Iterator[Chart]:
         yield chart(title, [heat_map(tenors, expiries, errors, "bp")], x, y, note)
 
 
-def _nearest(source: Source, places: list[tuple]) -> list[tuple]:
+def _nearest(source: ReportData, places: list[tuple]) -> list[tuple]:
     """Among expiries and tenors, those nearest to `_NODES`."""
     logs = np.log([[source.years(label) + 0.01 for label in place] for place in places])
     return (
@@ -60,7 +62,7 @@ def _nearest(source: Source, places: list[tuple]) -> list[tuple]:
     )
 
 
-def _smiles(source: Source, index: str) -> Iterator[Chart]:
+def _smiles(source: ReportData, index: str) -> Iterator[Chart]:
     """At levels where strikes are quoted so, and otherwise from the money."""
     for family, title in (("swaption", "{} into {}"), ("cap", "{1} caps")):
         among = f"from fit where rate_index = $i and kind like '{family}%' and model != 'lmm'"
@@ -100,28 +102,30 @@ def _smiles(source: Source, index: str) -> Iterator[Chart]:
             )
 
 
-def _term_structure(source: Source, index: str) -> Iterator[Chart]:
+def _term_structure(source: ReportData, index: str) -> Iterator[Chart]:
     sql = "select expiry, tenor, 100 * value from diagnostics where rate_index = $i and diagnostic = 'term_structure'"
     traces = [
         line(f"In {horizon}" if source.years(horizon) else "Today", map(source.years, tenors), values)
         for horizon, (tenors, values) in series(source.rows(sql, i=index)).items()
     ]
     if traces:
-        x, y = Axis("Time to the forward's fixing (years)"), Axis("Shifted Black volatility (%)")
+        x = Axis("Time to the forward's fixing (years)")
+        y = Axis("Shifted Black volatility (%)")
         yield chart("How the LMM's volatility term structure evolves", traces, x, y)
 
 
-def _correlation(source: Source, index: str) -> Iterator[Chart]:
+def _correlation(source: ReportData, index: str) -> Iterator[Chart]:
     sql = "select name, value from parameters where rate_index = $i and model = 'lmm' and name like 'factor%'"
     if len(factors := np.array([values for (values,) in series(source.rows(sql, i=index)).values()])):
-        years, axis = list(range(factors.shape[1])), Axis("Forward's start (years)")
+        years = list(range(factors.shape[1]))
+        axis = Axis("Forward's start (years)")
         trace = heat_map(years, years, (factors.T @ factors).round(3), "", signed=False)
         yield chart(
             "The LMM's correlation", [trace], axis, axis, f"Between yearly forwards, with {len(factors)} factors."
         )
 
 
-def _over_time(source: Source, index: str) -> Iterator[Chart]:
+def _over_time(source: ReportData, index: str) -> Iterator[Chart]:
     among = "from parameters where rate_index = $i and model = 'sabr'"
     nodes = [
         " into ".join(place)

@@ -6,9 +6,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from flows.report import books, exposures, hedges, market
+from flows.report import books, hedges, market, sensitivities
+from flows.report.data import ReportData
 from flows.report.health import health
-from flows.report.source import Source
 from flows.terminal import plural
 from storage.errors import Refusal
 from storage.store.query import open_database
@@ -30,9 +30,9 @@ def render_report(store: Store, day: date, doubts: list[str], synthetic: bool = 
                 *doubts,
                 f"The charts leave out {plural(len(gaps), 'date')} with incomplete files, the first {gaps[0]}.",
             ]
-        source = Source(day, today, history)
+        source = ReportData(day, today, history)
         state = health(source, doubts)
-        makers = books.value_and_pnl, exposures.sensitivities, exposures.value_at_risk
+        makers = books.value_and_pnl, sensitivities.sensitivities, sensitivities.value_at_risk
         sections = [make(source, currency) for currency in books.currencies(source) for make in makers]
         sections += [
             market.calibration(source, name)
@@ -40,7 +40,7 @@ def render_report(store: Store, day: date, doubts: list[str], synthetic: bool = 
         ]
     if any(start <= day for name in store.backtests() for start in store.of_backtest(name).days()):
         with open_database(store, last=day, daily=False) as backtests:
-            source = Source(day, backtests, backtests)
+            source = ReportData(day, backtests, backtests)
             sections += [
                 hedges.backtest(source, name)
                 for (name,) in source.past("select distinct backtest from hedge_summary order by 1")

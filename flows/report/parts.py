@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-BLUE, RED, GREY = "#2a6fb0", "#c8442f", "#6b7280"
+BLUE = "#2a6fb0"
+RED = "#c8442f"
+GREY = "#6b7280"
 COLOURS = [BLUE, "#e08a1e", "#2f9468", "#8a5fbf", RED, "#1fa3b5", "#b5569b", "#8c6d31", "#a3b01f", GREY]
 _GRID = {"gridcolor": "#eceef1", "zerolinecolor": "#b8bec7", "automargin": True}
 Trace = dict[str, Any]
@@ -48,7 +50,7 @@ class Axis(NamedTuple):
 
 
 @dataclass(slots=True)
-class Section:
+class ReportSection:
     title: str
     parts: list[Table | Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

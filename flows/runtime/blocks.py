@@ -8,7 +8,7 @@ from distributed import worker_client
 from riskengine.arrays import Matrix
 
 
-def spread_on_cluster(work: Callable[[range], Matrix], batches: Sequence[range]) -> Iterator[Matrix]:
+def run_blocks_on_cluster(work: Callable[[range], Matrix], batches: Sequence[range]) -> Iterator[Matrix]:
     """For use inside a task. While it waits it gives up its worker's thread, so one worker is enough."""
     if len(batches) == 1:
         yield work(batches[0])

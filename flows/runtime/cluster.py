@@ -67,7 +67,8 @@ def run_stage(digest: str, stage: Callable[..., Any], *arguments: Any) -> Parcel
 
 
 def _connect(scheduler: str, project: Project) -> Client:
-    cluster, security = project.cluster, None
+    cluster = project.cluster
+    security = None
     files = {"tls_ca_file": cluster.ca_file, "tls_client_cert": cluster.cert_file, "tls_client_key": cluster.key_file}
     if given := {name: project.locate(file) for name, file in files.items() if file}:
         for file in (file for file in given.values() if not file.is_file()):

@@ -66,7 +66,8 @@ class Job:
         """Run named steps, with just enough under way to keep every worker busy, and show their progress."""
         if not work:
             return []
-        room, count_one = threading.Semaphore(min(2 * self.workers + 1, MAX_THREADS)), self.bars(kind, len(work))
+        room = threading.Semaphore(min(2 * self.workers + 1, MAX_THREADS))
+        count_one = self.bars(kind, len(work))
 
         def step(each: Callable[[], Result]) -> Callable[[], Result]:
             def run() -> Result:

@@ -17,10 +17,12 @@ def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
 
     An index counts if it has live trades, or had quotes on its previous business day.
     """
-    curves, others = [], []
+    curves = []
+    others = []
     traded = {c.index.name for c in plan.contracts if c.first_day <= day < c.last_day}
     for name, market in plan.markets.items():
-        calendar, fixings = market.index.calendar, market.data.fixings
+        calendar = market.index.calendar
+        fixings = market.data.fixings
         if not calendar.is_open(day):
             continue
         previous = calendar.advance(day, -1).item()
@@ -39,7 +41,8 @@ def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
 
 def due_days(plan: Plan, store: Store, day: date) -> list[date]:
     """The date itself, and recent ones since the store's first that were missed or left unfinished."""
-    stored, earlier = store.days(), [each for each in plan.days if each < day]
+    stored = store.days()
+    earlier = [each for each in plan.days if each < day]
     recent = earlier[max(len(earlier) - plan.project.schedule.catch_up, 0) :]
 
     def is_missed(each: date) -> bool:

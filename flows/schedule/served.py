@@ -52,13 +52,15 @@ def daily(day: date | None = None) -> Any:
     """Value one business date, by default the one that the run was scheduled on, and catch up on missed ones."""
     config, location, resources = _request()
     try:
-        settings, scheduled = load_project(config).schedule, runtime.flow_run.scheduled_start_time
+        settings = load_project(config).schedule
+        scheduled = runtime.flow_run.scheduled_start_time
         day = day or scheduled.astimezone(ZoneInfo(settings.timezone)).date()
         minutes_left = settings.wait_minutes - (datetime.now(UTC) - scheduled).total_seconds() / 60
         _wait_for_data(
             config, day, max(math.ceil(minutes_left / settings.retry_minutes), 0), 60 * settings.retry_minutes
         )
-        plan, store = Plan.of(load_project(config)), open_store(config, location)
+        plan = Plan.of(load_project(config))
+        store = open_store(config, location)
         curves, others = awaited(plan, day)
         notes = [f"{day} is a holiday, and is skipped."] * is_holiday(plan, day)
         notes += [f"It went ahead without {what}." for what in others if not curves]
@@ -78,7 +80,8 @@ def backfill(first: date, last: date, force: bool = False) -> Any:
     config, location, resources = _request()
     try:
         check_range(first, last)
-        plan, store = Plan.of(load_project(config)), open_store(config, location)
+        plan = Plan.of(load_project(config))
+        store = open_store(config, location)
         return _finish(
             bring_up_to_date(plan, store, choose_days(plan.days, (first, last)), force, resources), store, [], []
         )
@@ -125,7 +128,8 @@ def serve_flows() -> None:
     pipe = os.dup(sys.stdin.fileno())
     threading.Thread(target=end_with_parent, daemon=True).start()
     project = load_project(_request()[0])
-    name, cron = deployment_name(project), Cron(project.schedule.cron, timezone=project.schedule.timezone)
+    name = deployment_name(project)
+    cron = Cron(project.schedule.cron, timezone=project.schedule.timezone)
     serve(
         daily.to_deployment(name, schedule=cron, entrypoint_type=EntrypointType.MODULE_PATH),
         backfill.to_deployment(name, entrypoint_type=EntrypointType.MODULE_PATH),

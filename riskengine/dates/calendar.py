@@ -11,7 +11,8 @@ from riskengine.arrays import Dates, Ints, Vector
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 
-FIRST_YEAR, LAST_YEAR = 1970, 2198
+FIRST_YEAR = 1970
+LAST_YEAR = 2198
 
 DAY_COUNTS = {"ACT/360": 360, "ACT/365F": 365, "30/360": 360, "30E/360": 360}  # and their days in a year
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -57,7 +57,9 @@ class RateIndex:
 
 Indices: TypeAlias = Mapping[str, RateIndex]
 
-_TARGET, _LONDON, _JOHANNESBURG = Calendar("TARGET"), Calendar("London"), Calendar("Johannesburg")
+_TARGET = Calendar("TARGET")
+_LONDON = Calendar("London")
+_JOHANNESBURG = Calendar("Johannesburg")
 _EURIBOR = RateIndex("", "EUR", _TARGET, "ACT/360", 2, fixed_day_count="30/360", discount="EUR-ESTR")
 INDICES: Indices = {
     index.name: index

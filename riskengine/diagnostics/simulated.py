@@ -22,7 +22,8 @@ _PROBABILITIES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
 
 def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end: int, steps: int) -> Simulation:
     """Of the forwards from `first` up to `end`, with the bond to the first as the numeraire, rolled."""
-    forwards, times = model.forwards[first:end], np.arange(1.0, steps + 1)
+    forwards = model.forwards[first:end]
+    times = np.arange(1.0, steps + 1)
     loadings = model.loadings(np.arange(first, end + 1.0), growth_weights(forwards, 1.0, model.shift), times)
     grid = times, bisection_slots(steps), loadings, np.minimum(np.arange(first, end), steps)
     return Simulation(Dynamics(forwards, np.ones(len(forwards)), model.shift, *grid), settings)
@@ -32,15 +33,18 @@ class _Swaption:
     """Paths weighted by the deflated annuity, which gives the swap rate's law under the annuity's measure."""
 
     def __init__(self, model: LiborModel, settings: SimulationSettings, expiry: int, tenor: int) -> None:
-        self.simulation, self.expiry = _simulation(model, settings, expiry, expiry + tenor, expiry), expiry
+        self.simulation = _simulation(model, settings, expiry, expiry + tenor, expiry)
+        self.expiry = expiry
         dynamics = self.simulation.dynamics
         self.swap = ForwardSwap(dynamics.forwards, dynamics.accruals, model.shift)
         covariance = np.einsum("sif,sjf->ij", dynamics.loadings, dynamics.loadings)
-        self.rate, self.deviation = self.swap.rate + model.shift, refined_weights_variance(self.swap, covariance) ** 0.5
+        self.rate = self.swap.rate + model.shift
+        self.deviation = refined_weights_variance(self.swap, covariance) ** 0.5
 
     def at(self, strikes: Vector) -> tuple[Matrix, Matrix]:
         """At shifted strikes, with their standard errors: the chances of lying below, and the implied volatilities."""
-        sides, shift = np.where(strikes >= self.rate, 1.0, -1.0), self.swap.shift
+        sides = np.where(strikes >= self.rate, 1.0, -1.0)
+        shift = self.swap.shift
 
         def totals(paths: Matrix, shocks: Matrix) -> Vector:
             bonds = np.cumprod(1 / (1 + paths[-1] - shift), axis=0)
@@ -48,10 +52,8 @@ class _Swaption:
             return np.vstack([gaps < 0, np.maximum(sides[:, None] * gaps, 0)]) @ bonds.sum(axis=0) / self.swap.annuity
 
         estimate = self.simulation.average(totals)
-        (chances, prices), (chance_errors, price_errors) = (
-            estimate.values.reshape(2, -1),
-            estimate.std_errors.reshape(2, -1),
-        )
+        chances, prices = estimate.values.reshape(2, -1)
+        chance_errors, price_errors = estimate.std_errors.reshape(2, -1)
         volatilities = implied_black_volatility(prices, self.rate, strikes, self.expiry, sides)
         vegas = black(self.rate, strikes, self.deviation).vega * self.expiry**0.5
         return np.stack([chances, chance_errors]), np.stack([volatilities, price_errors / vegas])
@@ -68,10 +70,8 @@ def check_simulation(market: Market, previous: Market | None) -> Iterator[Findin
     """Bonds against the curve, and shifted Black volatilities at the money against the calibration's formula."""
     model = market.lmm.model
     count = min(len(model.forwards), _YEARS)
-    simulation, today = (
-        _simulation(model, market.settings.simulation, 1, count, count - 1),
-        np.cumprod(1 / (1 + model.forwards)),
-    )
+    simulation = _simulation(model, market.settings.simulation, 1, count, count - 1)
+    today = np.cumprod(1 / (1 + model.forwards))
 
     def bonds(paths: Matrix, shocks: Matrix) -> Vector:
         fixings = paths[np.arange(1, count), np.arange(count - 1)] - model.shift

@@ -26,7 +26,9 @@ def check_density(market: Market, previous: Market | None) -> Iterator[Finding]:
     if not len(market.quotes.swaptions):
         return
     cube = market.cube
-    sabr, times, forwards = cube.sabr, cube.grid.times[:, None], cube.quoted.forwards[:, None]
+    sabr = cube.sabr
+    times = cube.grid.times[:, None]
+    forwards = cube.quoted.forwards[:, None]
     shape = cube.alpha(cube.parameters, cube.grid.times, cube.quoted.forwards)[:, None], *cube.parameters.T[1:, :, None]
     width = cube.parameters[:, :1] * np.sqrt(times)
     strikes = np.maximum(forwards + width * _DEVIATIONS, 0.02 * width - sabr.shift if sabr.beta else -np.inf)
@@ -53,12 +55,12 @@ def density_warning(findings: list[Finding]) -> str:
 def check_sabr_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:
     """Normal volatilities of the SABR model itself, beside those of Hagan's expansion."""
     for cube, node, strikes, _ in _quoted_smiles(market):
-        sabr, settings, at = cube.sabr, market.settings.simulation, [node]
-        time, forward, (rho, nu) = (
-            cube.grid.times[node],
-            cube.quoted.forwards[node],
-            rho_and_nu(*cube.parameters[node, 1:]),
-        )
+        sabr = cube.sabr
+        settings = market.settings.simulation
+        at = [node]
+        time = cube.grid.times[node]
+        forward = cube.quoted.forwards[node]
+        rho, nu = rho_and_nu(*cube.parameters[node, 1:])
         alpha = cube.alpha(cube.parameters[at], cube.grid.times[at], cube.quoted.forwards[at]).item()
         model = LambdaSabr(alpha, sabr.beta, float(rho), float(nu), shift=sabr.shift if sabr.beta else 0.9)
         prices = simulate_sabr(
@@ -69,17 +71,19 @@ def check_sabr_simulation(market: Market, previous: Market | None) -> Iterator[F
 
 def check_smile_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:
     """For each of `smile.models`: simulated normal volatilities on the swaps' real dates, beside the quotes."""
-    settings, curve = market.settings, market.curve
+    settings = market.settings
+    curve = market.curve
     for name in settings.smile.models:
         for cube, node, strikes, quoted in _quoted_smiles(market):
-            coupons, forward = cube.grid.swaps[cube.grid.swaps.owners == node], cube.quoted.forwards[node]
+            coupons = cube.grid.swaps[cube.grid.swaps.owners == node]
+            forward = cube.quoted.forwards[node]
             times = curve.times(np.append(coupons.starts, coupons.ends[-1]))
             bonds = np.exp(curve.log_projection(times))
             layout = Layout.european(
                 times, coupons.accruals, -np.diff(bonds) / bonds[1:] / coupons.accruals, cube.grid.times[node]
             )
             # That swap has one curve and one day count. Its rate moves with the real one's, times this.
-            ratio = coupons.fixed.sum() / coupons.accruals.sum()
+            ratio = coupons.fixed_accruals.sum() / coupons.accruals.sum()
             own = (bonds[0] - bonds[-1]) / (coupons.accruals @ bonds[1:]) + (strikes - forward) * ratio
             model = market.smile_model(name).model
             prices = swaption_prices(
@@ -93,7 +97,8 @@ def check_lambda_sabr(market: Market, previous: Market | None) -> Iterator[Findi
     if not len(market.quotes.swaptions):
         return
     cube = market.cube
-    grid, quoted = cube.grid, cube.quoted
+    grid = cube.grid
+    quoted = cube.quoted
     for column, tenor in enumerate(grid.tenor_axis.tolist()):
         rows = np.flatnonzero(quoted.used & cube.has_shape[grid.nodes] & (grid.nodes % len(grid.tenors) == column))
         if len(np.unique(nodes := grid.nodes[rows])) >= 3:
@@ -108,7 +113,8 @@ def _quoted_smiles(market: Market) -> Iterator[tuple[Cube, int, Vector, Vector]]
     if not len(market.quotes.swaptions):
         return
     cube = market.cube
-    grid, strikes = cube.grid, cube.grid.strikes(cube.quoted.forwards)
+    grid = cube.grid
+    strikes = cube.grid.strikes(cube.quoted.forwards)
     near = [
         np.abs(grid.expiry_axis - e).argmin() * len(grid.tenors) + np.abs(grid.tenor_axis - t).argmin()
         for e, t in _NODES
@@ -121,7 +127,8 @@ def _quoted_smiles(market: Market) -> Iterator[tuple[Cube, int, Vector, Vector]]
 
 
 def _compared(name: str, cube: Cube, node: int, strikes: Vector, prices: Estimate, others: Vector) -> Iterator[Finding]:
-    time, forward = cube.grid.times[node], cube.quoted.forwards[node]
+    time = cube.grid.times[node]
+    forward = cube.quoted.forwards[node]
     values = implied_normal_volatility(prices.values, forward, strikes, time, _sides(forward, strikes))
     errors = prices.std_errors / (bachelier(forward, strikes, np.maximum(values, others) * time**0.5).vega * time**0.5)
     for value, offset, other, error in zip(values, strikes - forward, others, errors, strict=True):

@@ -33,7 +33,8 @@ def check_stability(market: Market, previous: Market | None) -> Iterator[Finding
     except EngineError:  # that date reports its own failure
         earlier = None
     if earlier:
-        changes, (old, new) = volatility_changes(earlier.model, market.lmm.model), map(_by_place, (earlier, market.lmm))
+        changes = volatility_changes(earlier.model, market.lmm.model)
+        old, new = map(_by_place, (earlier, market.lmm))
         moves = np.abs([new[place] - old[place] for place in new if place in old])
         for name, size in (("mean_change", np.mean), ("largest_change", np.max)):
             yield Finding(name, float(size(changes)), reference=float(size(moves)) if len(moves) else None)
@@ -41,7 +42,8 @@ def check_stability(market: Market, previous: Market | None) -> Iterator[Finding
 
 def check_shifted_quotes(market: Market, previous: Market | None) -> Iterator[Finding]:
     """A new fit with every quote at the money one volatility point up, and one with them down."""
-    lmm, levels = market.lmm, market.lmm.frame.levels
+    lmm = market.lmm
+    levels = market.lmm.frame.atm
     targets = _quoted(lmm)
     for move in (0.01, -0.01):
         black = np.sqrt(targets.variances / targets.swaptions.expiries) + move
@@ -56,24 +58,25 @@ def check_shifted_quotes(market: Market, previous: Market | None) -> Iterator[Fi
 
 def check_leave_one_out(market: Market, previous: Market | None) -> Iterator[Finding]:
     """A new fit without each swaption in turn: the normal volatility that it gives there, and its largest change."""
-    lmm, levels, cube = market.lmm, market.lmm.frame.levels, market.lmm.frame.levels.cube
+    lmm = market.lmm
+    levels = market.lmm.frame.atm
+    cube = market.lmm.frame.atm.cube
     for place, node in enumerate(levels.nodes.tolist()) if cube and len(levels.nodes) > 1 else ():
         assert cube is not None
-        refit, (row, column) = (
-            calibrate_lmm(levels.without(place), lmm.estimates, lmm),
-            divmod(node, len(cube.tenor_axis)),
-        )
+        refit = calibrate_lmm(levels.without(place), lmm.estimates, lmm)
+        row, column = divmod(node, len(cube.tenor_axis))
         where = cube.expiry_axis[row], cube.tenor_axis[column]
-        yield Finding("normal_volatility", refit.levels(cube)[node], *where, reference=levels.values[place])
+        yield Finding("normal_volatility", refit.atm_volatilities(cube)[node], *where, reference=levels.values[place])
         yield Finding("largest_change", volatility_changes(lmm.model, refit.model).max(), *where)
 
 
 def _quoted(lmm: LmmCalibration) -> Targets:
-    return Quoted(lmm.frame, np.arange(len(lmm.frame.levels.values))).on(lmm.frame.levels.curve)
+    return Quoted(lmm.frame, np.arange(len(lmm.frame.atm.values))).on(lmm.frame.atm.curve)
 
 
 def _by_place(lmm: LmmCalibration) -> dict[object, float]:
-    levels, targets = lmm.frame.levels, _quoted(lmm)
+    levels = lmm.frame.atm
+    targets = _quoted(lmm)
     places = [
         *(map(levels.cube.grid.label, levels.nodes.tolist()) if levels.cube else ()),
         *range(len(levels.periods or ())),

@@ -8,7 +8,7 @@ from riskengine.arrays import Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.diagnostics.finding import Finding
 from riskengine.lmm.annualisation import infra_correlation
-from riskengine.lmm.levels import Levels
+from riskengine.lmm.levels import AtmVolatilities
 from riskengine.lmm.model import LiborModel
 from riskengine.lmm.sources import Frame, YearlyCaplets
 from riskengine.market.grid import overlaps
@@ -25,7 +25,8 @@ def term_structure(model: LiborModel, horizon: int) -> Vector:
 
 def terminal_correlations(model: LiborModel, horizon: int) -> tuple[Matrix, Matrix]:
     """Between the forwards alive in this year: of the shifted forwards, and more simply of their logarithms."""
-    (durations,), vectors = overlaps(np.zeros(1), np.full(1, float(horizon)), model.times), model.vectors[:, horizon:]
+    (durations,) = overlaps(np.zeros(1), np.full(1, float(horizon)), model.times)
+    vectors = model.vectors[:, horizon:]
     covariance = np.einsum("c,cif,cjf->ij", durations, vectors, vectors)
     levels, logs = (
         each / np.sqrt(np.outer(each.diagonal(), each.diagonal())) for each in (np.expm1(covariance), covariance)
@@ -51,7 +52,7 @@ def check_terminal_correlation(market: Market, previous: Market | None) -> Itera
 def check_infra_correlation(market: Market, previous: Market | None) -> Iterator[Finding]:
     """That between a year's caplets which makes them agree with the one-year swaption. Above one, none does."""
     if len(market.quotes.caps) and len(market.quotes.swaptions) and market.quotes.index.for_caps.period_months < 12:
-        levels = Levels.of(market.quotes.index, market.curve, market.cube, market.caplets)
+        levels = AtmVolatilities.of(market.quotes.index, market.curve, market.cube, market.caplets)
         frame = Frame(levels, levels.reach, market.settings.lmm.shift)
         if len(parts := YearlyCaplets(frame, 1.0).parts(market.curve)):
             years = np.arange(1, len(parts) + 1)

@@ -13,7 +13,8 @@ from riskengine.formulas.options import require_positive
 from riskengine.formulas.sabr import Expansion, sabr_black_volatility, sabr_normal_volatility
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-_SHARES, _SHARE_WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
+_SHARES = (1 + _NODES) / 2
+_SHARE_WEIGHTS = _WEIGHTS / 2
 # Time is cut finer towards both ends, where fast reversion makes the integrands change quickly.
 _CUTS = np.array([0, 0.05, 0.95, 1])
 _TIMES = (_CUTS[:-1, None] + np.diff(_CUTS)[:, None] * _SHARES).ravel()
@@ -25,19 +26,21 @@ def effective_sabr(
 ) -> tuple[Vector, Vector, Vector]:
     """The alpha, rho and nu of the plain SABR model that has nearly the same smile at this expiry."""
     expiry, a, mean = (np.asarray(each)[..., None] for each in (time, alpha, theta))
-    t, gap = expiry * _TIMES, a - mean
+    t = expiry * _TIMES
+    gap = a - mean
 
     def integral(values: Matrix) -> Vector:
         return (expiry * values) @ _TIME_WEIGHTS
 
-    decay, (past, left, left_twice) = (
-        np.exp(-kappa * t),
-        (span * exprel(-rate * span) for rate, span in ((kappa, t), (kappa, expiry - t), (2 * kappa, expiry - t))),
+    decay = np.exp(-kappa * t)
+    past, left, left_twice = (
+        span * exprel(-rate * span) for rate, span in ((kappa, t), (kappa, expiry - t), (2 * kappa, expiry - t))
     )
     m = mean + gap * decay
     d = mean * left + gap * decay * left_twice
     p = mean**2 * past + 2 * mean * gap * t * decay + gap**2 * decay * past
-    v, cross = integral(m * m), integral(p * (2 * m * d + m * m * left_twice))
+    v = integral(m * m)
+    cross = integral(p * (2 * m * d + m * m * left_twice))
     # Hagan's b and c, per unit of nu and of its square, so that nu may be zero.
     b = 2 * rho * integral(m * m * d) / v**2
     c = 3 * (integral((m * d) ** 2) + 2 * np.square(rho) * cross) / v**3 - 3 * b * b
@@ -75,7 +78,12 @@ class LambdaSabr:
 
     def heat_kernel_volatility(self, forward: float, strike: float, time: float) -> float:
         """Black's, by the expansion after Henry-Labordere. It suits short expiries and slow reversion only."""
-        alpha, beta, rho, nu, f, k = self.alpha, self.beta, self.rho, self.nu, forward + self.shift, strike + self.shift
+        alpha = self.alpha
+        beta = self.beta
+        rho = self.rho
+        nu = self.nu
+        f = forward + self.shift
+        k = strike + self.shift
         require_positive(f, k)
         if self.kappa * time > 0.5:
             warnings.warn(
@@ -87,9 +95,11 @@ class LambdaSabr:
             return float(reversion.evaluate(alpha, rho * nu, nu * nu)[0])
         if not nu:
             raise EngineError("the heat-kernel formula needs nu above zero. Use the effective parameters.")
-        q, rho_bar = f ** (1 - beta) * log * exprel((1 - beta) * log), np.sqrt(1 - rho**2)
+        q = f ** (1 - beta) * log * exprel((1 - beta) * log)
+        rho_bar = np.sqrt(1 - rho**2)
         least = np.sqrt(alpha**2 + 2 * rho * nu * alpha * q + (nu * q) ** 2)
-        radius, tilt = least / rho_bar, rho / rho_bar
+        radius = least / rho_bar
+        tilt = rho / rho_bar
         distance = np.log((least + nu * q + rho * alpha) / (alpha * (1 + rho))) / nu
         ends = np.array([np.arctan2(alpha * rho_bar, -(nu * q + rho * alpha)), np.arctan2(rho_bar, -rho)])
         angles = ends[0] + (ends[1] - ends[0]) * _SHARES

@@ -28,7 +28,8 @@ class OptionValue(NamedTuple):
 def bachelier(forward: Numbers, strike: Numbers, deviation: Numbers, side: Numbers = 1.0) -> OptionValue:
     moneyness = np.subtract(forward, strike)
     d = _standardised(moneyness, deviation)
-    density, delta = _density(d), side * ndtr(side * d)
+    density = _density(d)
+    delta = side * ndtr(side * d)
     return OptionValue(moneyness * delta + deviation * density, delta, _per(density, deviation), density)
 
 
@@ -36,7 +37,8 @@ def black(forward: Numbers, strike: Numbers, deviation: Numbers, side: Numbers =
     """For shifted Black, add the shift to the forward and the strike."""
     require_positive(forward, strike)
     d = _standardised(np.log(np.divide(forward, strike)), deviation) + 0.5 * deviation
-    density, delta = _density(d), side * ndtr(side * d)
+    density = _density(d)
+    delta = side * ndtr(side * d)
     price = forward * delta - side * strike * ndtr(side * (d - deviation))
     return OptionValue(price, delta, _per(density, forward * deviation), forward * density)
 
@@ -71,7 +73,8 @@ def implied_black_volatility(
     price: Numbers, forward: Numbers, strike: Numbers, time: Numbers, side: Numbers = 1.0
 ) -> Vector:
     require_positive(forward, strike)
-    low, high = np.minimum(forward, strike), np.maximum(forward, strike)
+    low = np.minimum(forward, strike)
+    high = np.maximum(forward, strike)
     value = _time_value(price, forward, strike, side)
     if np.any(value >= low):
         raise EngineError(

@@ -42,7 +42,8 @@ class Expansion(NamedTuple):
         if beta == 0:
             return cls(np.ones(f.shape), f - k, np.zeros(f.shape), np.zeros(f.shape), t)
         require_positive(f + shift, k + shift)
-        mean, log = np.sqrt((f + shift) * (k + shift)), np.log((f + shift) / (k + shift))
+        mean = np.sqrt((f + shift) * (k + shift))
+        log = np.log((f + shift) / (k + shift))
         scale = (k + shift) ** beta * exprel(log) / exprel((1 - beta) * log)
         m = mean ** (1 - beta)
         return cls(scale, (f - k) / mean**beta, -beta * (2 - beta) / (24 * m * m), beta / (4 * m), t)
@@ -52,7 +53,8 @@ class Expansion(NamedTuple):
         """For shifted Black volatility."""
         f, k, t = np.broadcast_arrays(forward + shift, strike + shift, time)
         require_positive(f, k)
-        m, log = (f * k) ** ((1 - beta) / 2), np.log(f / k)
+        m = (f * k) ** ((1 - beta) / 2)
+        log = np.log(f / k)
         bend = ((1 - beta) * log) ** 2
         return cls(
             1 / (m * (1 + bend / 24 + bend**2 / 1920)), m * log, (1 - beta) ** 2 / (24 * m * m), beta / (4 * m), t
@@ -103,9 +105,14 @@ def _shape(alpha: Numbers, rho: Numbers, nu: Numbers) -> tuple[Numbers, Numbers,
 @inlined
 def hagan(terms: Vector, alpha: float, skew: float, curvature: float) -> tuple[float, float, float, float]:
     """`Expansion.evaluate` for one option, whose `terms` start with the expansion's fields."""
-    scale, distance, square, cross, time = terms[0], terms[1], terms[2], terms[3], terms[4]
+    scale = terms[0]
+    distance = terms[1]
+    square = terms[2]
+    cross = terms[3]
+    time = terms[4]
     reach = distance / alpha
-    u, w = skew * reach, curvature * reach**2
+    u = skew * reach
+    w = curvature * reach**2
     ratio, by_u, by_w = _x_over_z(u, w)
     leading = scale * alpha / ratio
     volatility = leading * (1 + time * ((square * alpha + cross * skew) * alpha + (2 * curvature - 3 * skew**2) / 24))
@@ -122,8 +129,11 @@ def hagan(terms: Vector, alpha: float, skew: float, curvature: float) -> tuple[f
 @inlined
 def solve_alpha(terms: Vector, volatility: float, skew: float, curvature: float) -> float:
     """`Expansion.alpha` for one option, by Newton's method on the cubic."""
-    time, target = terms[4], volatility / terms[0]
-    cubic, square, linear = time * terms[2], time * terms[3] * skew, 1 + time * (2 * curvature - 3 * skew**2) / 24
+    time = terms[4]
+    target = volatility / terms[0]
+    cubic = time * terms[2]
+    square = time * terms[3] * skew
+    linear = 1 + time * (2 * curvature - 3 * skew**2) / 24
     alpha = target / linear
     for _ in range(50):
         slope = (3 * cubic * alpha + 2 * square) * alpha + linear

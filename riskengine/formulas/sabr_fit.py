@@ -40,7 +40,8 @@ class Smiles:
 
     def parameters(self, unknowns: Matrix) -> tuple[Vector, Vector, Vector]:
         """Alpha, skew and curvature."""
-        alpha, skew = np.exp(unknowns[..., 0]), unknowns[..., 1]
+        alpha = np.exp(unknowns[..., 0])
+        skew = unknowns[..., 1]
         curvature = unknowns[..., 2] + (skew / MAX_RHO) ** 2
         if not (free := np.isnan(self.pinned)).all():
             alpha = np.where(free, alpha, self.money.alpha(np.where(free, self.level, self.pinned), skew, curvature))
@@ -88,7 +89,8 @@ def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
 
     `start` has the unknowns of a nearby fit, or NaN.
     """
-    count, level = len(smiles.pinned), smiles.level
+    count = len(smiles.pinned)
+    level = smiles.level
     unknowns = np.column_stack([np.log(level / smiles.money.scale), np.zeros(count), 0.1 / (1 + smiles.money.time)])
     if start is not None:
         unknowns = np.where(np.isfinite(smiles.errors(start)[0].sum(axis=1, keepdims=True)), start, unknowns)
@@ -99,17 +101,25 @@ def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
 @kernel
 def _errors(quotes: Matrix, money: Vector, unknowns: Vector, out: Matrix) -> float:
     """Of one smile. `out` gets the derivatives to each unknown, then the errors. Returns half their squares."""
-    alpha, skew, cost = np.exp(unknowns[0]), unknowns[1], 0.0
+    alpha = np.exp(unknowns[0])
+    skew = unknowns[1]
+    cost = 0.0
     curvature = unknowns[2] + (skew / MAX_RHO) ** 2
-    free, alpha_by_skew, alpha_by_curvature = 1.0, 0.0, 0.0
+    free = 1.0
+    alpha_by_skew = 0.0
+    alpha_by_curvature = 0.0
     if not np.isnan(money[5]):
         alpha = solve_alpha(money, money[5], skew, curvature)
         _, by_alpha, by_skew, by_curvature = hagan(money, alpha, skew, curvature)
-        free, alpha_by_skew, alpha_by_curvature = 0.0, -by_skew / by_alpha, -by_curvature / by_alpha
+        free = 0.0
+        alpha_by_skew = -by_skew / by_alpha
+        alpha_by_curvature = -by_curvature / by_alpha
     for q in range(len(quotes)):
         fitted, by_alpha, by_skew, by_curvature = hagan(quotes[q], alpha, skew, curvature)
-        used, by_excess = quotes[q, 6], by_curvature + by_alpha * alpha_by_curvature
-        out[0, q], out[2, q] = used * free * by_alpha * alpha, used * by_excess
+        used = quotes[q, 6]
+        by_excess = by_curvature + by_alpha * alpha_by_curvature
+        out[0, q] = used * free * by_alpha * alpha
+        out[2, q] = used * by_excess
         out[1, q] = used * (by_skew + by_alpha * alpha_by_skew + by_excess * 2 * skew / MAX_RHO**2)
         out[3, q] = fitted - quotes[q, 5] if used else 0.0
         cost += 0.5 * out[3, q] ** 2
@@ -126,14 +136,23 @@ def _all_errors(quotes: Matrix, money: Matrix, unknowns: Matrix) -> Matrix:
 
 @kernel
 def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]:
-    costs, converged = np.empty(len(quotes)), np.zeros(len(quotes), dtype=np.bool_)
-    here, there = np.empty((4, quotes.shape[1])), np.empty((4, quotes.shape[1]))
-    plain, full, trial, step = np.empty((3, 4)), np.empty((3, 4)), np.empty(3), np.empty(3)
+    costs = np.empty(len(quotes))
+    converged = np.zeros(len(quotes), dtype=np.bool_)
+    here = np.empty((4, quotes.shape[1]))
+    there = np.empty((4, quotes.shape[1]))
+    plain = np.empty((3, 4))
+    full = np.empty((3, 4))
+    trial = np.empty(3)
+    step = np.empty(3)
     bend = np.empty((3, 3))
     for smile in range(len(quotes)):
         bend[:] = 0.0
-        own, at_money, x = quotes[smile], money[smile], unknowns[smile]
-        cost, damping, size = _errors(own, at_money, x, here), 1e-3, 1.0
+        own = quotes[smile]
+        at_money = money[smile]
+        x = unknowns[smile]
+        cost = _errors(own, at_money, x, here)
+        damping = 1e-3
+        size = 1.0
         for turn in range(_MAX_STEPS if np.isfinite(cost) else 0):
             # Only the full Hessian converges quickly. Far from the optimum it is no help, and near it hardly changes.
             if (size < 1e-2 or turn > 5) and (size > 1e-3 or bend[1, 1] == 0):
@@ -147,15 +166,20 @@ def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]
                 for v in range(u, 4):
                     plain[u, v] = _dot(here[u], here[v])
                     full[u, v] = plain[u, v] + (0.5 * (bend[u, v] + bend[v, u]) if v < 3 else 0.0)
-            pinned, pressed = not np.isnan(at_money[5]), (x[2] <= 0) & (plain[2, 3] > 0)
+            pinned = not np.isnan(at_money[5])
+            pressed = (x[2] <= 0) & (plain[2, 3] > 0)
             if not _step(full, plain, pinned, pressed, damping, step):
                 _step(plain, plain, pinned, pressed, damping, step)
-            trial[0], trial[1], trial[2] = x[0] + step[0], x[1] + step[1], max(x[2] + step[2], 0.0)
+            trial[0] = x[0] + step[0]
+            trial[1] = x[1] + step[1]
+            trial[2] = max(x[2] + step[2], 0.0)
             size = max(abs(step[0]), abs(step[1]), abs(trial[2] - x[2]))
             # A trial may leave the expansion's range. Its cost is then NaN, and it is rejected.
             outcome = _errors(own, at_money, trial, there)
             if outcome <= cost * (1 + 1e-12):
-                x[0], x[1], x[2] = trial[0], trial[1], trial[2]
+                x[0] = trial[0]
+                x[1] = trial[1]
+                x[2] = trial[2]
                 cost, damping, here, there = outcome, damping / 10, there, here
             else:
                 damping = max(10 * damping, 1e-3)
@@ -179,11 +203,16 @@ def _step(system: Matrix, plain: Matrix, pinned: bool, pressed: bool, damping: f
     """Newton's, by elimination, without the first unknown if `pinned` and the last if `pressed`.
 
     Returns whether the system is convex."""
-    ridge, first, last = damping + 1e-12, 0.0 if pinned else 1.0, 0.0 if pressed else 1.0
+    ridge = damping + 1e-12
+    first = 0.0 if pinned else 1.0
+    last = 0.0 if pressed else 1.0
     a = 1.0 if pinned else system[0, 0] + ridge * (plain[0, 0] + 1e-30)
-    b, c, g = first * system[0, 1], first * last * system[0, 2], first * system[0, 3]
+    b = first * system[0, 1]
+    c = first * last * system[0, 2]
+    g = first * system[0, 3]
     d = system[1, 1] + ridge * (plain[1, 1] + 1e-30) - b * b / a
-    e, h = last * system[1, 2] - b * c / a, system[1, 3] - b * g / a
+    e = last * system[1, 2] - b * c / a
+    h = system[1, 3] - b * g / a
     f = (1.0 if pressed else system[2, 2] + ridge * (plain[2, 2] + 1e-30)) - c * c / a - e * e / d
     out[2] = -(last * system[2, 3] - c * g / a - e * h / d) / f
     out[1] = -(h + e * out[2]) / d

@@ -36,7 +36,8 @@ def payer_holdings(swaps: Swaps, roots: Matrix, tolerance: float = 1e-4) -> Coup
         )
     if not (swaps.strikes + swaps.shift > 0).all():
         raise EngineError("the Brace-Gatarek-Musiela formula needs a strike above minus the shift. Raise lmm.shift.")
-    floating, fixed = np.empty(swaps.forwards.shape), np.empty(swaps.forwards.shape)
+    floating = np.empty(swaps.forwards.shape)
+    fixed = np.empty(swaps.forwards.shape)
     terms = swaps.forwards, swaps.accruals, swaps.ratios, swaps.scales, swaps.shift, swaps.strikes
     if not _holdings(*terms, swaps.rates, roots, tolerance, floating, fixed):
         raise EngineError("the Brace-Gatarek-Musiela formula finds no exercise boundary. Check the volatilities.")
@@ -46,9 +47,12 @@ def payer_holdings(swaps: Swaps, roots: Matrix, tolerance: float = 1e-4) -> Coup
 def exact_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
     """The same, with the floating coupons set so that they match the price's numerical derivative to every forward."""
     held = payer_holdings(swaps, roots)
-    price, prices, later = swaps.value(held)[:, 0], swaps.prices, np.zeros(swaps.forwards[:, 0].shape)
+    price = swaps.value(held)[:, 0]
+    prices = swaps.prices
+    later = np.zeros(swaps.forwards[:, 0].shape)
     for j in reversed(range(swaps.forwards.shape[1])):
-        forwards, accrual = swaps.forwards.copy(), swaps.accruals[:, j, None]
+        forwards = swaps.forwards.copy()
+        accrual = swaps.accruals[:, j, None]
         forwards[:, j] *= 1 + _STEP
         moved = replace(swaps, forwards=forwards)
         growth = np.log1p(_STEP / (1 + (1 / accrual - swaps.shift) / swaps.forwards[:, j]))
@@ -64,25 +68,37 @@ def _holdings(
     forwards: Matrix, accruals: Matrix, ratios: Matrix, scales: Matrix, shift: float, strikes: Vector,
     rates: Matrix, roots: Matrix, tolerance: float, floating: Matrix, fixed: Matrix,
 ) -> bool:  # fmt: skip
-    factors, (cases, periods, lanes) = roots.shape[2], forwards.shape
-    drifts, exponents = np.empty((periods, factors, lanes)), np.empty((periods, lanes))
-    normal, swap, place, step = np.empty((factors, lanes)), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    factors = roots.shape[2]
+    cases, periods, lanes = forwards.shape
+    drifts = np.empty((periods, factors, lanes))
+    exponents = np.empty((periods, lanes))
+    normal = np.empty((factors, lanes))
+    swap = np.empty(lanes)
+    place = np.empty(lanes)
+    step = np.empty(lanes)
     for case in range(cases):
-        strike, size = strikes[case] + shift, roots[case, :, 0].mean()
+        strike = strikes[case] + shift
+        size = roots[case, :, 0].mean()
         normal[:] = 0.0  # first, the running sum that is each bond's volatility
         for j in range(periods):
-            forward, root, pole = forwards[case, j], roots[case, j], 1.0 / accruals[case, j] - shift
-            drift, exponent = drifts[j], exponents[j]
+            forward = forwards[case, j]
+            root = roots[case, j]
+            pole = 1.0 / accruals[case, j] - shift
+            drift = drifts[j]
+            exponent = exponents[j]
             for lane in range(lanes):
                 step[lane] = forward[lane] / (pole + forward[lane])
                 exponent[lane] = 0.0
             for f in range(factors):
-                loading, running, kept = root[f], normal[f], drift[f]
+                loading = root[f]
+                running = normal[f]
+                kept = drift[f]
                 for lane in range(lanes):
                     running[lane] += step[lane] * loading
                     kept[lane] = running[lane]
                     exponent[lane] += loading * (running[lane] - 0.5 * loading)
-        rate, usual = rates[case, 0], exponents[periods // 2]
+        rate = rates[case, 0]
+        usual = exponents[periods // 2]
         for lane in range(lanes):  # near the logarithm of strike over rate, less the drift
             u = (strike - rate[lane] - shift) / (strike + rate[lane] + shift)
             place[lane] = (u * (2.0 + u * u * (2 / 3 + 0.4 * u * u)) - usual[lane]) / size
@@ -91,13 +107,15 @@ def _holdings(
             swap[:] = 0.0
             normal[:] = 0.0
             for j in range(periods - 1, -1, -1):
-                forward, root, exponent = forwards[case, j], roots[case, j], exponents[j]
-                scale, pole, first = scales[case, j], 1.0 / accruals[case, j] - shift, roots[case, j, 0]
-                period, paid, discount = (
-                    1.0 / accruals[case, j],
-                    strikes[case] * ratios[case, j] + shift,
-                    floating[case, j],
-                )
+                forward = forwards[case, j]
+                root = roots[case, j]
+                exponent = exponents[j]
+                scale = scales[case, j]
+                pole = 1.0 / accruals[case, j] - shift
+                first = roots[case, j, 0]
+                period = 1.0 / accruals[case, j]
+                paid = strikes[case] * ratios[case, j] + shift
+                discount = floating[case, j]
                 for lane in range(lanes):
                     step[lane] = forward[lane] * exp(exponent[lane] + first * place[lane])
                 for lane in range(lanes):
@@ -107,7 +125,8 @@ def _holdings(
                     step[lane] = x * inverse * (scale - swap[lane])
                     discount[lane] = period * inverse
                 for f in range(factors):
-                    loading, slope = root[f], normal[f]
+                    loading = root[f]
+                    slope = normal[f]
                     for lane in range(lanes):
                         slope[lane] = slope[lane] * discount[lane] + step[lane] * loading
             unsettled = 0
@@ -130,11 +149,14 @@ def _holdings(
             for lane in range(lanes):
                 normal[f, lane] *= step[lane]
         for j in range(periods):
-            float_row, fixed_row = floating[case, j], fixed[case, j]
+            float_row = floating[case, j]
+            fixed_row = fixed[case, j]
             for lane in range(lanes):
                 float_row[lane] = fixed_row[lane] = -place[lane] * normal[0, lane]
             for f in range(factors):
-                loading, direction, drift = roots[case, j, f], normal[f], drifts[j, f]
+                loading = roots[case, j, f]
+                direction = normal[f]
+                drift = drifts[j, f]
                 for lane in range(lanes):
                     fixed_row[lane] -= direction[lane] * drift[lane]
                     float_row[lane] += direction[lane] * (loading - drift[lane])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskengine.arrays import Matrix
-from riskengine.dates.schedule import Coupons as Schedule
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.dates.tenor import Tenor
 from riskengine.hedging.ledger import Ledger, Line, swap_lines
 from riskengine.hedging.record import Record, payoffs, swap_notional
@@ -16,14 +16,14 @@ from riskengine.hedging.snapshot import Options, Snapshot
 from riskengine.hedging.strategies import holdings, option_values
 from riskengine.hedging.swaps import Coupons
 from riskengine.hedging.terms import Backtest, Swaption
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 
 MAX_VEGA_HEDGE = 10.0  # in notionals of the option sold
 
 
 class Option(NamedTuple):
     expiry: date
-    coupons: Schedule
+    coupons: StandardSwaps
     strike: float
 
 
@@ -39,10 +39,11 @@ class Sale(NamedTuple):
 
 
 def sell(backtest: Backtest, snapshot: Snapshot) -> Sale:
-    options, curve = [], snapshot.curve
+    options = []
+    curve = snapshot.curve
     for terms in _swaptions(backtest):
         expiry, coupons = terms.dates(snapshot.index, curve.day)
-        forward = float(Legs(coupons, curve).par_rates[0])
+        forward = float(SwapValues(coupons, curve).par_rates[0])
         options.append(Option(expiry, coupons, backtest.strike_at(forward) if terms is backtest else forward))
     return Sale(curve.day, tuple(options))
 
@@ -71,10 +72,14 @@ class Observation:
 
 def observe(backtest: Backtest, snapshot: Snapshot, sales: Sequence[Sale], black_shift: float) -> Observation:
     """The sales are all before their expiry, or all on it."""
-    day, numeraires, marks = snapshot.curve.day, [sale.expiry for sale in sales], []
+    day = snapshot.curve.day
+    numeraires = [sale.expiry for sale in sales]
+    marks = []
     for place, terms in enumerate(_swaptions(backtest)):
-        chosen, payer = [sale.options[place] for sale in sales], backtest.type == "payer"
-        coupons, strikes = Schedule.join([each.coupons for each in chosen]), np.array([each.strike for each in chosen])
+        chosen = [sale.options[place] for sale in sales]
+        payer = backtest.type == "payer"
+        coupons = StandardSwaps.join([each.coupons for each in chosen])
+        strikes = np.array([each.strike for each in chosen])
         options = Options([each.expiry for each in chosen], coupons, strikes, Tenor.parse(terms.tenor).years)
         marks.append(
             _mark(snapshot, options, numeraires, payer, backtest if day < numeraires[0] else None, black_shift)
@@ -127,11 +132,14 @@ def _record(backtest: Backtest, name: str, series: list[Marks], rows: list[int])
     def coupons(both: Matrix, size: Matrix | float = 1.0) -> Coupons:
         return Coupons(size * both[rows, :, :1], size * both[rows, :, 1:])
 
-    sold, amounts = series[0], np.zeros((len(rows), 1, 1))
-    prices, held = coupons(sold.prices), coupons(sold.held[name])
+    sold = series[0]
+    amounts = np.zeros((len(rows), 1, 1))
+    prices = coupons(sold.prices)
+    held = coupons(sold.held[name])
     lines = swap_lines(prices, held, backtest.spread)
     if backtest.vega_hedge and name != "none":
-        bought, vegas = series[1], series[1].vegas[rows]
+        bought = series[1]
+        vegas = series[1].vegas[rows]
         # Far from the money an option has almost no vega, and matching another's would take any amount of it.
         amounts[:-1] = np.minimum(sold.vegas[rows] / np.maximum(vegas, 1e-300), MAX_VEGA_HEDGE)[:-1]
         lines.append(Line(bought.values[rows], amounts, vegas, backtest.vega_hedge.spread))

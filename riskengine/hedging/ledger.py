@@ -43,7 +43,8 @@ class Ledger:
     """One account for each lane. Every call gives the same lines in the same order."""
 
     def __init__(self, cash: Vector) -> None:
-        self.cash, self.costs = cash.copy(), np.zeros(len(cash))
+        self.cash = cash.copy()
+        self.costs = np.zeros(len(cash))
         self.held: list[Matrix] = []
 
     def trade(self, lines: Sequence[Line]) -> Statement:
@@ -68,9 +69,14 @@ def _trade(
 ) -> None:  # fmt: skip
     dates, instruments, lanes = prices.shape
     for day in range(dates):
-        paid, worth, lost = spent[day], invested[day], costs[day]
+        paid = spent[day]
+        worth = invested[day]
+        lost = costs[day]
         for i in range(instruments):
-            price, amount, risk, before = prices[day, i], amounts[day, i], risks[day, i], held[i]
+            price = prices[day, i]
+            amount = amounts[day, i]
+            risk = risks[day, i]
+            before = held[i]
             for lane in range(lanes):
                 paid[lane] += (amount[lane] - before[lane]) * price[lane]
             for lane in range(lanes):

@@ -20,7 +20,7 @@ from riskengine.hedging.swaps import Swaps
 from riskengine.hedging.terms import Backtest
 from riskengine.hedging.view import View, log_mean, normal_deviations
 from riskengine.lmm.swaptions import Swaptions
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 from riskengine.settings import SabrSettings, SimulationSettings
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
@@ -70,22 +70,29 @@ class Experiment:
         settings: SimulationSettings,
         world: SabrLmm | None = None,
     ) -> "Experiment":
-        model, smiles = world.base if world else snapshot.model, snapshot.smiles
+        model = world.base if world else snapshot.model
+        smiles = snapshot.smiles
         if model is None or smiles is None:
             raise EngineError(snapshot.lack)
         expiry, coupons = backtest.dates(snapshot.index, snapshot.curve.day)
         options = Options([expiry], coupons, np.zeros(1), Tenor.parse(backtest.tenor).years)
-        swaps, (years,) = snapshot.swaps(options, [expiry]), snapshot.curve.times([expiry])
-        steps, substeps = count * int(np.ceil(years / count / _LONGEST_STEP)), -(-_FEWEST_PARTS // count)
+        swaps = snapshot.swaps(options, [expiry])
+        (years,) = snapshot.curve.times([expiry])
+        steps = count * int(np.ceil(years / count / _LONGEST_STEP))
+        substeps = -(-_FEWEST_PARTS // count)
         grid = Steps(np.linspace(0, years, steps + 1)[1:], np.arange(steps), np.array([steps]), steps)
-        periods, forwards = snapshot.period_times(options)[0], swaps.forwards.ravel()
+        periods = snapshot.period_times(options)[0]
+        forwards = swaps.forwards.ravel()
         layout = Layout(periods, coupons.accruals, forwards, grid, np.full(len(forwards), steps))
-        dynamics, sabr = layout.dynamics(model), smiles.sabr
+        dynamics = layout.dynamics(model)
+        sabr = smiles.sabr
         ((_, skew, curvature),) = smiles.weights(grid.times[-1:], np.array([options.tenor])) @ smiles.parameters
         if world:
-            swaption = Swaptions.on(Legs(coupons, snapshot.curve), grid.times[-1:], model.forwards, model.shift)
+            swaption = Swaptions.on(SwapValues(coupons, snapshot.curve), grid.times[-1:], model.forwards, model.shift)
             _, (rho,), (nu,) = world.sabr_parameters(swaption)
-            dynamics, skew, curvature = world.dynamics(layout, substeps), rho * nu, nu * nu
+            dynamics = world.dynamics(layout, substeps)
+            skew = rho * nu
+            curvature = nu * nu
             sabr = SabrSettings(beta=world.beta, shift=model.shift)
         strike = backtest.strike_at(swaps.rates.item())
         if strike + model.shift <= 0:
@@ -149,25 +156,28 @@ class Experiment:
         )
 
     def _views(self, paths: Matrix) -> Iterator[View]:
-        shift, left = self.dynamics.shift, (self.times[-1] - self.times[:-1])[:, None, None]
+        shift = self.dynamics.shift
+        left = (self.times[-1] - self.times[:-1])[:, None, None]
         black_shift = shift if self.backtest.black_shift is None else self.backtest.black_shift
         skew, curvature = np.reshape(self.shape, (2, 1, 1, 1))
         for first in range(0, self.count, _DATES_AT_ONCE):
             dates = slice(first, min(first + _DATES_AT_ONCE, self.count))
-            swaps, roots = self._swaps(paths[dates]), self._roots[dates]
-            black, rates = swaps.deviations(roots), np.abs(swaps.rates + shift)
+            swaps = self._swaps(paths[dates])
+            roots = self._roots[dates]
+            black = swaps.deviations(roots)
+            rates = np.abs(swaps.rates + shift)
             unit = normal_deviations(black, np.ones(1))
-            deviations, levels = (
-                unit * log_mean(rates, np.array(self.strike + shift))[0],
-                unit * rates / np.sqrt(left[dates]),
-            )
+            deviations = unit * log_mean(rates, np.array(self.strike + shift))[0]
+            levels = unit * rates / np.sqrt(left[dates])
             if (sizes := self.dynamics.volatility_levels(paths[dates])) is not None:
                 deviations, levels = self._smiles(swaps, roots, left[dates], sizes[:, None])
             yield View(swaps, left[dates], deviations, self.sabr, levels, skew, curvature, roots, black_shift)
 
     def _smiles(self, swaps: Swaps, roots: Matrix, left: Matrix, sizes: Matrix) -> tuple[Matrix, Matrix]:
         """The option's normal deviation, and the volatility at the money, where volatility has these `sizes`."""
-        beta, shift, today = self.sabr.beta, self.sabr.shift, self._swaps(self.dynamics.new_paths()[:1, :, :1]).rates
+        beta = self.sabr.beta
+        shift = self.sabr.shift
+        today = self._swaps(self.dynamics.new_paths()[:1, :, :1]).rates
         rates = np.maximum(swaps.rates, 1e-6 - shift)
         alpha = sizes * swaps.deviations(roots) / np.sqrt(left) * (today + shift) ** (1 - beta)
         option, money = (
@@ -177,7 +187,8 @@ class Experiment:
         return option * np.sqrt(left), money
 
     def _hedge(self, paths: Matrix, recorded: bool) -> Outcome:
-        payer, spread = self.backtest.type == "payer", self.backtest.spread
+        payer = self.backtest.type == "payer"
+        spread = self.backtest.spread
         ledgers: dict[str, Ledger] = {}
         pieces: dict[str, list[Matrix]] = {name: [] for name in self.backtest.strategies}
         whole_legs: dict[str, bool] = {}
@@ -191,13 +202,12 @@ class Experiment:
                     ledgers[name] = Ledger(option_values(view, payer)[0, 0])
                 held = holdings(name, view, payer)
                 prices = view.swaps.priced_like(held)
-                whole_legs[name], statement = (
-                    prices is view.swaps.legs,
-                    ledgers[name].trade(swap_lines(prices, held, spread)),
-                )
+                whole_legs[name] = prices is view.swaps.legs
+                statement = ledgers[name].trade(swap_lines(prices, held, spread))
                 if recorded:
                     note(name, view.swaps, option_values(view, payer), swap_notional(prices, held), statement)
-        swaps, results = self._swaps(paths[-1:]), {}
+        swaps = self._swaps(paths[-1:])
+        results = {}
         payoff = payoffs(swaps.legs, np.array(self.strike), payer)
         for name, ledger in ledgers.items():
             statement = ledger.close(swaps.legs if whole_legs[name] else swaps.prices)

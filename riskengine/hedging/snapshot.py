@@ -7,7 +7,7 @@ import numpy as np
 
 from riskengine.arrays import Matrix, Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.errors import EngineError
 from riskengine.hedging.bgm import principal_roots
 from riskengine.hedging.swaps import Swaps
@@ -23,7 +23,7 @@ class Options:
     """Swaptions with equally many periods. `tenor` is in years."""
 
     expiries: list[date]
-    coupons: Coupons
+    coupons: StandardSwaps
     strikes: Vector
     tenor: float
 
@@ -46,24 +46,29 @@ class Snapshot:
 
     def swaps(self, options: Options, numeraires: list[date], shift: float = 0.0) -> Swaps:
         """Each in units of the bond to its own date in `numeraires`."""
-        curve, shape = self.curve, (len(options.strikes), -1)
-        logs, accruals = curve.log_projection(self.period_times(options)), options.coupons.accruals.reshape(shape)
+        curve = self.curve
+        shape = len(options.strikes), -1
+        logs = curve.log_projection(self.period_times(options))
+        accruals = options.coupons.accruals.reshape(shape)
         paid = curve.discount(options.coupons.payments).reshape(shape) / curve.discount(numeraires)[:, None]
         forwards = np.expm1(-np.diff(logs)) / accruals
         return Swaps(
             forwards[:, :, None] + shift,
             accruals,
-            options.coupons.fixed.reshape(shape) / accruals,
+            options.coupons.fixed_accruals.reshape(shape) / accruals,
             paid * np.exp(logs[:, :1] - logs[:, 1:]),
             shift,
             options.strikes,
         )
 
     def view(self, options: Options, numeraires: list[date], with_lmm: bool, black_shift: float) -> View:
-        smiles, model, times = self.smiles, self.model if with_lmm else None, self.curve.times(options.expiries)
+        smiles = self.smiles
+        model = self.model if with_lmm else None
+        times = self.curve.times(options.expiries)
         if smiles is None or (with_lmm and model is None):
             raise EngineError(self.lack)
-        swaps, roots = self.swaps(options, numeraires, model.shift if model else 0.0), np.empty(0)
+        swaps = self.swaps(options, numeraires, model.shift if model else 0.0)
+        roots = np.empty(0)
         if model:
             forwards = swaps.forwards[:, :, 0] - model.shift
             require_above_shift(forwards, model.shift)

@@ -23,10 +23,12 @@ class Comparison:
 
 def compare(results: Vector, costs: Vector, independent: float) -> Comparison:
     """`independent` is the number of independent results that these are as good as."""
-    mean, deviation = float(results.mean()), float(results.std(ddof=1)) if len(results) > 1 else None
+    mean = float(results.mean())
+    deviation = float(results.std(ddof=1)) if len(results) > 1 else None
     of_mean = of_deviation = None
     if deviation and (size := min(independent, len(results))) >= 3:
-        reach, kurtosis = float(stdtrit(size - 1, 0.975)), np.mean((results - mean) ** 4) / results.var() ** 2
+        reach = float(stdtrit(size - 1, 0.975))
+        kurtosis = np.mean((results - mean) ** 4) / results.var() ** 2
         of_mean = mean - reach * deviation / size**0.5, mean + reach * deviation / size**0.5
         factor = float(np.exp(reach * np.sqrt((kurtosis - (size - 3) / (size - 1)) / (4 * size))))
         of_deviation = deviation / factor, deviation * factor

@@ -36,7 +36,9 @@ def _black(view: View) -> Coupons:
 
 
 def _sabr(view: View, with_alpha: bool = False) -> Coupons:
-    beta, shift, shape = view.sabr.beta, view.sabr.shift, (view.skews, view.curvatures)
+    beta = view.sabr.beta
+    shift = view.sabr.shift
+    shape = view.skews, view.curvatures
     rates = np.maximum(view.swaps.rates, _FLOOR - shift) if beta else view.swaps.rates
     alpha = Expansion.normal(rates, rates, view.times, beta, shift).alpha(view.levels, *shape)
     (volatilities, slopes), (moved, _) = (
@@ -54,7 +56,8 @@ def _sabr(view: View, with_alpha: bool = False) -> Coupons:
 
 def _forward_by_forward(view: View) -> Coupons:
     """Dun, Barton and Schloegl's: the formula's floating coupons, and the rest in the annuity."""
-    held, swaps = view.bgm_holdings, view.swaps
+    held = view.bgm_holdings
+    swaps = view.swaps
     annuities = (held.fixed * swaps.prices.fixed).sum(axis=1, keepdims=True) / swaps.legs.fixed
     return Coupons(held.floating, annuities * swaps.ratios[:, :, None])
 

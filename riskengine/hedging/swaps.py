@@ -80,14 +80,22 @@ def _prices(
     forwards: Matrix, accruals: Matrix, ratios: Matrix, scales: Matrix, shift: float
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     cases, periods, lanes = forwards.shape
-    floating, fixed, bond = np.empty(forwards.shape), np.empty(forwards.shape), np.empty(lanes)
-    legs, annuities = np.zeros((cases, 1, lanes)), np.zeros((cases, 1, lanes))
+    floating = np.empty(forwards.shape)
+    fixed = np.empty(forwards.shape)
+    bond = np.empty(lanes)
+    legs = np.zeros((cases, 1, lanes))
+    annuities = np.zeros((cases, 1, lanes))
     for case in range(cases):
         bond[:] = 1.0
-        leg, annuity = legs[case, 0], annuities[case, 0]
+        leg = legs[case, 0]
+        annuity = annuities[case, 0]
         for j in range(periods):
-            accrual, ratio, scale, forward = accruals[case, j], ratios[case, j], scales[case, j], forwards[case, j]
-            float_row, fixed_row = floating[case, j], fixed[case, j]
+            accrual = accruals[case, j]
+            ratio = ratios[case, j]
+            scale = scales[case, j]
+            forward = forwards[case, j]
+            float_row = floating[case, j]
+            fixed_row = fixed[case, j]
             for lane in range(lanes):
                 bond[lane] /= 1.0 + accrual * (forward[lane] - shift)
                 fixed_row[lane] = scale * accrual * bond[lane]
@@ -104,24 +112,27 @@ def _deviations(
     roots: Matrix,
 ) -> Matrix:  # fmt: skip
     cases, periods, lanes = forwards.shape
-    out, vector = np.zeros(rates.shape), np.empty((roots.shape[2], lanes))
-    tail, exposure = np.empty(lanes), np.empty(lanes)
+    out = np.zeros(rates.shape)
+    vector = np.empty((roots.shape[2], lanes))
+    tail = np.empty(lanes)
+    exposure = np.empty(lanes)
     for case in range(cases):
         tail[:] = 0.0
         vector[:] = 0.0
-        rate, annuity, total = rates[case, 0], annuities[case, 0], out[case, 0]
+        rate = rates[case, 0]
+        annuity = annuities[case, 0]
+        total = out[case, 0]
         for j in range(periods - 1, -1, -1):
-            pole, ratio, forward, unit = (
-                1.0 / accruals[case, j] - shift,
-                ratios[case, j],
-                forwards[case, j],
-                fixed[case, j],
-            )
+            pole = 1.0 / accruals[case, j] - shift
+            ratio = ratios[case, j]
+            forward = forwards[case, j]
+            unit = fixed[case, j]
             for lane in range(lanes):  # the par swap's derivative to the logarithm of the shifted forward
                 tail[lane] += unit[lane] * (forward[lane] - shift - ratio * rate[lane])
                 exposure[lane] = forward[lane] * (unit[lane] - tail[lane] / (pole + forward[lane]))
             for f in range(len(vector)):
-                loading, row = roots[case, j, f], vector[f]
+                loading = roots[case, j, f]
+                row = vector[f]
                 for lane in range(lanes):
                     row[lane] += loading * exposure[lane]
         for f in range(len(vector)):

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from riskengine.arrays import BASIS_POINT
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons, swap_coupons
+from riskengine.dates.standard_swaps import StandardSwaps, standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.market.keys import Strike
 from riskengine.settings import Section, as_value_error
@@ -47,10 +47,10 @@ class Swaption(Section):
     def spread(self) -> float:
         return self.cost * BASIS_POINT
 
-    def dates(self, index: RateIndex, start: date) -> tuple[date, Coupons]:
+    def dates(self, index: RateIndex, start: date) -> tuple[date, StandardSwaps]:
         """The expiry and the swap of the option that is traded on a date."""
         expiry = index.calendar.after(start, Tenor.parse(self.expiry)).item()
-        return expiry, swap_coupons(index, as_dates([index.spot(expiry)]), [Tenor.parse(self.tenor)])
+        return expiry, standard_swaps(index, as_dates([index.spot(expiry)]), [Tenor.parse(self.tenor)])
 
 
 class Backtest(Swaption):

@@ -9,10 +9,10 @@ from riskengine.errors import EngineError, Problem
 from riskengine.lmm.correlation import MIN_CHANGES, require_above_shift, yearly_forwards
 from riskengine.lmm.estimates import Estimates
 from riskengine.lmm.fit import Fit
-from riskengine.lmm.levels import Levels
+from riskengine.lmm.levels import AtmVolatilities
 from riskengine.lmm.methods import METHODS
 from riskengine.lmm.model import LiborModel, Parameter
-from riskengine.lmm.sources import Frame, Smoothed, Source
+from riskengine.lmm.sources import Frame, Smoothed, TargetSource
 from riskengine.lmm.swaptions import Swaptions, Valued
 from riskengine.market.cube import Cube
 from riskengine.settings import LmmSettings
@@ -28,21 +28,22 @@ class LmmCalibration:
     method: str
     frame: Frame
     estimates: Estimates
-    source: Source
+    source: TargetSource
     fit: Fit
     problems: tuple[Problem, ...]
 
-    def levels(self, cube: Cube) -> Vector:
+    def atm_volatilities(self, cube: Cube) -> Vector:
         """The normal volatility at the money that the model gives at every node of a cube of its date."""
         swaptions = Swaptions.on(cube.legs, cube.grid.times, self.model.forwards, self.model.shift)
         return Valued(swaptions, self.model.times, self.model.vectors).volatilities
 
-    def cap_levels(self) -> tuple[Ints, Vector, Vector]:
+    def cap_volatilities(self) -> tuple[Ints, Vector, Vector]:
         """The cap quotes at the money that are in use, and their flat normal volatilities: as quoted, and by the model.
 
         Each caplet is priced at the model's volatility at its own forward.
         """
-        caplets, curve = self.frame.levels.caplets, self.frame.levels.curve
+        caplets = self.frame.atm.caplets
+        curve = self.frame.atm.curve
         assert caplets is not None
         layout = caplets.layout
         chosen = layout.relative & (layout.strike_values == 0) & np.isin(np.arange(len(layout.shifts)), caplets.sources)
@@ -55,7 +56,9 @@ class LmmCalibration:
         return np.flatnonzero(chosen), caps.implied(quoted), caps.implied(fitted)
 
     def parameters(self) -> list[Parameter]:
-        model, correlation, settings = self.model, self.estimates.correlation, self.estimates.settings
+        model = self.model
+        correlation = self.estimates.correlation
+        settings = self.estimates.settings
         periods = model.periods
         shares = correlation.component_shares[:_STORED_COMPONENTS].tolist()
         smoothing = self.source.x.tolist() if isinstance(self.source, Smoothed) else []
@@ -73,16 +76,18 @@ class LmmCalibration:
         ]
 
 
-def forward_count(levels: Levels, settings: LmmSettings) -> int:
+def forward_count(levels: AtmVolatilities, settings: LmmSettings) -> int:
     return max(levels.reach, settings.horizon if settings.calibration == "illiquid" else 0)
 
 
-def calibrate_lmm(levels: Levels, estimates: Estimates, start: LmmCalibration | None = None) -> LmmCalibration:
+def calibrate_lmm(levels: AtmVolatilities, estimates: Estimates, start: LmmCalibration | None = None) -> LmmCalibration:
     """`start` is the calibration of nearby quotes. Its method is kept, and the search begins from its fit."""
-    settings, warnings = estimates.settings, [estimates.factors.warning]
+    settings = estimates.settings
+    warnings = [estimates.factors.warning]
     forwards = yearly_forwards(levels.curve, estimates.count)
     require_above_shift(np.append(forwards, levels.cube.quoted.forwards if levels.cube else ()), settings.shift)
-    frame, method = Frame(levels, estimates.count, settings.shift), start.method if start else settings.calibration
+    frame = Frame(levels, estimates.count, settings.shift)
+    method = start.method if start else settings.calibration
     try:
         source, fit = METHODS[method](frame, estimates, start.fit if start else None)
     except EngineError as error:
@@ -91,7 +96,8 @@ def calibrate_lmm(levels: Levels, estimates: Estimates, start: LmmCalibration | 
         if not settings.fallback:
             raise EngineError(f"{error} Choose another lmm.calibration, or allow lmm.fallback.") from None
         warnings.append(f"{error} The LMM falls back to the surface fit.")
-        method, (source, fit) = "surface", METHODS["surface"](frame, estimates, None)
+        method = "surface"
+        source, fit = METHODS["surface"](frame, estimates, None)
     if not estimates.correlation.changes and settings.correlation_window >= MIN_CHANGES and method != "joint":
         warnings.append(
             f"the curve has not moved on {MIN_CHANGES} past dates, so the LMM takes the default correlation. "

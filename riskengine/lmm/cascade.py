@@ -34,14 +34,20 @@ def cascade(targets: Targets, tenors: Ints, factors: Matrix, allow_negative: boo
     The swaptions are on whole years, in the order of `cascade_swaptions`. A volatility that none of them reaches is
     that of the forward before, a year earlier. Forward 0 takes forward 1's.
     """
-    swaptions, count = targets.swaptions, len(factors)
-    expiries, roots = swaptions.expiries.astype(np.int64).tolist(), np.empty(len(tenors))
-    volatilities, places = np.zeros((count - 1, count)), np.full((count - 1, count), -1)
+    swaptions = targets.swaptions
+    count = len(factors)
+    expiries = swaptions.expiries.astype(np.int64).tolist()
+    roots = np.empty(len(tenors))
+    volatilities = np.zeros((count - 1, count))
+    places = np.full((count - 1, count), -1)
     for row, (expiry, tenor, variance) in enumerate(zip(expiries, tenors.tolist(), targets.variances, strict=True)):
-        last, weights = expiry + tenor - 1, swaptions.exposures[row]
-        unknown, own = places[:expiry, last] < 0, weights[last] * factors[last]
+        last = expiry + tenor - 1
+        weights = swaptions.exposures[row]
+        unknown = places[:expiry, last] < 0
+        own = weights[last] * factors[last]
         known = (volatilities[:expiry, expiry : last + 1] * weights[expiry : last + 1]) @ factors[expiry : last + 1]
-        square, half_linear = unknown.sum() * (own @ own), unknown @ known @ own
+        square = unknown.sum() * (own @ own)
+        half_linear = unknown @ known @ own
         discriminant = half_linear**2 - square * (np.vdot(known, known) - variance)
         if discriminant <= 0:
             raise EngineError(f"the cascade has a complex root at the {expiry}Y into {tenor}Y swaption.")
@@ -50,7 +56,8 @@ def cascade(targets: Targets, tenors: Ints, factors: Matrix, allow_negative: boo
             raise EngineError(
                 f"the cascade has a negative root of {roots[row]:.2%} at the {expiry}Y into {tenor}Y swaption."
             )
-        volatilities[:expiry, last][unknown], places[:expiry, last][unknown] = roots[row], row
+        volatilities[:expiry, last][unknown] = roots[row]
+        places[:expiry, last][unknown] = row
     for forward in range(1, count):
         before = places[np.maximum(np.arange(forward) - 1, 0), forward - 1] if forward > 1 else 0
         places[:forward, forward] = np.where(places[:forward, forward] < 0, before, places[:forward, forward])

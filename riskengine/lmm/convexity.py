@@ -16,14 +16,17 @@ def arrears_caplets(
     forwards: Vector, accruals: Vector, variances: Vector, strikes: Numbers, shift: float = 0.0
 ) -> Vector:
     """The expected payoffs of calls on them, under the same measures. Exact."""
-    x, deviations, k = forwards + shift, np.sqrt(variances), np.maximum(strikes + shift, 1e-12)
+    x = forwards + shift
+    deviations = np.sqrt(variances)
+    k = np.maximum(strikes + shift, 1e-12)
     plain, tilted = (black(level, k, deviations).price for level in (x, x * np.exp(variances)))
     return ((1 - accruals * shift) * plain + accruals * x * tilted) / (1 + accruals * forwards) + k - (strikes + shift)
 
 
 def zero_coupon_law(swap: ForwardSwap) -> tuple[float, Vector]:
     """The least growth of the whole swap, and the elasticities of the rest of it, which is near lognormal."""
-    least, growth = float(np.prod(1 - swap.accruals * swap.shift)), 1 / swap.bonds[-1]
+    least = float(np.prod(1 - swap.accruals * swap.shift))
+    growth = 1 / swap.bonds[-1]
     return least, swap.growth_weights * growth / (growth - least)
 
 

@@ -10,7 +10,8 @@ from riskengine.errors import EngineError
 from riskengine.market.curve import Curve
 
 MIN_CHANGES = 60
-DEFAULT_FLOOR, DEFAULT_DECAY = 0.5, 0.1
+DEFAULT_FLOOR = 0.5
+DEFAULT_DECAY = 0.1
 _STILL = 0.3 * BASIS_POINT  # a daily deviation below this is the calendar rolling, not the market moving
 
 

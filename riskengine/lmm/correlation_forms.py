@@ -31,10 +31,8 @@ def _sc2(i: Matrix, j: Matrix, m: int, floor: float, eta: float) -> Matrix:
 
 def _sc3(i: Matrix, j: Matrix, m: int, alpha1: float, alpha2: float, beta: float) -> Matrix:
     squares = i * i + j * j + i * j
-    first, second = (
-        squares - 3 * (m - 1) * (i + j) + 3 * m * m - 6 * m + 2,
-        squares - 6 * (i + j) - 3 * m * m + 15 * m - 7,
-    )
+    first = squares - 3 * (m - 1) * (i + j) + 3 * m * m - 6 * m + 2
+    second = squares - 6 * (i + j) - 3 * m * m + 15 * m - 7
     return np.exp(np.minimum(-np.abs(i - j) * (beta + (alpha1 * first - alpha2 * second) / (6 * m - 18)), 9))
 
 
@@ -71,7 +69,8 @@ class Form:
         return np.array(list(self.ranges.values())).T
 
 
-_FLOOR, _SHARE = (1e-4, 0.4, 1 - 1e-4), (0.0, 0.5, 1.0)
+_FLOOR = 1e-4, 0.4, 1 - 1e-4
+_SHARE = 0.0, 0.5, 1.0
 FORMS = {
     "exponential": Form(_exponential, {"floor": (0.0, 0.4, 1.0), "decay": (0.0, 0.1, 3.0)}),
     "rebonato_1999": Form(

@@ -31,7 +31,9 @@ class Estimates:
     """For a model of `count` yearly forwards."""
 
     def __init__(self, curves: Sequence[Curve], count: int, settings: LmmSettings) -> None:
-        self.curves, self.count, self.settings = curves[-settings.correlation_window - 1 :], count, settings
+        self.curves = curves[-settings.correlation_window - 1 :]
+        self.count = count
+        self.settings = settings
 
     @cached_property
     def correlation(self) -> Correlation:
@@ -40,14 +42,15 @@ class Estimates:
     @cached_property
     def factors(self) -> Factors:
         """The joint calibration fits a form to swaptions instead, and has these only to fall back on."""
-        settings, matrix, parameters, warning = self.settings, self.correlation.matrix, {}, ""
+        settings = self.settings
+        matrix = self.correlation.matrix
+        parameters = {}
+        warning = ""
         if settings.calibration != "joint" and (form := FORMS.get(settings.correlation_form)):
             try:
                 found = fit_form(form, matrix, settings.correlation_fit)
-                matrix, parameters = (
-                    form.matrix(self.count, *found),
-                    dict(zip(form.ranges, found.tolist(), strict=True)),
-                )
+                matrix = form.matrix(self.count, *found)
+                parameters = dict(zip(form.ranges, found.tolist(), strict=True))
             except EngineError as error:
                 warning = f"the {settings.correlation} form cannot be fitted to the correlation: {error}"
                 if not settings.fallback:

@@ -37,8 +37,10 @@ class KawaiExpansion:
         return cls(swap.rate, swap.shift, leading, c1, float(k4 - 5 * c1**2), float(k2 / leading**2 - k4 + 3 * c1**2))
 
     def variance(self, strike: Numbers) -> Vector:
-        x, gap = self.rate + self.shift, np.subtract(self.rate, strike)
-        skew, bend = 1 / x - 2 * self.c1, self.c2 + 11 / (12 * x * x) - 2 * self.c1 / x
+        x = self.rate + self.shift
+        gap = np.subtract(self.rate, strike)
+        skew = 1 / x - 2 * self.c1
+        bend = self.c2 + 11 / (12 * x * x) - 2 * self.c1 / x
         bracket = 1 + skew * gap + bend * gap**2 + (self.c3 + 1 / (12 * x * x)) * self.leading
         if not np.all(bracket > 0):
             raise EngineError("Kawai's expansion gives no positive variance here. Use the mean path, or simulate.")
@@ -47,12 +49,16 @@ class KawaiExpansion:
 
 def _derivatives(swap: ForwardSwap) -> tuple[Vector, Matrix, Matrix]:
     """The swap rate's first three to the logarithms of the shifted forwards, by way of those to the periods' growth."""
-    rate, last, a, q = swap.rate, swap.bonds[-1] / swap.annuity, swap.tails, swap.growth_weights
+    rate = swap.rate
+    last = swap.bonds[-1] / swap.annuity
+    a = swap.tails
+    q = swap.growth_weights
     a2 = np.minimum.outer(a, a)
     s1 = last + rate * a
     s2 = -last + np.outer(s1, a) + np.outer(a, s1) - rate * a2
     s3 = last + _each_way(np.multiply.outer(s2, a) - np.multiply.outer(a2, s1)) + rate * np.minimum.outer(a2, a)
-    q1, same = q * (1 - q), np.eye(len(q))
+    q1 = q * (1 - q)
+    same = np.eye(len(q))
     third = s3 * np.multiply.outer(np.outer(q, q), q) + _each_way(same[:, :, None] * (np.outer(q1, q) * s2)[:, None])
     third[np.diag_indices(len(q), 3)] += q1 * (1 - 2 * q) * s1
     return q * s1, np.outer(q, q) * s2 + np.diag(q1 * s1), third

@@ -74,7 +74,8 @@ class LiborModel:
     def pull_back(self, period_times: Vector, weights: Vector, step_times: Vector, by_loading: Matrix) -> Matrix:
         """Turn derivatives to `loadings` into derivatives to `growth_loadings`."""
         durations, vectors, mean, variance, length = self._moments(period_times, step_times)
-        scale, along = np.sqrt(variance / length) / weights, (by_loading * mean).sum(axis=2)
+        scale = np.sqrt(variance / length) / weights
+        along = (by_loading * mean).sum(axis=2)
         by_mean = scale[:, :, None] * (by_loading - mean * (along / length)[:, :, None])
         by_variance = scale * along / np.where(variance > 0, variance, 1.0)
         by_vector = np.tensordot(durations.T, by_mean, 1) + (durations.T @ by_variance)[:, :, None] * vectors

@@ -19,10 +19,12 @@ from riskengine.lmm.shapes import Family, Shape
 from riskengine.lmm.swaptions import Targets, Valued
 from riskengine.market.grid import overlaps
 
-_STARTS, _STEP = 4, 1e-5
+_STARTS = 4
+_STEP = 1e-5
 # For a unit distance of an unknown from its usual value. They settle what the quotes leave open, such as the shape's
 # size.
-_PULL_IN_VARIANCE, _PULL_IN_BP = 1e-4, 5.0
+_PULL_IN_VARIANCE = 1e-4
+_PULL_IN_BP = 5.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -30,7 +32,9 @@ class Structure:
     """Its unknowns are those of the shape, then those of the family."""
 
     def __init__(self, shape: Shape, family: Family, count: int, level: float) -> None:
-        self.shape, self.family, self.times = shape, family, cell_edges(count - 1)
+        self.shape = shape
+        self.family = family
+        self.times = cell_edges(count - 1)
         self.split = len(shape.start(level))
         self.usual = np.append(shape.start(level), family.start)
         self._time = self.times[:-1, None, None] + np.diff(self.times)[:, None, None] * (1 + _NODES) / 2
@@ -73,9 +77,11 @@ class ParametricFit:
         return self.structure.factors(self.unknowns)
 
     def parameters(self) -> list[Parameter]:
-        structure, (own, others) = self.structure, np.split(self.unknowns, [self.structure.split])
+        structure = self.structure
+        own, others = np.split(self.unknowns, [self.structure.split])
         shape = structure.shape.parameters(own)
-        scales, years = np.sqrt(self.variances / structure.unit(own)[1]), range(len(self.variances))
+        scales = np.sqrt(self.variances / structure.unit(own)[1])
+        years = range(len(self.variances))
         scale = Parameter(shape[0].model, "scale", scales, tuple((year, 1) for year in years))
         return [*shape, scale, *structure.family.parameters(others)]
 
@@ -84,11 +90,14 @@ class ParametricFit:
         return np.append(self._gradient(self.variances, targets), self.variances - caplet_variances(caplets))
 
     def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
-        own, count = len(self.unknowns), len(self.variances)
-        by_unknown, by_target = np.eye(own + count), np.zeros((own + count, len(targets.volatilities)))
+        own = len(self.unknowns)
+        count = len(self.variances)
+        by_unknown = np.eye(own + count)
+        by_target = np.zeros((own + count, len(targets.volatilities)))
         by_unknown[:own, :own] = self._hessian(targets)
         by_unknown[:own, own:] = _slopes(lambda v: self._gradient(v, targets), self.variances, 1e-7).T
-        caplets, swaptions = targets.part(slice(count)), targets.part(slice(count, None))
+        caplets = targets.part(slice(count))
+        swaptions = targets.part(slice(count, None))
         moved = caplet_variances(caplets._replace(volatilities=caplets.volatilities + 1e-9))
         by_target[own:, :count] = -np.diag(moved - caplet_variances(caplets)) / 1e-9
         if len(swaptions.volatilities):
@@ -102,12 +111,15 @@ class ParametricFit:
 
     def polished(self, targets: Targets) -> "ParametricFit":
         """After a few of Newton's steps, since a least-squares search crawls where the errors stay large."""
-        fit, hessian, last = self, self._hessian(targets), 0.1
+        fit = self
+        hessian = self._hessian(targets)
+        last = 0.1
         for _ in range(6):
             step = np.linalg.lstsq(hessian, fit._gradient(self.variances, targets), rcond=None)[0]
             if not 1e-9 < (size := np.abs(step).max()) < last:
                 break
-            fit, last = replace(fit, unknowns=fit.unknowns - step), size
+            fit = replace(fit, unknowns=fit.unknowns - step)
+            last = size
         return fit
 
     def _hessian(self, targets: Targets) -> Matrix:
@@ -119,13 +131,16 @@ class ParametricFit:
     @cached_property
     def _unit(self) -> tuple[Matrix, Vector, Matrix, Matrix]:
         """The vectors for variances of one and the shape's own variances; then the derivatives of each."""
-        structure, factors = self.structure, _remembered(self.structure)
+        structure = self.structure
+        factors = _remembered(self.structure)
 
         def both(unknowns: Vector) -> Vector:
             volatilities, totals = structure.unit(unknowns)
             return np.append(volatilities[:, :, None] * factors(unknowns), totals)
 
-        count, values, slopes = len(self.variances), both(self.unknowns), _slopes(both, self.unknowns)
+        count = len(self.variances)
+        values = both(self.unknowns)
+        slopes = _slopes(both, self.unknowns)
         return (
             values[:-count].reshape(len(self.times) - 1, count, -1),
             values[-count:],
@@ -138,10 +153,8 @@ class ParametricFit:
 
     def _gradient(self, variances: Vector, targets: Targets) -> Vector:
         vectors, totals, _, by_total = self._unit
-        swaptions, pull = (
-            targets.part(slice(len(variances), None)),
-            self.pull**2 * (self.unknowns - self.structure.usual),
-        )
+        swaptions = targets.part(slice(len(variances), None))
+        pull = self.pull**2 * (self.unknowns - self.structure.usual)
         if not len(swaptions.volatilities):
             return pull + by_total[:, 1:] @ (totals - variances)[1:]
         valued = Valued(swaptions.swaptions, self.times, vectors * np.sqrt(variances)[:, None])
@@ -155,7 +168,8 @@ def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, s
 
     The search begins at the fit of nearby quotes, or else at several seeded points.
     """
-    variances, swaptions = caplet_variances(targets.part(slice(count))), targets.part(slice(count, None))
+    variances = caplet_variances(targets.part(slice(count)))
+    swaptions = targets.part(slice(count, None))
     joint = len(swaptions.volatilities) > 0
     # A round level, so that the usual values stay put as the quotes move.
     level = 2 ** np.round(np.log2(np.sqrt(np.mean(variances / caplet_expiries(count)))))
@@ -166,7 +180,8 @@ def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, s
         -1, 1, (_STARTS, len(structure.usual))
     )
     if isinstance(start, ParametricFit) and len(start.variances) == len(variances):
-        structure.usual, starts = start.structure.usual, start.unknowns[None]
+        structure.usual = start.structure.usual
+        starts = start.unknowns[None]
     factors = _remembered(structure)
 
     def errors(unknowns: Vector) -> Vector:

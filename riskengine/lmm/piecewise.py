@@ -40,7 +40,8 @@ class PiecewiseFit:
         return self._valued(targets).volatilities - targets.volatilities
 
     def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
-        valued, count = self._valued(targets), len(self.unknowns)
+        valued = self._valued(targets)
+        count = len(self.unknowns)
         by_cell = valued.weighted.reshape(count, -1, valued.cells).swapaxes(1, 2) @ self.factors.T
         by_volatility = (by_cell * targets.swaptions.exposures[:, None]).reshape(count, -1)
         choice = sparse.eye_array(count, format="csr")[self.places[: valued.cells].ravel()]
@@ -69,7 +70,8 @@ def caplet_variances(caplets: Targets) -> Vector:
 def fit_constant(variances: Vector, factors: Matrix) -> PiecewiseFit:
     """One volatility a forward, given `caplet_variances`."""
     count = len(variances)
-    places, labels = np.tile(np.arange(count), (count - 1, 1)), tuple((year, 1) for year in range(count))
+    places = np.tile(np.arange(count), (count - 1, 1))
+    labels = tuple((year, 1) for year in range(count))
     return PiecewiseFit("constant", np.sqrt(variances / caplet_expiries(count)), labels, places, factors)
 
 

@@ -130,7 +130,9 @@ class GivenFactors:
 
 class FormFactors:
     def __init__(self, name: str, count: int, rank: int) -> None:
-        self.name, self.count, self.rank = name, count, rank
+        self.name = name
+        self.count = count
+        self.rank = rank
         self.low, usual, self.high = FORMS[name].box
         self.start = logit((usual - self.low) / (self.high - self.low))
 
@@ -149,7 +151,8 @@ class AngleFactors:
     """Of rank two, with angles between 0 and pi that are linear between knots."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.knots = count, _ANGLE_KNOTS[: np.searchsorted(_ANGLE_KNOTS, count - 1) + 1]
+        self.count = count
+        self.knots = _ANGLE_KNOTS[: np.searchsorted(_ANGLE_KNOTS, count - 1) + 1]
         self.start = np.linspace(-0.6, 0.6, len(self.knots))
 
     def factors(self, unknowns: Vector) -> Matrix:

@@ -7,18 +7,23 @@ from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration
 from riskengine.lmm.correlation import yearly_forwards
 from riskengine.lmm.model import growth_weights
-from riskengine.market.slopes import Slopes
+from riskengine.market.jacobian import MarketJacobian
 
 _STEP = 1e-8
 
 
-class LmmSlopes:
+class LmmJacobian:
     """`levels` are the slopes of the calibration's levels."""
 
-    def __init__(self, lmm: LmmCalibration, levels: Slopes) -> None:
-        self.lmm, self.levels, model, curve = lmm, levels, lmm.model, lmm.frame.levels.curve
-        targets, steps = lmm.source.on(curve), _STEP * np.eye(len(curve.pillars))
-        base, (by_unknown, by_target) = lmm.fit.conditions(targets), lmm.fit.derivatives(targets)
+    def __init__(self, lmm: LmmCalibration, levels: MarketJacobian) -> None:
+        self.lmm = lmm
+        self.levels = levels
+        model = lmm.model
+        curve = lmm.frame.atm.curve
+        targets = lmm.source.on(curve)
+        steps = _STEP * np.eye(len(curve.pillars))
+        base = lmm.fit.conditions(targets)
+        by_unknown, by_target = lmm.fit.derivatives(targets)
         by_curve = np.column_stack([lmm.fit.conditions(lmm.source.on(curve.moved(step))) - base for step in steps])
         try:
             both = -np.linalg.solve(by_unknown, np.hstack([by_curve / _STEP, by_target @ lmm.source.by_level]))
@@ -31,7 +36,7 @@ class LmmSlopes:
         moved_weights = growth_weights(yearly_forwards(curve.moved(steps), len(model.forwards)), 1.0, model.shift)
         self.weights_by_curve = (moved_weights - self.weights).T / _STEP
 
-    def pull_back(self, by_growth: Matrix) -> Slopes:
+    def pull_back(self, by_growth: Matrix) -> MarketJacobian:
         """One row: the slopes of a number with these derivatives to the model's `growth_loadings`."""
         by_unknown = self.lmm.fit.pull_back(by_growth * self.weights[:, None])
         by_weight = np.einsum("ckf,ckf->k", by_growth, self.lmm.model.vectors)

@@ -11,8 +11,10 @@ from scipy.optimize import least_squares
 from riskengine.arrays import Ints, Matrix, Vector
 
 _PULL = 1e-2  # the root of the weight of a parameter's relative distance from the anchor
-_LINEAR, _OTHERS = [0, 2, 3, 4, 7, 12, 13], [1, 6, 14, 5, 8, 9, 10, 11, 15]
-_LOW, _HIGH = np.r_[[0.0] * 3, [-3.0] * 6], np.r_[[60.0] * 3, [3.0] * 6]
+_LINEAR = [0, 2, 3, 4, 7, 12, 13]
+_OTHERS = [1, 6, 14, 5, 8, 9, 10, 11, 15]
+_LOW = np.r_[[0.0] * 3, [-3.0] * 6]
+_HIGH = np.r_[[60.0] * 3, [3.0] * 6]
 _STARTS = 6
 
 
@@ -47,7 +49,8 @@ def historical_volatilities(forwards: Matrix, years: float, expiries: Ints, teno
 
 def form(x: Matrix, expiries: Vector, tenors: Vector) -> Matrix:
     """`x` has the 16 parameters on its first axis, which may be followed by others that broadcast."""
-    m, t = expiries, tenors
+    m = expiries
+    t = tenors
     by_expiry = (x[0] * m ** x[9] + x[3]) * np.exp(-x[1] * m ** x[10])
     mixed = t ** x[5] / (x[4] * m) + x[7] + (x[12] * m ** x[8] + x[13]) * np.exp(-x[14] * m ** x[15])
     return x[2] + by_expiry + mixed * np.exp(-x[6] * t ** x[11])
@@ -63,7 +66,8 @@ def find_anchor(points: Points, seed: int = 0) -> Vector:
 
     def solved(others: Vector) -> tuple[Vector, Vector]:
         x = np.zeros((16, 7, 1))
-        x[_OTHERS], x[_LINEAR, range(7)] = others[:, None, None], 1.0
+        x[_OTHERS] = others[:, None, None]
+        x[_LINEAR, range(7)] = 1.0
         x[4] = np.where(x[4] == 0, np.inf, x[4])  # the form is linear in its inverse
         # A slight ridge, because terms that nearly cancel would swing wildly between the points.
         system = np.vstack([(form(x, points.expiries, points.tenors) * points.scales).T, 1e-4 * np.eye(7)])
@@ -76,8 +80,10 @@ def find_anchor(points: Points, seed: int = 0) -> Vector:
     searches = [
         least_squares(lambda o: 100 * solved(o)[1], start, bounds=(_LOW, _HIGH), max_nfev=60) for start in starts
     ]
-    x, best = np.empty(16), min(searches, key=lambda search: search.cost).x
-    x[_OTHERS], x[_LINEAR] = best, solved(best)[0]
+    x = np.empty(16)
+    best = min(searches, key=lambda search: search.cost).x
+    x[_OTHERS] = best
+    x[_LINEAR] = solved(best)[0]
     x[4] = 1 / x[4] if abs(x[4]) > 1e-9 else 1e9
     return x
 

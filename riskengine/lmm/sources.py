@@ -11,22 +11,22 @@ import numpy as np
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.dates.calendar import add_months
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons, swap_coupons
+from riskengine.dates.standard_swaps import StandardSwaps, standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.lmm.annualisation import annualise, rate_shares
 from riskengine.lmm.correlation import yearly_forwards
-from riskengine.lmm.levels import Levels
+from riskengine.lmm.levels import AtmVolatilities
 from riskengine.lmm.piecewise import caplet_expiries
 from riskengine.lmm.smoothing import Points, form, form_jacobian, smooth, smoothing_slopes
 from riskengine.lmm.swaptions import Swaptions, Targets
 from riskengine.market.caplet_surface import caplet_times
 from riskengine.market.curve import Curve
 from riskengine.market.grid import fill
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 
 
-class Source(Protocol):
+class TargetSource(Protocol):
     def on(self, curve: Curve) -> Targets: ...
 
     @property
@@ -37,19 +37,22 @@ class Source(Protocol):
 class Frame:
     """The levels, as a model of `count` yearly forwards with this shift sees them."""
 
-    def __init__(self, levels: Levels, count: int, shift: float) -> None:
-        self.levels, self.count, self.shift = levels, count, shift
+    def __init__(self, levels: AtmVolatilities, count: int, shift: float) -> None:
+        self.atm = levels
+        self.count = count
+        self.shift = shift
 
-    def swaptions(self, coupons: Coupons, expiries: Vector, curve: Curve) -> Swaptions:
-        return Swaptions.on(Legs(coupons, curve), expiries, yearly_forwards(curve, self.count), self.shift)
+    def swaptions(self, coupons: StandardSwaps, expiries: Vector, curve: Curve) -> Swaptions:
+        return Swaptions.on(SwapValues(coupons, curve), expiries, yearly_forwards(curve, self.count), self.shift)
 
     def whole_years(self, expiries: Ints, tenors: Ints, curve: Curve) -> Swaptions:
-        coupons = _yearly_swaps(self.levels.index, curve.day, tuple(expiries.tolist()), tuple(tenors.tolist()))
+        coupons = _yearly_swaps(self.atm.index, curve.day, tuple(expiries.tolist()), tuple(tenors.tolist()))
         return self.swaptions(coupons, expiries.astype(np.float64), curve).on_whole_years(expiries, tenors)
 
     def interpolating(self, expiries: Ints, tenors: Ints) -> Matrix:
         """Weights `[point, level]` of the cube's levels."""
-        levels, cube = self.levels, self.levels.cube
+        levels = self.atm
+        cube = self.atm.cube
         if cube is None:
             raise EngineError("this calibration needs swaption volatilities.")
         times = levels.curve.times(_expiry_dates(levels.index, levels.curve.day, expiries))
@@ -63,19 +66,21 @@ def _expiry_dates(index: RateIndex, day: date, years: Ints) -> Vector:
 
 
 @lru_cache(maxsize=16)
-def _yearly_swaps(index: RateIndex, day: date, expiries: tuple[int, ...], tenors: tuple[int, ...]) -> Coupons:
+def _yearly_swaps(index: RateIndex, day: date, expiries: tuple[int, ...], tenors: tuple[int, ...]) -> StandardSwaps:
     starts = index.calendar.advance(_expiry_dates(index, day, np.array(expiries)), index.spot_lag)
-    return swap_coupons(index, starts, [Tenor(12 * tenor, "M") for tenor in tenors])
+    return standard_swaps(index, starts, [Tenor(12 * tenor, "M") for tenor in tenors])
 
 
 class Quoted:
     """Some of the levels as they are, on their real dates. A caplet is a swaption on one period."""
 
     def __init__(self, frame: Frame, rows: Ints) -> None:
-        self.frame, self.rows = frame, rows
+        self.frame = frame
+        self.rows = rows
 
     def on(self, curve: Curve) -> Targets:
-        levels, parts = self.frame.levels, []
+        levels = self.frame.atm
+        parts = []
         split = len(levels.nodes)
         if levels.cube:
             swaptions = self.frame.swaptions(levels.cube.grid.swaps, levels.cube.grid.times, curve)
@@ -88,20 +93,20 @@ class Quoted:
 
     @property
     def by_level(self) -> Matrix:
-        return np.eye(len(self.frame.levels.values))[self.rows]
+        return np.eye(len(self.frame.atm.values))[self.rows]
 
 
 class Interpolated:
     """Swaptions on whole years, read off the cube."""
 
     def __init__(self, frame: Frame, expiries: Ints, tenors: Ints) -> None:
-        self.frame, self.expiries, self.tenors = frame, expiries, tenors
+        self.frame = frame
+        self.expiries = expiries
+        self.tenors = tenors
         self.by_level = frame.interpolating(expiries, tenors)
 
     def on(self, curve: Curve) -> Targets:
-        return Targets(
-            self.frame.whole_years(self.expiries, self.tenors, curve), self.by_level @ self.frame.levels.values
-        )
+        return Targets(self.frame.whole_years(self.expiries, self.tenors, curve), self.by_level @ self.frame.atm.values)
 
 
 class YearlyCaplets:
@@ -112,16 +117,21 @@ class YearlyCaplets:
     """
 
     def __init__(self, frame: Frame, correlation: float) -> None:
-        levels, self.frame, self.correlation = frame.levels, frame, correlation
-        self.years, self.rows = np.arange(1, frame.count), np.empty((0, 1), dtype=np.int64)
+        levels = frame.atm
+        self.frame = frame
+        self.correlation = correlation
+        self.years = np.arange(1, frame.count)
+        self.rows = np.empty((0, 1), dtype=np.int64)
         if levels.periods:
             middles = levels.curve.times(levels.periods.starts) + levels.periods.accruals / 2
-            size, first = 12 // levels.index.for_caps.period_months, int(np.searchsorted(middles, 1))
+            size = 12 // levels.index.for_caps.period_months
+            first = int(np.searchsorted(middles, 1))
             self.rows = first + np.arange((len(middles) - first) // size * size).reshape(-1, size)[: len(self.years)]
         if len(self.rows) and not levels.cube:
             self.rows = self.rows[np.minimum(self.years, len(self.rows)) - 1]
         self._first = self._first_year() if levels.periods else frame.interpolating(*np.ones((2, 1), dtype=np.int64))
-        known, rest = len(self.rows), self.years[len(self.rows) :]
+        known = len(self.rows)
+        rest = self.years[len(self.rows) :]
         self._others = frame.interpolating(rest, np.ones_like(rest)) if len(rest) else np.empty((0, len(levels.values)))
         self._carried = np.eye(known)[[*range(known), *[-1] * len(rest)]] if known else np.empty((len(rest), 0))
         if known and len(rest):
@@ -129,7 +139,8 @@ class YearlyCaplets:
         self._others = np.pad(self._others, ((known, 0), (0, 0)))
 
     def on(self, curve: Curve) -> Targets:
-        values, years = self.frame.levels.values, np.arange(self.frame.count)
+        values = self.frame.atm.values
+        years = np.arange(self.frame.count)
         swaptions = replace(
             self.frame.whole_years(years, np.ones_like(years), curve), expiries=caplet_expiries(len(years))
         )
@@ -137,7 +148,8 @@ class YearlyCaplets:
         return Targets(swaptions, np.append(self._first @ values, self._carried @ annual + self._others @ values))
 
     def _first_year(self) -> Matrix:
-        levels, periods = self.frame.levels, self.frame.levels.periods
+        levels = self.frame.atm
+        periods = self.frame.atm.periods
         assert periods is not None
         weights = np.sqrt(caplet_times(periods, levels.curve.day)) * (levels.curve.times(periods.starts) < 0.95)
         weights[0] += not weights.any()
@@ -145,19 +157,23 @@ class YearlyCaplets:
 
     def parts(self, curve: Curve) -> Matrix:
         """`[year, period]`, as `annualise` takes them."""
-        levels = self.frame.levels
+        levels = self.frame.atm
         if levels.periods is None:
             return np.empty((0, 1))
-        forwards, accruals = Legs(levels.periods, curve).par_rates[self.rows], levels.periods.accruals[self.rows]
+        forwards = SwapValues(levels.periods, curve).par_rates[self.rows]
+        accruals = levels.periods.accruals[self.rows]
         years = self.years[: len(self.rows)]
         swaps = _yearly_swaps(levels.index, curve.day, tuple(years.tolist()), (1,) * len(years)) if len(years) else None
-        day_counts = swaps.total(swaps.accruals) / swaps.total(swaps.fixed) if swaps else np.empty(0)
+        day_counts = swaps.total(swaps.accruals) / swaps.total(swaps.fixed_accruals) if swaps else np.empty(0)
         return rate_shares(forwards, accruals) * day_counts[:, None] * levels.values[len(levels.nodes) + self.rows]
 
     @property
     def by_level(self) -> Matrix:
-        levels, parts, rho = self.frame.levels, self.parts(self.frame.levels.curve), self.correlation
-        own, columns = np.zeros((len(parts), len(levels.values))), len(levels.nodes) + self.rows
+        levels = self.frame.atm
+        parts = self.parts(self.frame.atm.curve)
+        rho = self.correlation
+        own = np.zeros((len(parts), len(levels.values)))
+        columns = len(levels.nodes) + self.rows
         by_part = (rho * parts.sum(axis=1, keepdims=True) + (1 - rho) * parts) / annualise(parts, rho)[:, None]
         np.put_along_axis(own, columns, by_part * parts / levels.values[columns], axis=1)
         return np.vstack([self._first, self._carried @ own + self._others])
@@ -169,10 +185,15 @@ class Smoothed:
     def __init__(
         self, frame: Frame, expiries: Ints, tenors: Ints, history: Points, anchor: Vector, weight: float
     ) -> None:
-        levels, self.frame, self.expiries, self.tenors, self.anchor = frame.levels, frame, expiries, tenors, anchor
+        levels = frame.atm
+        self.frame = frame
+        self.expiries = expiries
+        self.tenors = tenors
+        self.anchor = anchor
         if levels.cube is None:
             raise EngineError("this calibration needs swaption volatilities.")
-        self.quoted, grid = Quoted(frame, np.arange(len(levels.nodes))), levels.cube.grid
+        self.quoted = Quoted(frame, np.arange(len(levels.nodes)))
+        grid = levels.cube.grid
         places = grid.times[levels.nodes], grid.tenor_axis[levels.nodes % len(grid.tenors)]
         self.black = _black(self.quoted.on(levels.curve))
         self.points = history.with_quotes(Points(*places, self.black, np.full(len(self.black), weight)))
@@ -183,13 +204,13 @@ class Smoothed:
 
     def on(self, curve: Curve) -> Targets:
         values = self.values
-        if curve is not self.frame.levels.curve:
+        if curve is not self.frame.atm.curve:
             values = values + self._by_quote @ (_black(self.quoted.on(curve)) - self.black)
         return Targets.of_black(self.frame.whole_years(self.expiries, self.tenors, curve), values)
 
     @property
     def by_level(self) -> Matrix:
-        curve = self.frame.levels.curve
+        curve = self.frame.atm.curve
         own, quoted = (_normal_per_black(targets) for targets in (self.on(curve), self.quoted.on(curve)))
         return own[:, None] * self._by_quote / quoted @ self.quoted.by_level
 
@@ -210,7 +231,7 @@ def _normal_per_black(targets: Targets) -> Vector:
 
 
 class Joined:
-    def __init__(self, sources: Sequence[Source]) -> None:
+    def __init__(self, sources: Sequence[TargetSource]) -> None:
         self.sources = sources
 
     def on(self, curve: Curve) -> Targets:

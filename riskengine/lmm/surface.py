@@ -23,7 +23,9 @@ FIXING_KNOTS = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 15, 20, 25, 30, 40, 60])
 
 # Penalties in basis points of error for a unit difference in log volatility between knots. The slight one on the slope
 # in time to fixing settles the surface where few tenors are quoted.
-_TIME_SLOPE, _FIXING_BEND, _FIXING_SLOPE = 5.0, 5.0, 0.5
+_TIME_SLOPE = 5.0
+_FIXING_BEND = 5.0
+_FIXING_SLOPE = 0.5
 
 
 class Quadratic(NamedTuple):
@@ -49,7 +51,8 @@ class Surface:
         self.by_time = hat_weights(self.time_knots, middles)  # [cell, time knot]
         self.by_fixing = hat_weights(self.fixing_knots, np.arange(count) - middles[:, None])  # [cell, forward, knot]
         self.shape = len(self.time_knots), len(self.fixing_knots)
-        in_time, in_fixing = np.eye(self.shape[0]), np.eye(self.shape[1])
+        in_time = np.eye(self.shape[0])
+        in_fixing = np.eye(self.shape[1])
         roughness = np.vstack(
             [
                 _TIME_SLOPE * np.kron(np.diff(in_time, axis=0), in_fixing),
@@ -72,7 +75,10 @@ class SurfaceObjective:
     """Half the squared errors in basis points of normal volatility, plus the penalties."""
 
     def __init__(self, surface: Surface, swaptions: Swaptions, targets: Vector, factors: Matrix) -> None:
-        self.surface, self.swaptions, self.targets, self.factors = surface, swaptions, targets, factors
+        self.surface = surface
+        self.swaptions = swaptions
+        self.targets = targets
+        self.factors = factors
         self.durations = swaptions.durations(surface.times).T  # [cell, swaption]
         cells, count, knots = surface.by_fixing.shape
         loadings = (factors[:, :, None] * surface.by_fixing[:, :, None]).reshape(cells, count, -1)
@@ -81,7 +87,9 @@ class SurfaceObjective:
         self.effects = (swaptions.exposures @ loadings).reshape(cells, -1, knots)
 
     def at(self, logs: Vector) -> Quadratic:
-        surface, knots, count = self.surface, np.exp(logs), len(self.targets)
+        surface = self.surface
+        knots = np.exp(logs)
+        count = len(self.targets)
         cells, _, width = self.effects.shape
         in_cells = surface.by_time @ knots.reshape(surface.shape)
         vectors = (self.effects @ in_cells[:, :, None]).reshape(cells, count, -1)
@@ -91,7 +99,8 @@ class SurfaceObjective:
         by_knot = (surface.by_time.T @ by_cell.reshape(cells, -1)).reshape(-1, count, width)
         variance_jacobian = by_knot.swapaxes(0, 1).reshape(count, -1) * knots
         fitted, slope, _ = self.swaptions.normal_volatilities(variances)
-        errors, jacobian = (fitted - self.targets) / BASIS_POINT, variance_jacobian * (slope / BASIS_POINT)[:, None]
+        errors = (fitted - self.targets) / BASIS_POINT
+        jacobian = variance_jacobian * (slope / BASIS_POINT)[:, None]
         pull = surface.penalty @ (logs - logs.mean())
         cost = 0.5 * float(errors @ errors + (logs - logs.mean()) @ pull)
         return Quadratic(cost, errors @ jacobian + pull, errors, jacobian, vectors, variance_jacobian, variances)
@@ -100,7 +109,8 @@ class SurfaceObjective:
         return point.jacobian.T @ point.jacobian + self.surface.penalty
 
     def hessian(self, logs: Vector, point: Quadratic) -> Matrix:
-        surface, knots = self.surface, np.exp(logs)
+        surface = self.surface
+        knots = np.exp(logs)
         _, slope, bend = self.swaptions.normal_volatilities(point.variances)
         weights = np.repeat(2 * self.durations * point.errors * slope / BASIS_POINT, self.factors.shape[1], axis=1)
         in_cells = self.effects.swapaxes(1, 2) @ (weights[:, :, None] * self.effects)
@@ -153,9 +163,12 @@ def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: o
     surface = Surface(swaptions.expiries.max(), len(factors))
     objective = SurfaceObjective(surface, swaptions, targets, factors)
     logs = np.full(surface.shape, np.log(np.mean(targets / swaptions.shifted_rates))).ravel()
-    damping, last_step = 1.0, np.inf
+    damping = 1.0
+    last_step = np.inf
     if isinstance(start, SurfaceFit) and start.surface.shape == surface.shape:
-        logs, damping, last_step = start.logs, 1e-3, 0.0
+        logs = start.logs
+        damping = 1e-3
+        last_step = 0.0
     point = objective.at(logs)
     for _ in range(300):
         # Gauss-Newton is the safer far away. Near the optimum only the full Hessian converges quickly.
@@ -167,7 +180,10 @@ def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: o
         step /= max(size, 1.0)
         trial = objective.at(logs + step)
         if trial.cost <= point.cost * (1 + 1e-12):
-            logs, point, damping, last_step = logs + step, trial, damping / 10, size
+            logs = logs + step
+            point = trial
+            damping = damping / 10
+            last_step = size
         else:
             damping = max(10 * damping, 1.0)
     raise EngineError("the LMM's volatility surface does not converge. Check the swaption quotes at the money.")

@@ -13,7 +13,7 @@ from riskengine.formulas.options import ROOT_TWO_PI
 from riskengine.lmm.approximations import ForwardSwap
 from riskengine.lmm.model import LiborModel, growth_weights
 from riskengine.market.grid import overlaps
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,14 +27,17 @@ class Swaptions:
     exposures: Matrix
 
     @classmethod
-    def on(cls, legs: Legs, expiries: Vector, forwards: Vector, shift: float) -> "Swaptions":
+    def on(cls, legs: SwapValues, expiries: Vector, forwards: Vector, shift: float) -> "Swaptions":
         """On swaps with real dates, seen through the model's yearly forwards as a simulation would see them."""
-        count, owners, exposures = len(forwards), legs.coupons.owners, legs.par_rate_exposures
+        count = len(forwards)
+        owners = legs.swaps.owners
+        exposures = legs.par_rate_exposures
         # A period covers what lies before its end, less what lies before its start: whole years, and part of the next.
         years = np.minimum(legs.times[:2].astype(np.int64), count - 1)
-        cells, signed = (owners * count + years).ravel(), np.stack([-exposures, exposures])
+        cells = (owners * count + years).ravel()
+        signed = np.stack([-exposures, exposures])
         whole, part = (
-            total_by(cells, each.ravel(), legs.coupons.count * count).reshape(-1, count)
+            total_by(cells, each.ravel(), legs.swaps.count * count).reshape(-1, count)
             for each in (signed, signed * (legs.times[:2] - years))
         )
         by_growth = part - whole.cumsum(axis=1)
@@ -47,10 +50,12 @@ class Swaptions:
     @classmethod
     def yearly(cls, forwards: Vector, expiries: Ints, tenors: Ints, shift: float = 0.0) -> "Swaptions":
         """On the model's own periods, with constant weights, as the literature has them."""
-        exposures, rates = np.zeros((len(expiries), len(forwards))), np.empty(len(expiries))
+        exposures = np.zeros((len(expiries), len(forwards)))
+        rates = np.empty(len(expiries))
         for row, (first, count) in enumerate(zip(expiries, tenors, strict=True)):
             swap = ForwardSwap(forwards[first : first + count], np.ones(count), shift)
-            exposures[row, first : first + count], rates[row] = swap.constant_weights, swap.rate + shift
+            exposures[row, first : first + count] = swap.constant_weights
+            rates[row] = swap.rate + shift
         return cls(expiries.astype(np.float64), rates, exposures)
 
     def on_whole_years(self, expiries: Ints, tenors: Ints) -> "Swaptions":
@@ -113,7 +118,8 @@ class Valued:
     """Swaptions under volatility vectors `[cell, forward, factor]`."""
 
     def __init__(self, swaptions: Swaptions, times: Vector, vectors: Matrix) -> None:
-        self.swaptions, self.shape = swaptions, vectors.shape
+        self.swaptions = swaptions
+        self.shape = vectors.shape
         cells = self.cells = min(
             int(np.searchsorted(times, swaptions.expiries.max())), len(vectors)
         )  # later ones play no part

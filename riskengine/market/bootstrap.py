@@ -24,7 +24,8 @@ def pillar_jacobian(quotes: Quotes, curve: Curve) -> Matrix:
 
 def parallel_move(quotes: Quotes) -> Vector:
     """How much each curve quote moves when all rates rise by one: a spread not at all, and a discount factor down."""
-    kinds, years = np.array([key.kind for key in quotes.keys]), years_from(quotes.day, instruments(quotes).pillars)
+    kinds = np.array([key.kind for key in quotes.keys])
+    years = years_from(quotes.day, instruments(quotes).pillars)
     return np.where(kinds == "discount", -years * quotes.values, kinds != "basis")
 
 

@@ -8,22 +8,23 @@ from scipy import sparse
 
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.dates.calendar import years_from
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.market.grid import bracket, overlaps
 
 
-def caplet_times(coupons: Coupons, day: date) -> Vector:
+def caplet_times(coupons: StandardSwaps, day: date) -> Vector:
     """The years of variance left in each period's rate.
 
     A compounded rate moves on through its period, less and less, as Lyashenko and Mercurio describe.
     """
     if coupons.is_term:
         return np.maximum(years_from(day, coupons.fixings), 0)
-    starts, ends = years_from(day, coupons.starts), years_from(day, coupons.ends)
+    starts = years_from(day, coupons.starts)
+    ends = years_from(day, coupons.ends)
     return np.maximum(starts, 0) + np.clip(ends, 0, ends - starts) ** 3 / (3 * (ends - starts) ** 2)
 
 
-def caplet_spans(coupons: Coupons, day: date) -> Matrix:
+def caplet_spans(coupons: StandardSwaps, day: date) -> Matrix:
     """`[2, caplet]`: the years to the start and the end of what is left of each period, which is a day at least."""
     starts = np.maximum(years_from(day, coupons.starts), 0)
     return np.stack([starts, np.maximum(years_from(day, coupons.ends), starts + 1 / 365)])
@@ -52,10 +53,12 @@ class CapletSurface:
         """Derivatives `[caplet, 2 knots]` of `volatilities`: to the knots' values, then to their strikes."""
         entries = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))]
         for rows, shares, knots in self._parts(spans):
-            axis, values = self.strikes[knots], self.values[knots]
+            axis = self.strikes[knots]
+            values = self.values[knots]
             pairs, weights = bracket(axis, strikes[rows])
             slopes = np.append(np.diff(values) / np.diff(axis), 0)[pairs[:, 0]] * (strikes[rows] >= axis[0])
-            columns, weights = (knots.start + pairs).ravel(), weights * shares[:, None]
+            columns = (knots.start + pairs).ravel()
+            weights = weights * shares[:, None]
             entries.append((weights.ravel(), rows.repeat(2), columns))
             entries.append(((-slopes[:, None] * weights).ravel(), rows.repeat(2), columns + len(self.values)))
         data, rows, columns = map(np.concatenate, zip(*entries, strict=True))

@@ -10,16 +10,16 @@ from scipy.sparse.linalg import splu
 
 from riskengine.arrays import Ints, Mask, Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import swap_coupons
+from riskengine.dates.standard_swaps import standard_swaps
 from riskengine.errors import EngineError, Problem
 from riskengine.market.caplet_surface import CapletSurface, caplet_spans, caplet_times
 from riskengine.market.curve import Curve
 from riskengine.market.instruments import start_dates
+from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.keys import ATM, QuoteKey
-from riskengine.market.legs import Legs
 from riskengine.market.quotes import Quotes
-from riskengine.market.slopes import Slopes
 from riskengine.market.stripping import Caps, strip
+from riskengine.market.swap_values import SwapValues
 
 _STEP = 1e-8
 
@@ -30,18 +30,20 @@ class CapLayout:
     def __init__(self, index: RateIndex, day: date, keys: tuple[QuoteKey, ...]) -> None:
         schedules = {(key.expiry, key.tenor): key for key in keys}
         starts = start_dates(index, day, list(schedules.values()))
-        coupons = swap_coupons(index.for_caps, starts, [tenor for _, tenor in schedules])
+        coupons = standard_swaps(index.for_caps, starts, [tenor for _, tenor in schedules])
         self.coupons = coupons[caplet_times(coupons, day) > 0]
         places = {schedule: place for place, schedule in enumerate(schedules)}
         self.schedules = np.array([places[key.expiry, key.tenor] for key in keys], dtype=np.int64)
         self.owners, self.rows = np.nonzero(self.schedules[:, None] == self.coupons.owners)
-        self.times, self.spans = caplet_times(self.coupons, day), caplet_spans(self.coupons, day)
+        self.times = caplet_times(self.coupons, day)
+        self.spans = caplet_spans(self.coupons, day)
         self.relative = np.array([(key.strike or ATM).relative for key in keys])
         self.strike_values = np.array([(key.strike or ATM).value for key in keys])
         self.shifts = np.array([key.shift if key.is_black else np.nan for key in keys])
 
     def on(self, curve: Curve) -> Caps:
-        legs, rows = Legs(self.coupons, curve), self.rows
+        legs = SwapValues(self.coupons, curve)
+        rows = self.rows
         forwards = self.coupons.total(legs.floating) / np.where(legs.annuities > 0, legs.annuities, 1.0)
         strikes = self.strike_values + self.relative * forwards[self.schedules]
         caplets = (legs.floating / legs.fixed)[rows], legs.fixed[rows], self.times[rows], self.spans[:, rows]
@@ -101,13 +103,17 @@ def fit_caplets(quotes: Quotes, curve: Curve) -> Caplets:
     return Caplets(quotes, curve, layout, surface, used[sources], priced, tuple(problems))
 
 
-def caplet_slopes(caplets: Caplets, first_column: int) -> Slopes:
+def caplet_jacobian(caplets: Caplets, first_column: int) -> MarketJacobian:
     """Rows are the knots' values, then their strikes.
 
     The cap quotes are the volatility quotes from `first_column` on.
     """
-    layout, surface, curve, values = caplets.layout, caplets.surface, caplets.curve, caplets.quotes.values
-    used, count = np.isin(np.arange(len(values)), caplets.sources), len(caplets.sources)
+    layout = caplets.layout
+    surface = caplets.surface
+    curve = caplets.curve
+    values = caplets.quotes.values
+    used = np.isin(np.arange(len(values)), caplets.sources)
+    count = len(caplets.sources)
     knots = np.searchsorted(np.flatnonzero(used), caplets.sources)
     caps = layout.on(curve)[used]
     _, flat_vegas = caps.flat(values[used], layout.shifts[used])
@@ -127,7 +133,7 @@ def caplet_slopes(caplets: Caplets, first_column: int) -> Slopes:
     inverse = splu((by_caplet @ surface.weights(caps.spans, strikes)[:, :count]).tocsc()).solve(np.eye(count))
     by_quote = sparse.coo_array(np.where(np.abs(inverse) > 1e-14, inverse, 0))
     cells = by_quote.row, first_column + np.flatnonzero(used)[by_quote.col]
-    return Slopes(
+    return MarketJacobian(
         np.vstack([-inverse @ by_curve[:count], by_curve[count:]]),
         sparse.csr_array((by_quote.data, cells), shape=(2 * count, first_column + len(values))),
     )

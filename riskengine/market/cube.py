@@ -11,9 +11,9 @@ from riskengine.formulas.sabr import Expansion
 from riskengine.formulas.sabr_fit import MAX_RHO, SmileFit, Smiles, fit_smiles
 from riskengine.market.curve import Curve
 from riskengine.market.grid import fill
-from riskengine.market.legs import Legs
 from riskengine.market.quotes import Quotes
 from riskengine.market.smile_grid import SmileGrid
+from riskengine.market.swap_values import SwapValues
 from riskengine.market.swaption_grid import SwaptionGrid, swaption_grid
 from riskengine.settings import SabrSettings, Settings
 
@@ -42,8 +42,10 @@ class NodeQuotes:
         return (self.grid.wing_quotes >= 0) & self.used[self.grid.wing_quotes]
 
     def smiles(self, nodes: Ints, sabr: SabrSettings) -> Smiles:
-        rows, used = self.grid.wing_quotes[nodes], self.wings_used[nodes]
-        forwards, times = self.forwards[nodes], self.grid.times[nodes]
+        rows = self.grid.wing_quotes[nodes]
+        used = self.wings_used[nodes]
+        forwards = self.forwards[nodes]
+        times = self.grid.times[nodes]
         strikes = np.where(used, self.grid.strikes(self.forwards)[rows], forwards[:, None])
         return Smiles(
             Expansion.normal(forwards[:, None], strikes, times[:, None], sabr.beta, sabr.shift),
@@ -59,7 +61,7 @@ class Cube(SmileGrid):
     """Smiles, and how they were fitted to a date's quotes."""
 
     quotes: Quotes
-    legs: Legs
+    legs: SwapValues
     quoted: NodeQuotes
     fitted_nodes: Ints
     fit: SmileFit
@@ -81,10 +83,13 @@ class Cube(SmileGrid):
 
 def normal_volatilities(grid: SwaptionGrid, values: Vector, forwards: Vector) -> Vector:
     """Each quote as the normal volatility with the same price; zero for a Black quote that has no such price."""
-    forward, strike = forwards[grid.nodes] + grid.shifts, grid.strikes(forwards) + grid.shifts
+    forward = forwards[grid.nodes] + grid.shifts
+    strike = grid.strikes(forwards) + grid.shifts
     normal = np.where(grid.lognormal, 0.0, values)
     if (rows := grid.lognormal & (forward > 0) & (strike > 0)).any():
-        forward, strike, time = forward[rows], strike[rows], grid.times[grid.nodes[rows]]
+        forward = forward[rows]
+        strike = strike[rows]
+        time = grid.times[grid.nodes[rows]]
         side = np.where(strike >= forward, 1.0, -1.0)
         price = np.maximum(black(forward, strike, values[rows] * np.sqrt(time), side).price, 0)
         normal[rows] = implied_normal_volatility(price, forward, strike, time, side)
@@ -93,11 +98,12 @@ def normal_volatilities(grid: SwaptionGrid, values: Vector, forwards: Vector) ->
 
 def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | None = None) -> Cube:
     """`start` is the cube of nearby quotes, whose smiles the search begins from."""
-    name, sabr = quotes.index.name, settings.sabr
+    name = quotes.index.name
+    sabr = settings.sabr
     if not len(quotes):
         raise EngineError(f"{name} has no swaption volatilities for {quotes.day}. Add them to a [[market]] source.")
     grid = swaption_grid(quotes.layout)
-    legs = Legs(grid.swaps, curve)
+    legs = SwapValues(grid.swaps, curve)
     quoted, problems = _usable(grid, quotes, legs.par_rates, settings)
     levels = quoted.money
     nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(levels), 3, 2))
@@ -109,7 +115,8 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     good &= ~np.isnan(smiles.money.alpha(levels[nodes], fit.skew, fit.curvature))
     problems += _fit_warnings(grid, nodes, fit, good)
 
-    has_level, has_shape = ~np.isnan(levels), np.isin(np.arange(grid.size), nodes[good])
+    has_level = ~np.isnan(levels)
+    has_shape = np.isin(np.arange(grid.size), nodes[good])
     if not has_level.any():
         reason = f" {problems[0].subject}: {problems[0].message}" if problems else " Add quotes at the money."
         raise EngineError(f"none of {name}'s swaption quotes on {quotes.day} gives a volatility at the money.{reason}")
@@ -134,7 +141,8 @@ def _usable(
             f"{settings.sabr.shift:.2%}. Raise sabr.shift, or set sabr.beta to 0."
         )
     volatilities = normal_volatilities(grid, quotes.values, forwards)
-    strikes, reachable = grid.strikes(forwards), in_range(grid, forwards, settings.sabr)
+    strikes = grid.strikes(forwards)
+    reachable = in_range(grid, forwards, settings.sabr)
     problems = [
         Problem(
             "error" if grid.at_money[row] else "warning",

@@ -45,7 +45,8 @@ class Curve:
 
     def pull_back(self, times: Vector, slopes: Vector, owners: Ints, count: int, projected: bool = False) -> Matrix:
         """Turn derivatives to the log discount factors at `times` into derivatives `[owner, pillar]`."""
-        span, whole = self.projection if projected else self.discounting, np.zeros((count, len(self.pillars)))
+        span = self.projection if projected else self.discounting
+        whole = np.zeros((count, len(self.pillars)))
         whole[:, slice(*span)] = self._scheme(span).pull_back(times, slopes, owners, count)
         return whole
 

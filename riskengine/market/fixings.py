@@ -9,7 +9,7 @@ import numpy as np
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.errors import EngineError
 
 
@@ -32,11 +32,12 @@ class Fixings:
         swap_rates = {key: rate for key, rate in self.swap_rates.items() if first <= key[0] < end}
         return Fixings(self.days[rows], self.rates[rows], swap_rates)
 
-    def accrued(self, index: RateIndex, coupons: Coupons, day: date) -> Vector:
+    def accrued(self, index: RateIndex, coupons: StandardSwaps, day: date) -> Vector:
         """What one unit grows to in each period, by the fixings before `day` alone."""
         if not coupons.is_term:
             return self.growth(index, coupons.starts, np.minimum(coupons.ends, np.datetime64(day)))
-        fixed, growth = coupons.fixings < np.datetime64(day), np.ones(len(coupons))
+        fixed = coupons.fixings < np.datetime64(day)
+        growth = np.ones(len(coupons))
         growth[fixed] += coupons.accruals[fixed] * self.on(index, coupons.fixings[fixed])
         return growth
 
@@ -52,7 +53,8 @@ class Fixings:
         starts, ends, growth = starts[running], ends[running], np.ones(len(starts))
         days = index.calendar.between(starts.min().item(), (last := ends.max()).item())
         known = np.isin(days, self.days)
-        first_row, end_row = np.searchsorted(days, starts), np.searchsorted(days, ends)
+        first_row = np.searchsorted(days, starts)
+        end_row = np.searchsorted(days, ends)
         gaps = np.append(0, np.cumsum(~known))
         for period in np.flatnonzero(gaps[end_row] > gaps[first_row])[:1]:
             rows = slice(first_row[period], end_row[period])

@@ -24,7 +24,8 @@ def hat_weights(knots: Vector, points: Vector) -> Matrix:
 
 def bilinear(rows: Vector, columns: Vector, row_points: Vector, column_points: Vector) -> sparse.csr_array:
     """Weights `[point, node]`, with nodes numbered row by row."""
-    (row, row_weight), (column, column_weight) = bracket(rows, row_points), bracket(columns, column_points)
+    row, row_weight = bracket(rows, row_points)
+    column, column_weight = bracket(columns, column_points)
     nodes = row[:, :, None] * len(columns) + column[:, None]
     weights = row_weight[:, :, None] * column_weight[:, None]
     starts = 4 * np.arange(len(row_points) + 1)
@@ -42,7 +43,9 @@ def fill(rows: Vector, columns: Vector, known: Mask) -> sparse.csr_array:
 
 @lru_cache(maxsize=32)  # the moved markets of a date share their grid
 def _fill(row_knots: tuple[float, ...], column_knots: tuple[float, ...], marks: bytes) -> sparse.csr_array:
-    rows, columns, known = np.array(row_knots), np.array(column_knots), np.frombuffer(marks, dtype=bool)
+    rows = np.array(row_knots)
+    columns = np.array(column_knots)
+    known = np.frombuffer(marks, dtype=bool)
     keep = sparse.diags_array(known.astype(np.float64)).tocsr()
     if known.all() or not known.any():
         return keep
@@ -56,7 +59,8 @@ def _fill(row_knots: tuple[float, ...], column_knots: tuple[float, ...], marks: 
 
 
 def _second_differences(knots: Vector) -> sparse.csr_array:
-    differences, gaps = np.diff(np.eye(len(knots)), axis=0), np.diff(knots)
+    differences = np.diff(np.eye(len(knots)), axis=0)
+    gaps = np.diff(knots)
     widths = np.abs(differences).T @ gaps
     return sparse.csr_array(differences.T @ (differences / gaps[:, None]) / np.where(widths > 0, widths, 1)[:, None])
 

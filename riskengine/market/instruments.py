@@ -11,18 +11,18 @@ import numpy as np
 from riskengine.arrays import Dates, Matrix, Vector
 from riskengine.dates.calendar import add_months, as_dates, years_from
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import single_periods, swap_coupons
+from riskengine.dates.standard_swaps import deposits, standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.curve import Curve, Span
 from riskengine.market.keys import QuoteKey
-from riskengine.market.legs import Legs
 from riskengine.market.quotes import Quotes
+from riskengine.market.swap_values import SwapValues
 
 _ONE_DAY = Tenor(1, "D")
 
 
-class Group(Protocol):
+class InstrumentGroup(Protocol):
     """Quotes of one kind and index. `own` is that index's curve, and `other` the second leg's, or the same."""
 
     pillars: Dates
@@ -34,7 +34,8 @@ class Group(Protocol):
 
 def start_dates(index: RateIndex, day: date, keys: Sequence[QuoteKey]) -> Dates:
     """A quote with an expiry starts on that date, or that long after spot. An overnight deposit starts at once."""
-    spot, starts = index.spot(day), []
+    spot = index.spot(day)
+    starts = []
     for key in keys:
         usual = day if (key.kind, key.tenor) == ("deposit", _ONE_DAY) else spot
         starts.append(
@@ -51,18 +52,18 @@ class _Rates:
     def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
         starts = start_dates(index, day, keys)
         if keys[0].kind == "swap":
-            self.coupons = swap_coupons(index, starts, [key.tenor for key in keys])
+            self.coupons = standard_swaps(index, starts, [key.tenor for key in keys])
         else:
             starts = index.calendar.adjust(starts)
             ends = as_dates([_period_end(index, start, key) for start, key in zip(starts.tolist(), keys, strict=True)])
-            self.coupons = single_periods(index, starts, ends)
+            self.coupons = deposits(index, starts, ends)
         self.pillars = self.coupons.last_payments
 
     def implied(self, own: Curve, other: Curve) -> Vector:
-        return Legs(self.coupons, own).par_rates
+        return SwapValues(self.coupons, own).par_rates
 
     def jacobian(self, own: Curve, other: Curve) -> Matrix:
-        return Legs(self.coupons, own).par_rate_jacobian
+        return SwapValues(self.coupons, own).par_rate_jacobian
 
 
 def _period_end(index: RateIndex, start: date, key: QuoteKey) -> date:
@@ -76,14 +77,16 @@ class _Basis:
     """The spread is added to the leg with the shorter rate. An overnight leg compounds over the other's periods."""
 
     def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
-        starts, tenors = start_dates(index, day, keys), [key.tenor for key in keys]
+        starts = start_dates(index, day, keys)
+        tenors = [key.tenor for key in keys]
         longest = max(index.term_months, other.term_months) or index.fixed_months
-        self.legs = [swap_coupons(each.every(each.term_months or longest), starts, tenors) for each in (index, other)]
-        self.own_has_spread, self.pillars = index.term_months <= other.term_months, self.legs[0].last_payments
+        self.legs = [standard_swaps(each.every(each.term_months or longest), starts, tenors) for each in (index, other)]
+        self.own_has_spread = index.term_months <= other.term_months
+        self.pillars = self.legs[0].last_payments
 
     def implied(self, own: Curve, other: Curve) -> Vector:
         spread, flat = self._valued(own, other)
-        return flat.coupons.total(flat.floating) / spread.annuities - spread.par_rates
+        return flat.swaps.total(flat.floating) / spread.annuities - spread.par_rates
 
     def jacobian(self, own: Curve, other: Curve) -> Matrix:
         spread, flat = self._valued(own, other)
@@ -92,8 +95,9 @@ class _Basis:
             per_annuity, self.implied(own, other) * per_annuity
         )
 
-    def _valued(self, own: Curve, other: Curve) -> tuple[Legs, Legs]:
-        first, second = Legs(self.legs[0], own), Legs(self.legs[1], replace(other, discounting=own.discounting))
+    def _valued(self, own: Curve, other: Curve) -> tuple[SwapValues, SwapValues]:
+        first = SwapValues(self.legs[0], own)
+        second = SwapValues(self.legs[1], replace(other, discounting=own.discounting))
         return (first, second) if self.own_has_spread else (second, first)
 
 
@@ -106,7 +110,9 @@ class _Points:
         ]
         for key in (key for key, end in zip(keys, ends, strict=True) if end <= day):
             raise EngineError(f"{key} does not lie after {day}. Remove the quote.")
-        self.day, self.pillars, self.are_rates = day, as_dates(ends), keys[0].kind == "zero"
+        self.day = day
+        self.pillars = as_dates(ends)
+        self.are_rates = keys[0].kind == "zero"
         self.years = years_from(day, ends)
 
     def implied(self, own: Curve, other: Curve) -> Vector:
@@ -118,7 +124,7 @@ class _Points:
         return own.pull_back_each(own.times(self.pillars), slopes, projected=True)
 
 
-_GROUPS: dict[str, Callable[[RateIndex, RateIndex, date, Sequence[QuoteKey]], Group]] = {
+_GROUPS: dict[str, Callable[[RateIndex, RateIndex, date, Sequence[QuoteKey]], InstrumentGroup]] = {
     "basis": _Basis,
     "zero": _Points,
     "discount": _Points,
@@ -129,11 +135,12 @@ class Instruments:
     """`pillars` holds each quote's. It depends on what is quoted and not on the values."""
 
     def __init__(self, indices: tuple[RateIndex, ...], day: date, keys: tuple[QuoteKey, ...]) -> None:
-        self.indices, self.quoted = {index.name: index for index in indices}, sorted({key.rate_index for key in keys})
+        self.indices = {index.name: index for index in indices}
+        self.quoted = sorted({key.rate_index for key in keys})
         rows: dict[tuple[str, str, str], list[int]] = {}
         for row, key in enumerate(keys):
             rows.setdefault((key.rate_index, key.other_index or key.rate_index, key.kind), []).append(row)
-        self.groups: list[tuple[str, str, list[int], Group]] = []
+        self.groups: list[tuple[str, str, list[int], InstrumentGroup]] = []
         self.pillars = as_dates([day] * len(keys))
         for (name, other, kind), members in rows.items():
             if other not in self.quoted:
@@ -154,13 +161,15 @@ class Instruments:
 
     def implied(self, curve: Curve, built_from: "Instruments | None" = None) -> Vector:
         """The curve may have been built from other instruments, or on an earlier date."""
-        views, values = (built_from or self)._views(curve), np.empty(len(self.pillars))
+        views = (built_from or self)._views(curve)
+        values = np.empty(len(self.pillars))
         for name, other, rows, group in self.groups:
             values[rows] = group.implied(views[name], views[other])
         return values
 
     def jacobian(self, curve: Curve) -> Matrix:
-        views, jacobian = self._views(curve), np.empty((len(self.pillars), len(curve.pillars)))
+        views = self._views(curve)
+        jacobian = np.empty((len(self.pillars), len(curve.pillars)))
         for name, other, rows, group in self.groups:
             jacobian[rows] = group.jacobian(views[name], views[other])
         return jacobian

@@ -13,8 +13,10 @@ class Interpolation:
     """Linear, or if `smooth` a natural cubic spline. Past the last pillar, the forward rate there carries on."""
 
     def __init__(self, times: Vector, smooth: bool) -> None:
-        self.knots, self.smooth = np.append(0.0, times), smooth and len(times) > 1
-        self.gaps, self._extended = np.diff(self.knots), np.concatenate([[-_FAR], self.knots, self.knots[-1:] + _FAR])
+        self.knots = np.append(0.0, times)
+        self.smooth = smooth and len(times) > 1
+        self.gaps = np.diff(self.knots)
+        self._extended = np.concatenate([[-_FAR], self.knots, self.knots[-1:] + _FAR])
 
     def values(self, pillars: Matrix, times: Vector) -> Vector:
         """Leading axes of `pillars` are kept."""
@@ -25,16 +27,19 @@ class Interpolation:
         lower, share = self._locate(times)
         values = knots[..., lower] * (1 - share) + knots[..., lower + 1] * share
         if self.smooth:
-            bends, (left, right) = knots @ self._bends.T, self._bend_weights(lower, share)
+            bends = knots @ self._bends.T
+            left, right = self._bend_weights(lower, share)
             values = values + bends[..., lower] * left + bends[..., lower + 1] * right
         return values
 
     def pull_back(self, times: Vector, slopes: Vector, owners: Ints, count: int) -> Matrix:
         """Turn derivatives to the values at `times` into derivatives `[owner, pillar]`."""
-        (lower, share), width = self._locate(times), len(self.knots)
+        lower, share = self._locate(times)
+        width = len(self.knots)
 
         def spread(left: Vector, right: Vector) -> Matrix:
-            cells, size = owners * width + lower, count * width
+            cells = owners * width + lower
+            size = count * width
             return (total_by(cells, slopes * left, size) + total_by(cells + 1, slopes * right, size)).reshape(
                 count, width
             )
@@ -49,11 +54,13 @@ class Interpolation:
     @cached_property
     def _bends(self) -> Matrix:
         """The spline's second derivatives at the knots, as weights on their values."""
-        gaps, size = self.gaps, len(self.knots)
+        gaps = self.gaps
+        size = len(self.knots)
         system = np.diag(2 * (gaps[:-1] + gaps[1:])) + np.diag(gaps[1:-1], 1) + np.diag(gaps[1:-1], -1)
         kinks = np.diff(np.diff(np.eye(size), axis=0) / gaps[:, None], axis=0)
         return np.pad(6 * np.linalg.solve(system, kinks), ((1, 1), (0, 0)))
 
     def _bend_weights(self, lower: Ints, share: Vector) -> tuple[Vector, Vector]:
-        scale, rest = self.gaps[lower] ** 2 / 6, 1 - share
+        scale = self.gaps[lower] ** 2 / 6
+        rest = 1 - share
         return scale * (np.maximum(rest, 0) ** 3 - rest), scale * (share**3 - share)

@@ -62,11 +62,13 @@ class Quotes:
         for key, value in by_key.items():
             if FAMILIES[key.kind] and key.rate_index != own.name:
                 raise EngineError(f"{key} is no volatility of {own.name}. Leave it out.")
-            positive, large = FAMILIES[key.kind] or key.kind == "discount", key.is_black or key.kind == "discount"
+            positive = FAMILIES[key.kind] or key.kind == "discount"
+            large = key.is_black or key.kind == "discount"
             if not (0 if positive else -1) < value < (10 if large else 1):
                 raise EngineError(f"{key} is {value}, which is implausible. Give decimals: 0.0425 for 4.25%.")
         keys = tuple(sorted(by_key, key=QuoteKey.order))
-        numbers, others = np.array([by_key[key] for key in keys], dtype=np.float64), [o for o in quoted if o != own]
+        numbers = np.array([by_key[key] for key in keys], dtype=np.float64)
+        others = [o for o in quoted if o != own]
         return cls(own, day, keys, numbers, np.zeros(len(keys), dtype=bool), tuple(others))
 
     def __len__(self) -> int:
@@ -77,7 +79,8 @@ class Quotes:
 
     def __add__(self, later: "Quotes") -> "Quotes":
         """These quotes followed by others, on this date."""
-        values, flagged = np.append(self.values, later.values), np.append(self.flagged, later.flagged)
+        values = np.append(self.values, later.values)
+        flagged = np.append(self.flagged, later.flagged)
         return replace(self, keys=self.keys + later.keys, values=values, flagged=flagged)
 
     @property
@@ -133,7 +136,8 @@ class QuoteHistory:
         keys = sorted({key for quotes in dates for key in quotes.keys}, key=QuoteKey.order)
         ranks = {key: rank for rank, key in enumerate(keys)}
         numbers = np.array([ranks[key] for quotes in dates for key in quotes.keys], dtype=np.int64)
-        offsets, values = np.cumsum([0, *map(len, dates)]), np.concatenate([[], *(quotes.values for quotes in dates)])
+        offsets = np.cumsum([0, *map(len, dates)])
+        values = np.concatenate([[], *(quotes.values for quotes in dates)])
         others = tuple(dict.fromkeys(other for quotes in dates for other in quotes.others))
         return cls(index, tuple(keys), as_dates([quotes.day for quotes in dates]), offsets, numbers, values, others)
 
@@ -163,7 +167,8 @@ class QuoteHistory:
         """The last `length` dates on or before this one."""
         end = self.position(day)
         first = max(end - length, 0)
-        offsets, rows = self.offsets[first : end + 1], slice(self.offsets[first], self.offsets[end])
+        offsets = self.offsets[first : end + 1]
+        rows = slice(self.offsets[first], self.offsets[end])
         return QuoteHistory(
             self.index,
             self.keys,

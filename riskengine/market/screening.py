@@ -24,7 +24,8 @@ class Screen:
         self.history = history
         keys = history.keys
         families = _ranks([(key.kind, (key.strike or ATM).relative) for key in keys])
-        self.families, self.at_money = families, np.array([key.strike == ATM for key in keys])
+        self.families = families
+        self.at_money = np.array([key.strike == ATM for key in keys])
         self.places = np.stack([_ranks([key.order()[part] for key in keys]) for part in (2, 3, 4)])
         # Short expiries really do jump by tens of percent. A dated expiry is given the most room.
         years = np.array([key.expiry.years if isinstance(key.expiry, Tenor) else 0.0 for key in keys])
@@ -33,7 +34,8 @@ class Screen:
     def at(self, position: int) -> tuple[Quotes, list[Problem]]:
         """The flagged quotes of the history's date at this position, and the warnings."""
         history = self.history
-        quotes, numbers = history.at(position), history.key_numbers[history.rows(position)]
+        quotes = history.at(position)
+        numbers = history.key_numbers[history.rows(position)]
         past = np.full((REFERENCE_DATES, len(history.keys)), np.nan)
         for row, earlier in enumerate(range(position - 1, -1, -1)[:REFERENCE_DATES]):
             past[row, history.key_numbers[history.rows(earlier)]] = history.values[history.rows(earlier)]
@@ -57,7 +59,8 @@ class Screen:
     def _flags(self, numbers: Ints, values: Vector, usual: Vector) -> tuple[Mask, Mask]:
         cells = tuple(np.unique(axis, return_inverse=True)[1] for axis in self.places[:, numbers])
         levels, changes = np.full((2, *(axis.max() + 1 for axis in cells)), np.nan)
-        levels[cells], changes[cells] = np.log(values), np.log(values / usual)
+        levels[cells] = np.log(values)
+        changes[cells] = np.log(values / usual)
         tolerance = self.tolerances[numbers]
         moved = (np.abs(changes[cells]) > tolerance) & (np.abs(values - usual) > _SMALLEST_JUMP)
         alone = np.any([np.abs(changes - _median(changes, axis))[cells] > tolerance for axis in range(3)], axis=0)
@@ -73,7 +76,8 @@ def _ranks(labels: list) -> Ints:
 
 def _median(values: Matrix, axis: int) -> Matrix:
     """Of the numbers along an axis, which is kept; NaN where there are none. Much quicker than `np.nanmedian`."""
-    ordered, count = np.sort(values, axis=axis), (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    ordered = np.sort(values, axis=axis)
+    count = (~np.isnan(values)).sum(axis=axis, keepdims=True)
     return 0.5 * (np.take_along_axis(ordered, (count - 1) // 2, axis) + np.take_along_axis(ordered, count // 2, axis))
 
 
@@ -82,8 +86,10 @@ def _sticks_out(levels: Matrix, axis: int) -> Mask:
     size = levels.shape[axis]
     if size < 3:
         return np.zeros(levels.shape, dtype=bool)
-    before, after = np.r_[2, : size - 1], np.r_[1:size, size - 3]
-    first, second = levels - levels.take(before, axis), levels - levels.take(after, axis)
+    before = np.r_[2, : size - 1]
+    after = np.r_[1:size, size - 3]
+    first = levels - levels.take(before, axis)
+    second = levels - levels.take(after, axis)
     return (np.minimum(first, second) > _SPIKE) | (np.maximum(first, second) < -_SPIKE)
 
 

@@ -42,7 +42,7 @@ class SmileGrid:
         expansion = Expansion.normal(forwards, strikes, times, self.sabr.beta, self.sabr.shift)
         return expansion.volatility(self.alpha(parameters, times, forwards), parameters[:, 1], parameters[:, 2])
 
-    def smile_slopes(self, parameters: Matrix, times: Vector, forwards: Vector, strikes: Vector) -> Matrix:
+    def smile_jacobian(self, parameters: Matrix, times: Vector, forwards: Vector, strikes: Vector) -> Matrix:
         """Derivatives `[option, 3]` of `smile` to each option's parameters."""
         shape = self.alpha(parameters, times, forwards), parameters[:, 1], parameters[:, 2]
         wing, money = (

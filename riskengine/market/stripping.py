@@ -48,8 +48,10 @@ class Caps:
         vegas = self.total(vegas)
         if shifts is not None and (chosen := ~np.isnan(shifts)).any():
             caps = self[chosen]
-            shift, volatility = shifts[chosen][caps.owners], volatilities[chosen][caps.owners]
-            forwards, strikes = caps.forwards + shift, caps.strikes[caps.owners] + shift
+            shift = shifts[chosen][caps.owners]
+            volatility = volatilities[chosen][caps.owners]
+            forwards = caps.forwards + shift
+            strikes = caps.strikes[caps.owners] + shift
             side = np.where(strikes >= forwards, 1.0, -1.0)
             prices[chosen], each = caps._totals(black(forwards, strikes, volatility * np.sqrt(caps.times), side))
             vegas[chosen] = caps.total(each)
@@ -58,7 +60,8 @@ class Caps:
     def implied(self, prices: Vector, known: Vector | float = 0.0, shares: Vector | float = 1.0) -> Vector:
         """For each cap, the x at which caplet volatilities of `known + shares x` give its price; NaN if none does."""
         floor, _ = self.normal(known + np.zeros(len(self.owners)))
-        wanted, x = prices - floor, np.full(len(prices), 0.01)
+        wanted = prices - floor
+        x = np.full(len(prices), 0.01)
         with np.errstate(all="ignore"):
             for _ in range(100):  # Newton's method in logarithms, in which far strikes are no harder than near ones
                 reached, vegas = self.normal(known + shares * x[self.owners])
@@ -84,11 +87,16 @@ def strip(caps: Caps, prices: Vector) -> tuple[CapletSurface, Ints, dict[int, st
     is left of its price gives the new segment's volatility at that strike.
     """
     surface = CapletSurface(np.zeros(1), np.zeros(1, dtype=np.int64), np.empty(0), np.empty(0))
-    sources, faults, ends = np.empty(0, dtype=np.int64), {}, caps.ends
+    sources = np.empty(0, dtype=np.int64)
+    faults = {}
+    ends = caps.ends
     for end in np.unique(ends):
-        members, some, edge = np.flatnonzero(ends == end), caps[ends == end], surface.edges[-1]
+        members = np.flatnonzero(ends == end)
+        some = caps[ends == end]
+        edge = surface.edges[-1]
         shares = np.clip((some.spans[1] - edge) / (some.spans[1] - some.spans[0]), 0, 1)
-        known, earlier = np.zeros(len(shares)), shares < 1
+        known = np.zeros(len(shares))
+        earlier = shares < 1
         if earlier.any():
             spans = np.minimum(some.spans[:, earlier], edge)
             known[earlier] = (1 - shares[earlier]) * surface.volatilities(spans, some.strikes[some.owners[earlier]])
@@ -106,7 +114,8 @@ def strip(caps: Caps, prices: Vector) -> tuple[CapletSurface, Ints, dict[int, st
         faults |= dict.fromkeys(members[order[repeated]].tolist(), "another quote has the same maturity and strike")
         if len(order := order[~repeated]):
             sources = np.append(sources, members[order])
-            edges, offsets = np.append(surface.edges, end), np.append(surface.offsets, len(sources))
+            edges = np.append(surface.edges, end)
+            offsets = np.append(surface.offsets, len(sources))
             surface = CapletSurface(edges, offsets, caps.strikes[sources], np.append(surface.values, values[order]))
     return surface, sources, faults
 

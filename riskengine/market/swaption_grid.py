@@ -8,7 +8,7 @@ import numpy as np
 from riskengine.arrays import Vector
 from riskengine.dates.calendar import as_dates, years_from
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import swap_coupons
+from riskengine.dates.standard_swaps import standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.keys import ATM, QuoteKey
@@ -22,7 +22,8 @@ class SwaptionGrid:
     """
 
     def __init__(self, index: RateIndex, day: date, keys: tuple[QuoteKey, ...]) -> None:
-        self.index, self.keys = index, keys
+        self.index = index
+        self.keys = keys
         dates = {expiry: expiry_date(index, day, expiry) for expiry in dict.fromkeys(key.expiry for key in keys)}
         if expired := [key for key in keys if dates[key.expiry] <= day]:
             raise EngineError(f"{expired[0]} has expired by {day}. Remove the quote.")
@@ -34,7 +35,7 @@ class SwaptionGrid:
         self.tenor_axis = np.array([tenor.years for tenor in self.tenors])
         self.times = np.repeat(self.expiry_axis, len(self.tenors))
         starts = index.calendar.advance(as_dates(expiry_dates), index.spot_lag)
-        self.swaps = swap_coupons(index, np.repeat(starts, len(self.tenors)), self.tenors * len(expiry_dates))
+        self.swaps = standard_swaps(index, np.repeat(starts, len(self.tenors)), self.tenors * len(expiry_dates))
 
         first_node = {expiry: expiry_dates.index(when) * len(self.tenors) for expiry, when in dates.items()}
         column = {tenor: place for place, tenor in enumerate(self.tenors)}

@@ -24,22 +24,20 @@ class ArrearsPricer(PathPricer):
 
     def __init__(self, claims: Sequence[Arrears], day: date) -> None:
         (self.claim,) = claims
-        claim, whole = self.claim, len(self.claim.fixings)
+        claim = self.claim
+        whole = len(self.claim.fixings)
         first = int((claim.fixings < np.datetime64(day)).sum())
-        grid, rates, self.coupons = (
-            claim.grid[first:],
-            claim.rates[claim.rates.owners >= first],
-            claim.cap.coupons[first:],
-        )
+        grid = claim.grid[first:]
+        rates = claim.rates[claim.rates.owners >= first]
+        self.coupons = claim.cap.coupons[first:]
         shape = whole - first, -1
-        self.fixed, self.payments = rates.fixed.reshape(shape), years_from(day, self.coupons.payments)
+        self.fixed = rates.fixed_accruals.reshape(shape)
+        self.payments = years_from(day, self.coupons.payments)
         self.times = np.stack(
             [years_from(day, days).reshape(shape) for days in (rates.starts, rates.ends, rates.payments)]
         )
-        steps, self.by_formula = (
-            Steps.through(np.maximum(years_from(day, claim.fixings[first:]), MOMENT), whole),
-            claim.by_formula,
-        )
+        steps = Steps.through(np.maximum(years_from(day, claim.fixings[first:]), MOMENT), whole)
+        self.by_formula = claim.by_formula
         lifetimes = steps.rows[np.minimum(np.arange(len(grid)), len(steps.rows) - 1)]
         super().__init__(years_from(day, np.append(grid.starts, grid.ends[-1])), grid.accruals, steps, lifetimes)
 
@@ -53,18 +51,21 @@ class ArrearsPricer(PathPricer):
         return np.ones(count), (growth * paid).sum(axis=-1) / (self.fixed * paid).sum(axis=-1) - on_grid, sizes
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:
-        (gearings, offsets, sizes), cap = terms, self.claim.cap
+        gearings, offsets, sizes = terms
+        cap = self.claim.cap
         layout = simulation.dynamics, self.fixed, np.arange(len(self.fixed))
         return StruckStrip(*layout, gearings, offsets, sizes, cap.strike, cap.side, self.claim.optional)
 
     def formula(self, dynamics: Dynamics, terms: tuple[Vector, ...]) -> tuple[float, Matrix]:
         count, width = self.fixed.shape
         bonds = np.append(1.0, np.cumprod(1 / (1 + dynamics.accruals * dynamics.forwards)))
-        sizes, strikes = self.claim.cap.side * terms[2] * bonds[:count], self.claim.cap.strike - terms[1]
+        sizes = self.claim.cap.side * terms[2] * bonds[:count]
+        strikes = self.claim.cap.strike - terms[1]
         return (self._term_rates if width == 1 else self._swap_rates)(dynamics, sizes, strikes)
 
     def _term_rates(self, dynamics: Dynamics, sizes: Vector, strikes: Vector) -> tuple[float, Matrix]:
-        scales, law = self.accruals / self.fixed[:, 0], (dynamics.forwards, dynamics.accruals)
+        scales = self.accruals / self.fixed[:, 0]
+        law = dynamics.forwards, dynamics.accruals
         loadings = dynamics.loadings * (np.arange(len(dynamics.times))[:, None] < self.lifetimes)[:, :, None]
 
         def values(variances: Vector) -> Vector:
@@ -77,17 +78,14 @@ class ArrearsPricer(PathPricer):
         return values(variances).sum(), 2 * by_variance[:, None] * loadings
 
     def _swap_rates(self, dynamics: Dynamics, sizes: Vector, strikes: Vector) -> tuple[float, Matrix]:
-        value, by_loading = 0.0, np.zeros(dynamics.loadings.shape)
+        value = 0.0
+        by_loading = np.zeros(dynamics.loadings.shape)
         for i, fixed in enumerate(self.fixed):
             span = slice(self.lifetimes[i]), slice(i, i + len(fixed))
-            swap, loadings = (
-                ForwardSwap(dynamics.forwards[span[1]], self.accruals[span[1]], dynamics.shift),
-                dynamics.loadings[span],
-            )
-            parts, size = (
-                cms_terms(swap, np.einsum("sif,sjf->ij", loadings, loadings)),
-                sizes[i] * swap.annuity / (fixed @ swap.bonds),
-            )
+            swap = ForwardSwap(dynamics.forwards[span[1]], self.accruals[span[1]], dynamics.shift)
+            loadings = dynamics.loadings[span]
+            parts = cms_terms(swap, np.einsum("sif,sjf->ij", loadings, loadings))
+            size = sizes[i] * swap.annuity / (fixed @ swap.bonds)
             value += size * (parts.sum() - dynamics.shift) - sizes[i] * strikes[i]
             by_covariance = size * np.tril(np.outer(parts, swap.growth_weights))
             by_loading[span] += (by_covariance + by_covariance.T) @ loadings

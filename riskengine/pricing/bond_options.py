@@ -20,7 +20,8 @@ class ZeroOptionPricer(SimulatedPricer):
     def __init__(self, claims: Sequence[ZeroOption], day: date) -> None:
         (claim,) = claims
         super().__init__([Simulated(claim.swap, (claim.exercise._replace(period=0),))], day)
-        self.by_formula, self.owed = claim.by_formula, 1 + claim.swap.strike * self.coupons.fixed.sum()
+        self.by_formula = claim.by_formula
+        self.owed = 1 + claim.swap.strike * self.coupons.fixed_accruals.sum()
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
         size = self.claim.swap.side * np.exp(curve.log_discount(self.payments[-1:])) / bonds[..., -1:]
@@ -29,13 +30,14 @@ class ZeroOptionPricer(SimulatedPricer):
 
     def formula(self, dynamics: Dynamics, terms: tuple[Vector, ...]) -> tuple[float, Matrix]:
         swap = ForwardSwap(dynamics.forwards, dynamics.accruals, dynamics.shift)
-        (least, weights), side = zero_coupon_law(swap), self.claim.swap.side
-        vectors, strike = weights @ dynamics.loadings, max(self.owed - least, 1e-12)
-        deviation, size = float(np.linalg.norm(vectors)), abs(terms[0][0]) * terms[2][0] * swap.bonds[-1]
-        option, certain = (
-            black(1 / swap.bonds[-1] - least, strike, deviation, side),
-            (strike - self.owed + least) * (side > 0),
-        )
+        least, weights = zero_coupon_law(swap)
+        side = self.claim.swap.side
+        vectors = weights @ dynamics.loadings
+        strike = max(self.owed - least, 1e-12)
+        deviation = float(np.linalg.norm(vectors))
+        size = abs(terms[0][0]) * terms[2][0] * swap.bonds[-1]
+        option = black(1 / swap.bonds[-1] - least, strike, deviation, side)
+        certain = (strike - self.owed + least) * (side > 0)
         return size * (option.price + certain), size * option.vega / deviation * weights[:, None] * vectors[:, None]
 
 

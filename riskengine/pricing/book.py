@@ -13,10 +13,10 @@ from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
 from riskengine.pricing.portfolio import Portfolio, PortfolioValues
 from riskengine.products.catalogue import resolve
-from riskengine.products.claims import Standing
+from riskengine.products.claims import TradeState
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
 from riskengine.products.trade import Trade
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,9 @@ class Book:
     """Contracts of one index on one date. `decisions` holds, by trade id, what earlier exercise dates decided."""
 
     def __init__(self, contracts: Sequence[Contract], day: date, decisions: Mapping[str, Decisions]) -> None:
-        self.contracts, self.day, self.decisions = contracts, day, decisions
+        self.contracts = contracts
+        self.day = day
+        self.decisions = decisions
         self.failures: dict[int, str] = {}
         standings = []
         for position, contract in enumerate(contracts):
@@ -50,13 +52,14 @@ class Book:
                 standings.append(contract.standing(day, decisions.get(contract.trade.trade_id, {})))
             except EngineError as error:
                 self.failures[position] = str(error)
-                standings.append(Standing(contract.model, ()))
+                standings.append(TradeState(contract.model, ()))
         self.portfolio = Portfolio(standings, day)
         self.sizes = np.array([contract.size for contract in contracts], dtype=np.float64)
         self.live = np.array([standing.is_live for standing in standings], dtype=bool)
 
     def valuation(self, values: PortfolioValues, market: Market) -> Valuation:
-        failures, prices = self.failures | values.failures, {}
+        failures = self.failures | values.failures
+        prices = {}
         simulated = self.portfolio.simulated(values.counted)
         counted = values.counted & ~np.isin(self.portfolio.owners, list(failures))
         gaps = self.portfolio.duality_gaps(market, counted) if market.settings.simulation.upper_bound_paths else {}
@@ -67,7 +70,8 @@ class Book:
             if standing.is_live and position not in failures:
                 exercised = position in values.decisions and values.decisions[position].exercised
                 exercised = exercised and not simulated[position]
-                size, gap = contract.size, gaps.get(position)
+                size = contract.size
+                gap = gaps.get(position)
                 bound = (
                     (size * (value + gap.values.item()), abs(size) * float(np.hypot(error, gap.std_errors.item())))
                     if gap
@@ -124,7 +128,7 @@ class Book:
         return {**decisions, self.day: values.decisions[position]} if position in values.decisions else decisions
 
 
-def decide(contracts: Sequence[Contract], market: Market, spread: Spread = map) -> dict[str, Decision | str]:
+def decide(contracts: Sequence[Contract], market: Market, spread: BlockExecutor = map) -> dict[str, Decision | str]:
     """By trade id, the decision or why there is none. The market's date is among each contract's `decision_days`."""
     values = Portfolio([contract.unexercised(market.day) for contract in contracts], market.day).value(market, spread)
     return {
@@ -135,7 +139,9 @@ def decide(contracts: Sequence[Contract], market: Market, spread: Spread = map) 
 
 def resolve_all(trades: Iterable[Trade], market: Market) -> tuple[list[Contract], dict[str, str]]:
     """The contracts of trades on the market's index, and by trade id what is wrong with the others."""
-    contracts, failures, seen = [], {}, set()
+    contracts = []
+    failures = {}
+    seen = set()
     for trade in trades:
         if trade.trade_id in seen:
             raise EngineError(f"two trades have the id {trade.trade_id!r}. Give each its own.")

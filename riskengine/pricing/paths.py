@@ -10,10 +10,10 @@ from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.lmm.model import LiborModel, growth_weights
 from riskengine.market.curve import Curve
-from riskengine.market.slopes import Slopes
+from riskengine.market.jacobian import MarketJacobian
 from riskengine.pricing.pricer import Values
 from riskengine.simulation.adjoint import Gradient, Payoff, differentiate
-from riskengine.simulation.engine import Estimate, Simulation, Spread
+from riskengine.simulation.engine import BlockExecutor, Estimate, Simulation
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Layout, Steps
 from riskengine.smile.model import SmileModel
@@ -31,7 +31,10 @@ class PathPricer(ABC):
     by_formula = False
 
     def __init__(self, period_times: Vector, accruals: Vector, steps: Steps, lifetimes: Ints) -> None:
-        self.period_times, self.accruals, self.steps, self.lifetimes = period_times, accruals, steps, lifetimes
+        self.period_times = period_times
+        self.accruals = accruals
+        self.steps = steps
+        self.lifetimes = lifetimes
         # Many moves, such as those of the smile, leave both the model and the terms alone.
         self._values: dict[tuple[LiborModel, bytes], Values] = {}
 
@@ -54,7 +57,7 @@ class PathPricer(ABC):
         """With any terms that the payoff took from the loadings turned into derivatives to those."""
         return gradient
 
-    def value(self, market: Market, spread: Spread) -> Values:
+    def value(self, market: Market, spread: BlockExecutor) -> Values:
         if self.by_formula:
             forwards, terms = self._from_curve(market, market.curve)
             return Values(np.array([self.formula(self._dynamics(market, forwards), terms)[0]]))
@@ -64,9 +67,10 @@ class PathPricer(ABC):
             self._values[key] = Values(estimate.values, estimate.std_errors)
         return self._values[key]
 
-    def slopes(self, market: Market, spread: Spread) -> Slopes:
+    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
         # The few numbers that a simulation takes from the curve are cheap to work out for every pillar's move at once.
-        model, count = market.lmm.model, len(market.curve.pillars)
+        model = market.lmm.model
+        count = len(market.curve.pillars)
         forwards, terms = self._from_curve(market, market.curve.moved(_STEP * np.eye(count + 1, count, -1)))
         terms = tuple(np.broadcast_to(term, (count + 1, term.shape[-1])) for term in terms)
         if self.by_formula:
@@ -75,32 +79,30 @@ class PathPricer(ABC):
                 self.formula(replace(dynamics, forwards=row), tuple(own))
                 for row, *own in zip(forwards, *terms, strict=True)
             ]
-            changes, by_loading = np.array([value for value, _ in results[1:]]) - results[0][0], results[0][1]
+            changes = np.array([value for value, _ in results[1:]]) - results[0][0]
+            by_loading = results[0][1]
         else:
             simulation, payoff = self.prepare(market)
             dynamics = simulation.dynamics
-            gradient, inputs = (
-                self.folded(differentiate(simulation, payoff, spread), dynamics),
-                np.hstack([forwards, *terms]),
-            )
+            gradient = self.folded(differentiate(simulation, payoff, spread), dynamics)
+            inputs = np.hstack([forwards, *terms])
             self._values[self._key(market)] = Values(gradient.estimate.values, gradient.estimate.std_errors)
-            changes, by_loading = (
-                (inputs[1:] - inputs[0]) @ np.append(gradient.forwards, gradient.terms),
-                gradient.loadings,
-            )
+            changes = (inputs[1:] - inputs[0]) @ np.append(gradient.forwards, gradient.terms)
+            by_loading = gradient.loadings
         weights = growth_weights(forwards, self.accruals, model.shift)
         changes = changes - (weights[1:] / weights[0] - 1) @ (by_loading * dynamics.loadings).sum(axis=(0, 2))
         by_growth = model.pull_back(self.period_times, weights[0], self.steps.times, by_loading)
-        return market.lmm_slopes.pull_back(by_growth).plus(changes / _STEP)
+        return market.lmm_jacobian.pull_back(by_growth).plus(changes / _STEP)
 
     def prepare(self, market: Market) -> tuple[Simulation, Payoff]:
         forwards, terms = self._from_curve(market, market.curve)
         simulation = Simulation(self._dynamics(market, forwards), market.settings.simulation)
         return simulation, self.payoff(market, simulation, terms)
 
-    def simulate(self, market: Market, model: SmileModel, spread: Spread) -> Values:
+    def simulate(self, market: Market, model: SmileModel, spread: BlockExecutor) -> Values:
         """The value under a smile model instead."""
-        (forwards, terms), settings = self._from_curve(market, market.curve), market.settings
+        forwards, terms = self._from_curve(market, market.curve)
+        settings = market.settings
         estimates = []
         for weight, dynamics in model.scenarios(self._layout(market, forwards), settings.smile.substeps):
             simulation = Simulation(dynamics, settings.simulation)

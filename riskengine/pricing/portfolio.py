@@ -17,10 +17,10 @@ from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.simulated import SimulatedPricer
 from riskengine.pricing.smile import SmilePricer
-from riskengine.products.claims import Claim, Standing
+from riskengine.products.claims import Claim, TradeState
 from riskengine.products.contract import Decision
 from riskengine.settings import SMILE_MODELS
-from riskengine.simulation.engine import Estimate, Spread
+from riskengine.simulation.engine import BlockExecutor, Estimate
 
 # A claim's role in its trade. The swap on offer counts only towards the decision.
 _ALWAYS, _EXERCISED, _HELD, _ON_OFFER = range(4)
@@ -40,8 +40,9 @@ class PortfolioValues:
 
 
 class Portfolio:
-    def __init__(self, standings: Sequence[Standing], day: date) -> None:
-        self.standings, self.day = standings, day
+    def __init__(self, standings: Sequence[TradeState], day: date) -> None:
+        self.standings = standings
+        self.day = day
         rows = [(owner, role, claim) for owner, standing in enumerate(standings) for role, claim in _roles(standing)]
         self.claims = [claim for _, _, claim in rows]
         self.owners = np.array([owner for owner, _, _ in rows], dtype=np.int64)
@@ -52,7 +53,7 @@ class Portfolio:
             groups[type(claim), row if PRICERS[type(claim)].simulates else -1].append(row)
         self._batches = [(batch, self._pricer(batch)) for batch in groups.values()]
 
-    def value(self, market: Market, spread: Spread = map) -> PortfolioValues:
+    def value(self, market: Market, spread: BlockExecutor = map) -> PortfolioValues:
         values, errors = np.zeros((2, len(self.claims)))
         failures: dict[int, str] = {}
         for rows, result in self.each(lambda pricer: pricer.value(market, spread), failures):
@@ -115,7 +116,7 @@ class Portfolio:
         return SmilePricer(pricer, model) if model in SMILE_MODELS and isinstance(pricer, PathPricer) else pricer
 
 
-def _roles(standing: Standing) -> Iterator[tuple[int, Claim]]:
+def _roles(standing: TradeState) -> Iterator[tuple[int, Claim]]:
     yield from ((_ALWAYS, claim) for claim in standing.claims)
     if choice := standing.choice:
         yield _ON_OFFER, choice.swap

@@ -4,8 +4,8 @@ from typing import ClassVar, NamedTuple, Protocol
 
 from riskengine.arrays import Numbers, Vector
 from riskengine.calibration import Market
-from riskengine.market.slopes import Slopes
-from riskengine.simulation.engine import Spread
+from riskengine.market.jacobian import MarketJacobian
+from riskengine.simulation.engine import BlockExecutor
 
 
 class Values(NamedTuple):
@@ -21,6 +21,6 @@ class Pricer(Protocol):
 
     simulates: ClassVar[bool]  # if so it takes one claim at a time, and its values carry noise
 
-    def value(self, market: Market, spread: Spread) -> Values: ...
+    def value(self, market: Market, spread: BlockExecutor) -> Values: ...
 
-    def slopes(self, market: Market, spread: Spread) -> Slopes: ...
+    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian: ...

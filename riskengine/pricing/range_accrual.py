@@ -29,30 +29,27 @@ class RangePricer(PathPricer):
 
     def __init__(self, claims: Sequence[RangeLeg], day: date) -> None:
         (self.leg,) = claims
-        leg, today, index = self.leg, np.datetime64(day), self.leg.index
+        leg = self.leg
+        today = np.datetime64(day)
+        index = self.leg.index
         first = sum(days[-1] < today for days in leg.days)
-        grid, self.coupons, days = leg.grid[first:], leg.coupons[first:], leg.days[first:]
-        self.past, stops = days[0][days[0] < today], years_from(day, np.maximum(grid.fixings, today))
+        grid = leg.grid[first:]
+        self.coupons = leg.coupons[first:]
+        days = leg.days[first:]
+        self.past = days[0][days[0] < today]
+        stops = years_from(day, np.maximum(grid.fixings, today))
         edges = np.append(grid.starts, grid.ends[-1])
         edges[0] = min(index.spot(day), (edges[1] - 1).item()) if len(self.past) else edges[0]
-        self.weights, ahead = (
-            np.zeros((len(days), max(map(len, days)))),
-            np.full((len(days), max(map(len, days))), today),
-        )
+        self.weights = np.zeros((len(days), max(map(len, days))))
+        ahead = np.full((len(days), max(map(len, days))), today)
         for row, each in enumerate(days):
-            ahead[row, : len(each)], self.weights[row, : len(each)] = (
-                np.maximum(each, today),
-                (each >= today) / len(each),
-            )
+            ahead[row, : len(each)] = np.maximum(each, today)
+            self.weights[row, : len(each)] = (each >= today) / len(each)
         self.places = np.clip((years_from(day, ahead) - stops[:-1, None]) / np.diff(stops)[:, None], 0, 1)
-        self.on_days, self.on_grid = (
-            self._rate_periods(day, ahead),
-            self._rate_periods(day, np.maximum(grid.fixings, today)),
-        )
-        steps, self.payments = (
-            Steps.through(np.maximum(stops, MOMENT), len(leg.grid)),
-            years_from(day, self.coupons.payments),
-        )
+        self.on_days = self._rate_periods(day, ahead)
+        self.on_grid = self._rate_periods(day, np.maximum(grid.fixings, today))
+        steps = Steps.through(np.maximum(stops, MOMENT), len(leg.grid))
+        self.payments = years_from(day, self.coupons.payments)
         super().__init__(
             years_from(day, edges), year_fractions(index.day_count, edges[:-1], edges[1:]), steps, steps.rows
         )
@@ -70,7 +67,8 @@ class RangePricer(PathPricer):
         def forwards(starts: Vector, ends: Vector, accruals: Vector) -> Vector:
             return np.expm1(curve.log_projection(starts) - curve.log_projection(ends)) / accruals
 
-        shift, rates = market.lmm.model.shift, (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
+        shift = market.lmm.model.shift
+        rates = (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
         under_way = np.arange(len(self.accruals)) < min(len(self.past), 1)
         offsets = under_way * (forwards(*self.on_grid) - rates)
         sizes = self.leg.side * self.coupons.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:-1]
@@ -82,11 +80,14 @@ class RangePricer(PathPricer):
         return np.ones(len(self.accruals)), offsets, sizes, drifts.reshape(*drifts.shape[:-2], -1)
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> RangeStrip:
-        (gearings, offsets, sizes, drifts), leg, past = terms, self.leg, self.fixed_so_far(market)
+        gearings, offsets, sizes, drifts = terms
+        leg = self.leg
+        past = self.fixed_so_far(market)
         seen, slopes, levels = (np.full(len(self.places), value) for value in (0.0, leg.gearing, leg.spread))
         if len(past):
             seen[0] = ((past >= leg.lower) & (past <= leg.upper)).sum() * self.weights[0].max()
-            slopes[0], levels[0] = 0.0, leg.gearing * past[0] + leg.spread
+            slopes[0] = 0.0
+            levels[0] = leg.gearing * past[0] + leg.spread
         dynamics = simulation.dynamics
         # The drifts are in logarithms with the LMM's shift, and a smile model may have another.
         rescaled = (dynamics.forwards[1:, None] + market.lmm.model.shift) / (
@@ -99,7 +100,8 @@ class RangePricer(PathPricer):
         )  # fmt: skip
 
     def folded(self, gradient: Gradient, dynamics: Dynamics) -> Gradient:
-        by_loading, count = gradient.loadings.copy(), len(self.places)
+        by_loading = gradient.loadings.copy()
+        count = len(self.places)
         by_loading[self._last_steps] += 2 * gradient.terms[-count:, None] * dynamics.loadings[self._last_steps]
         return replace(gradient, loadings=by_loading, terms=gradient.terms[:-count])
 

@@ -26,21 +26,21 @@ class SimulatedPricer(PathPricer):
         self.periods = np.array([exercise.period - ahead[0].period for exercise in ahead])
         self.expiries = years_from(day, [exercise.day for exercise in ahead])
         self.paid = years_from(day, [exercise.paid_on or exercise.day for exercise in ahead])
-        self.payments, steps = (
-            years_from(day, coupons.payments),
-            Steps.through(self.expiries, len(self.claim.exercises)),
-        )
+        self.payments = years_from(day, coupons.payments)
+        steps = Steps.through(self.expiries, len(self.claim.exercises))
         lifetimes = steps.rows[np.searchsorted(self.periods, np.arange(len(coupons)), side="right") - 1]
         super().__init__(
             years_from(day, np.append(coupons.starts, coupons.ends[-1])), coupons.accruals, steps, lifetimes
         )
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
-        swap, sizes = (
-            self.claim.swap,
-            self.coupons.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:],
+        swap = self.claim.swap
+        sizes = self.coupons.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
+        return (
+            swap.side * sizes,
+            swap.side * sizes * (1 + swap.strike * self.coupons.fixed_accruals),
+            self.delays(curve),
         )
-        return swap.side * sizes, swap.side * sizes * (1 + swap.strike * self.coupons.fixed), self.delays(curve)
 
     def delays(self, curve: Curve) -> Vector:
         """A cash settlement earns no interest between exercise and payment."""

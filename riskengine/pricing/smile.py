@@ -8,14 +8,18 @@ from scipy import sparse
 
 from riskengine.arrays import BASIS_POINT, Mask, Matrix, Vector
 from riskengine.calibration import Market
+from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.keys import ATM, CAP_KINDS, QuoteKey
-from riskengine.market.slopes import Slopes
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Values
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
-_RATE_ENDS, _EXPIRY_ENDS = np.array([1.6, 3.5, 7.5, 15.5]), np.array([1.6, 3.5, 7.5])  # years, between the groups
-_RATE_STEP, _VOLATILITY_STEP = 1 * BASIS_POINT, 0.003  # the second as a share of the median volatility quote
+# years, between the groups
+_RATE_ENDS = np.array([1.6, 3.5, 7.5, 15.5])
+_EXPIRY_ENDS = np.array([1.6, 3.5, 7.5])
+# the second as a share of the median volatility quote
+_RATE_STEP = 1 * BASIS_POINT
+_VOLATILITY_STEP = 0.003
 _PARALLEL_STEPS = 25 * BASIS_POINT, 0.05  # second differences need moves that stand out of the noise
 
 
@@ -31,18 +35,20 @@ class SmilePricer:
     simulates: ClassVar[bool] = True
 
     def __init__(self, plain: PathPricer, model: str) -> None:
-        self.plain, self.model = plain, model
+        self.plain = plain
+        self.model = model
         self._values: dict[tuple[object, bytes], Values] = {}
 
-    def value(self, market: Market, spread: Spread) -> Values:
+    def value(self, market: Market, spread: BlockExecutor) -> Values:
         calibration = market.smile_model(self.model)
         if (key := (calibration, self.plain.fixed_so_far(market).tobytes())) not in self._values:
             self._values[key] = self.plain.simulate(market, calibration.model, spread)
         return self._values[key]
 
-    def slopes(self, market: Market, spread: Spread) -> Slopes:
+    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
         """The plain LMM's, with each group's gap to its bump shared out by their sizes, or evenly if it has none."""
-        plain, rates = self.plain.slopes(market, spread), len(market.quotes.curve)
+        plain = self.plain.slopes(market, spread)
+        rates = len(market.quotes.curve)
         buckets = np.append(plain.curve @ market.curve_jacobian, plain.volatilities.toarray())
         # Otherwise rounding would be given a share, or a group that the claim does not depend on would get rows.
         buckets[np.abs(buckets) < 1e-11] = 0
@@ -50,13 +56,14 @@ class SmilePricer:
             change = (self.value(up, spread).values - self.value(down, spread).values).item() / 2
             shares = np.abs(buckets) * np.sign(move) if (buckets * move).any() else np.sign(move)
             buckets += (change - buckets @ move) * shares / (shares @ move)
-        return Slopes(
+        return MarketJacobian(
             np.linalg.solve(market.curve_jacobian.T, buckets[:rates])[None], sparse.csr_array(buckets[None, rates:])
         )
 
-    def curvatures(self, market: Market, spread: Spread) -> Matrix:
+    def curvatures(self, market: Market, spread: BlockExecutor) -> Matrix:
         """`[1, 3]`: to rates, to rates and volatilities, and to volatilities."""
-        middle, (rate, volatility) = self.value(market, spread).values, _parallel_sizes(market)
+        middle = self.value(market, spread).values
+        rate, volatility = _parallel_sizes(market)
         by_rate, by_both, by_volatility = (
             self.value(bump.up, spread).values + self.value(bump.down, spread).values - 2 * middle
             for bump in parallel_bumps(market)
@@ -70,7 +77,8 @@ def grouped_bumps(market: Market, model: str) -> list[Bump]:
 
 
 def parallel_bumps(market: Market) -> list[Bump]:
-    (rate, volatility), count = _parallel_sizes(market), len(market.quotes.volatilities)
+    rate, volatility = _parallel_sizes(market)
+    count = len(market.quotes.volatilities)
     rates = np.pad(rate * market.parallel_move, (0, count))
     volatilities = np.pad(np.full(count, volatility), (len(market.quotes.curve), 0))
     return [_bump(market, move) for move in (rates, rates + volatilities, volatilities)]
@@ -85,13 +93,17 @@ def _bump(market: Market, move: Vector) -> Bump:
 
 
 def _group_moves(market: Market, model: str) -> Iterator[Vector]:
-    quotes, nodes = market.quotes, market.smile_model(model).nodes
-    rates, volatilities, swaptions = len(quotes.curve), quotes.volatilities, len(quotes.swaptions)
+    quotes = market.quotes
+    nodes = market.smile_model(model).nodes
+    rates = len(quotes.curve)
+    volatilities = quotes.volatilities
+    swaptions = len(quotes.swaptions)
     groups = np.searchsorted(_RATE_ENDS, [key.expiry_years(market.day) + key.tenor.years for key in quotes.curve.keys])
     for group in range(len(_RATE_ENDS) + 1):
         yield np.pad(_RATE_STEP * market.parallel_move * (groups == group), (0, len(volatilities)))
-    step, used = _VOLATILITY_STEP * np.median(volatilities.values), ~volatilities.flagged
-    used[swaptions:] &= bool(market.levels.caplets) or not len(nodes)
+    step = _VOLATILITY_STEP * np.median(volatilities.values)
+    used = ~volatilities.flagged
+    used[swaptions:] &= bool(market.atm.caplets) or not len(nodes)
     at_money = np.array([key.strike == ATM or key.kind in CAP_KINDS for key in volatilities.keys])
     groups = np.searchsorted(_EXPIRY_ENDS, [_option_years(key, market) for key in volatilities.keys])
     masks: list[Mask] = [at_money & (groups == group) for group in range(len(_EXPIRY_ENDS) + 1)]

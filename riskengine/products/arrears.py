@@ -8,11 +8,11 @@ import numpy as np
 
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons, swap_coupons
+from riskengine.dates.standard_swaps import StandardSwaps, standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Arrears, Cap, Choice, Claim, ParRate, Standing
+from riskengine.products.claims import Arrears, Cap, Choice, Claim, ParRate, TradeState
 from riskengine.products.contract import Decision, Decisions
 from riskengine.products.structured import StructuredContract
 from riskengine.products.trade import Trade
@@ -27,18 +27,17 @@ class ArrearsSwapContract(StructuredContract):
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
-        ends, months = self.swap.coupons.ends, index.period_months
+        ends = self.swap.coupons.ends
+        months = index.period_months
         self.tenor = Tenor.parse(trade.cms_tenor) if trade.cms_tenor else Tenor(months, "M")
         if self.tenor.unit != "M" or self.tenor.length % months or not self.tenor.length:
             raise EngineError(
                 f"cms_tenor {self.tenor} is no whole number of {index.name}'s periods of {months} months."
             )
         conventions = index.every(months) if self.tenor.length == months else index
-        rates = swap_coupons(conventions, ends, [self.tenor] * len(ends))
-        cap, grid = (
-            Cap(self.swap.coupons, self.swap.strike, self.swap.side),
-            self._periods_on(ends, self.tenor.length // months),
-        )
+        rates = standard_swaps(conventions, ends, [self.tenor] * len(ends))
+        cap = Cap(self.swap.coupons, self.swap.strike, self.swap.side)
+        grid = self._periods_on(ends, self.tenor.length // months)
         self.leg = Arrears(cap, self.is_option, rates, self.last_fixings, grid, self.model == "formula")
 
     @property
@@ -61,7 +60,7 @@ class ArrearsSwapContract(StructuredContract):
     def _uncertain(self, day: date) -> tuple[Claim, ...]:
         return (self.leg,)
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+    def _amounts(self, due: StandardSwaps, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
         gaps = self.swap.side * (
             self._rates(self.leg.fixings[self._places(due)], fixings, decisions) - self.swap.strike
         )
@@ -72,13 +71,16 @@ class ArrearsSwapContract(StructuredContract):
 
 
 class ArrearsCapContract(ArrearsSwapContract):
-    side, is_option = 1.0, True
+    side = 1.0
+    is_option = True
 
 
 class CmsSwapContract(ArrearsSwapContract):
     """A past swap rate is the published one if that is given, and otherwise that of its date's curve."""
 
-    models, needs_term_rate, required = ("lmm", "formula"), False, ("strike", "cms_tenor")
+    models = "lmm", "formula"
+    needs_term_rate = False
+    required = "strike", "cms_tenor"
 
     def decision_days(self) -> list[date]:
         return self.leg.fixings[self.swap.coupons.payments >= np.datetime64(self.first_day)].tolist()
@@ -86,12 +88,12 @@ class CmsSwapContract(ArrearsSwapContract):
     def fixing_days(self, first: date, last: date) -> Dates:
         return self.leg.fixings[:0]
 
-    def unexercised(self, day: date) -> Standing:
+    def unexercised(self, day: date) -> TradeState:
         rates = self.leg.rates
         swap = replace(rates[rates.owners == self.leg.fixings.tolist().index(day)], count=1)
-        return Standing(self.model, (), Choice(ParRate(swap), (), (), forced=False))
+        return TradeState(self.model, (), Choice(ParRate(swap), (), (), forced=False))
 
-    def _standing(self, day: date, decisions: Decisions) -> Standing:
+    def _standing(self, day: date, decisions: Decisions) -> TradeState:
         standing = super()._standing(day, decisions)
         return (
             replace(standing, choice=self.unexercised(day).choice)

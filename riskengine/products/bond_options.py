@@ -37,7 +37,9 @@ class ZeroCouponSwaptionContract(SwaptionContract):
         if not previous < (paid := swap.coupons.payments[-1].item()) <= day:
             return []
         growth = fixings.accrued(self.index, swap.coupons, day).prod()
-        return [Cashflow(paid, "coupon", float(swap.side * (growth - 1 - swap.strike * swap.coupons.fixed.sum())))]
+        return [
+            Cashflow(paid, "coupon", float(swap.side * (growth - 1 - swap.strike * swap.coupons.fixed_accruals.sum())))
+        ]
 
 
 class AnnuityOptionContract(SwaptionContract):
@@ -46,7 +48,10 @@ class AnnuityOptionContract(SwaptionContract):
     `age` is the holder's at the expiry. A holder is taken to be alive on the valuation date.
     """
 
-    models, side, settlement, required = ("lmm",), 1.0, "cash", ("strike", "age", "mortality")
+    models = ("lmm",)
+    side = 1.0
+    settlement = "cash"
+    required = "strike", "age", "mortality"
 
     def _conventions(self) -> RateIndex:
         return replace(self.index.every(12), payment_lag=0)

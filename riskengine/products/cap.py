@@ -8,11 +8,11 @@ import numpy as np
 
 from riskengine.arrays import Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.errors import EngineError
 from riskengine.market.caplet_surface import caplet_times
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Cap, SimulatedCap, Standing
+from riskengine.products.claims import Cap, SimulatedCap, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decisions
 from riskengine.products.trade import Trade
 
@@ -34,19 +34,19 @@ class CapContract(Contract):
     def _conventions(self) -> RateIndex:
         return self.index.for_caps
 
-    def _standing(self, day: date, decisions: Decisions) -> Standing:
+    def _standing(self, day: date, decisions: Decisions) -> TradeState:
         if day >= self._last_payment():
-            return Standing(self.model, ())
+            return TradeState(self.model, ())
         if self.uses_lmm and (uncertain := caplet_times(self.cap.coupons, day) > 0).any():
-            return Standing(
+            return TradeState(
                 self.model, (replace(self.cap, coupons=self.cap.coupons[~uncertain]), SimulatedCap(self.cap))
             )
-        return Standing("caplets", (self.cap,))
+        return TradeState("caplets", (self.cap,))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
         return self._coupon_flows(self.cap.coupons, previous, day, fixings, decisions)
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+    def _amounts(self, due: StandardSwaps, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
         return np.maximum(super()._amounts(due, day, fixings, decisions), 0)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.market.fixings import Fixings
 
 
@@ -35,7 +35,7 @@ class Swap:
     With `paid_on`, the claim is instead today's value of those coupons, paid on that date.
     """
 
-    coupons: Coupons
+    coupons: StandardSwaps
     strike: float
     side: float
     paid_on: date | None = None
@@ -66,7 +66,7 @@ class Simulated:
 class Cap:
     """An option on the rate of each period not yet paid. `side` is 1 for calls and -1 for puts."""
 
-    coupons: Coupons
+    coupons: StandardSwaps
     strike: float
     side: float
 
@@ -104,7 +104,7 @@ class BondOption:
     """`periods` run between the bond's dates. The option counts `size` times."""
 
     bond: Bond
-    periods: Coupons
+    periods: StandardSwaps
     exercise: Exercise
     size: float
 
@@ -121,7 +121,7 @@ class Fixed:
 class ParRate:
     """No claim to money, but a number that a date's market sets and later dates need."""
 
-    coupons: Coupons
+    coupons: StandardSwaps
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -143,9 +143,9 @@ class Arrears:
 
     cap: Cap
     optional: bool
-    rates: Coupons
+    rates: StandardSwaps
     fixings: Dates
-    grid: Coupons
+    grid: StandardSwaps
     by_formula: bool
 
 
@@ -156,8 +156,8 @@ class RangeLeg:
     `grid` has one more period than `coupons`.
     """
 
-    coupons: Coupons
-    grid: Coupons
+    coupons: StandardSwaps
+    grid: StandardSwaps
     days: tuple[Dates, ...]
     index: RateIndex
     side: float
@@ -197,7 +197,7 @@ class Choice:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Standing:
+class TradeState:
     """What a trade consists of on one date, and the model that values it."""
 
     model: str

@@ -13,11 +13,11 @@ import numpy as np
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons, trade_coupons
+from riskengine.dates.standard_swaps import StandardSwaps, trade_coupons
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Payment, Standing, Swap
+from riskengine.products.claims import Payment, Swap, TradeState
 from riskengine.products.trade import SPECIAL_TERMS, Trade
 from riskengine.settings import SMILE_MODELS
 
@@ -53,7 +53,8 @@ class Contract(ABC):
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         trade.check()
-        self.trade, self.index = trade, index
+        self.trade = trade
+        self.index = index
         self.model = trade.model or self.models[0]
         if self.model not in (models := (*self.models, *SMILE_MODELS)):
             raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use one of {', '.join(models)}.")
@@ -98,12 +99,12 @@ class Contract(ABC):
         """The last date on which anything can be paid."""
         return max(self._last_payment(), self.premium.day if self.premium else date.min)
 
-    def standing(self, day: date, decisions: Decisions) -> Standing:
+    def standing(self, day: date, decisions: Decisions) -> TradeState:
         if day < self.first_day or day > self.last_day:
-            return Standing(self.model, ())
+            return TradeState(self.model, ())
         standing = self._standing(day, decisions)
         if self.premium and self.premium.day > day:
-            return Standing(standing.model, (*standing.claims, self.premium), standing.choice)
+            return TradeState(standing.model, (*standing.claims, self.premium), standing.choice)
         return standing
 
     def cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
@@ -135,7 +136,7 @@ class Contract(ABC):
         """The dates whose markets this trade's later values depend on."""
         return []
 
-    def unexercised(self, day: date) -> Standing:
+    def unexercised(self, day: date) -> TradeState:
         """The trade on a date, if no earlier date was exercised."""
         return self._standing(day, {})
 
@@ -151,14 +152,15 @@ class Contract(ABC):
 
     def fixing_days(self, first: date, last: date) -> Dates:
         """The dates whose fixings it may need, when it is valued on dates from `first` to `last`."""
-        coupons, end = self.swap.coupons, np.datetime64(last)
+        coupons = self.swap.coupons
+        end = np.datetime64(last)
         coupons = coupons[(coupons.payments >= np.datetime64(first)) & (coupons.fixings < end)]
         if coupons.is_term or not len(coupons):
             return coupons.fixings
         return self.index.calendar.between(coupons.starts[0].item(), min(coupons.ends[-1], end).item())
 
     @abstractmethod
-    def _standing(self, day: date, decisions: Decisions) -> Standing: ...
+    def _standing(self, day: date, decisions: Decisions) -> TradeState: ...
 
     @abstractmethod
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]: ...
@@ -167,7 +169,7 @@ class Contract(ABC):
         return self.swap.coupons.payments[-1].item()
 
     def _coupon_flows(
-        self, coupons: Coupons, previous: date, day: date, fixings: Fixings, decisions: Decisions
+        self, coupons: StandardSwaps, previous: date, day: date, fixings: Fixings, decisions: Decisions
     ) -> list[Cashflow]:
         """Net coupons. Those paid before the trade date belong to someone else."""
         first, end = np.searchsorted(coupons.payments, np.array([previous, day], dtype="datetime64[D]"), side="right")
@@ -180,9 +182,9 @@ class Contract(ABC):
         )
         return [Cashflow(paid, "coupon", amount) for paid, amount in amounts if amount]
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+    def _amounts(self, due: StandardSwaps, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
         """Of these coupons, whose rates are all fixed before `day`, for a notional of one."""
-        return self.swap.side * (fixings.accrued(self.index, due, day) - 1 - self.swap.strike * due.fixed)
+        return self.swap.side * (fixings.accrued(self.index, due, day) - 1 - self.swap.strike * due.fixed_accruals)
 
     def _conventions(self) -> RateIndex:
         return self.index
@@ -207,7 +209,7 @@ class Contract(ABC):
         return self.trade.trade_date
 
 
-def _amortised(coupons: Coupons, trade: Trade) -> Coupons:
+def _amortised(coupons: StandardSwaps, trade: Trade) -> StandardSwaps:
     """Linear amortisation takes an equal step with each fixed coupon. A dated notional holds for periods from then."""
     if trade.amortisation is None:
         return coupons

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
 from riskengine.products.claims import Claim, RangeLeg
@@ -20,7 +20,9 @@ from riskengine.products.trade import Trade
 class RangeAccrualContract(StructuredContract):
     """The payer pays the range coupon. Its days are those from the period's own fixing up to the next period's."""
 
-    models, needs_term_rate, required = ("lmm",), True, ()
+    models = ("lmm",)
+    needs_term_rate = True
+    required = ()
     optional = ("spread", "gearing", "lower", "upper", "method")
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
@@ -68,8 +70,9 @@ class RangeAccrualContract(StructuredContract):
         open_periods = self.swap.coupons[self.last_fixings >= np.datetime64(day)]
         return self.leg, replace(self.swap, coupons=open_periods, strike=0.0)
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
-        leg, rates = self.leg, fixings.on(self.index, due.fixings)
+    def _amounts(self, due: StandardSwaps, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+        leg = self.leg
+        rates = fixings.on(self.index, due.fixings)
         seen = [fixings.on(self.index, leg.days[place]) for place in self._places(due).tolist()]
         shares = np.array([((each >= leg.lower) & (each <= leg.upper)).mean() for each in seen])
         return self.swap.side * due.accruals * (rates - (leg.gearing * rates + leg.spread) * shares)

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import Coupons
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.market.fixings import Fixings
 from riskengine.products.claims import Cap, Claim, ResettingCap
 from riskengine.products.contract import Decisions
@@ -19,7 +19,10 @@ from riskengine.products.structured import StructuredContract
 class RatchetCapContract(StructuredContract):
     """Each strike is the last rate plus the spread. With no `strike`, the first period only sets the second's."""
 
-    models, side, required, optional = ("lmm",), 1.0, (), ("spread",)
+    models = ("lmm",)
+    side = 1.0
+    required = ()
+    optional = ("spread",)
     reset: ClassVar[str] = "ratchet"
 
     @property
@@ -43,7 +46,7 @@ class RatchetCapContract(StructuredContract):
         first_strike = partial(self._strike, int((self.last_fixings < np.datetime64(day)).sum()), day)
         return (ResettingCap(Cap(self.swap.coupons, 0.0, 1.0), self.reset, self.trade.spread or 0.0, first_strike),)
 
-    def _amounts(self, due: Coupons, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
+    def _amounts(self, due: StandardSwaps, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
         strikes = np.array([self._strike(place, day, fixings) for place in self._places(due).tolist()])
         return np.maximum(fixings.accrued(self.index, due, day) - 1 - strikes * due.accruals, 0)
 

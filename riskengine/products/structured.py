@@ -8,9 +8,9 @@ import numpy as np
 
 from riskengine.arrays import Dates
 from riskengine.dates.calendar import add_months
-from riskengine.dates.schedule import Coupons, single_periods
+from riskengine.dates.standard_swaps import StandardSwaps, deposits
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Claim, Fixed, Standing
+from riskengine.products.claims import Claim, Fixed, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decisions
 
 
@@ -32,24 +32,26 @@ class StructuredContract(Contract):
     def simulated_until(self) -> date:
         return self.uncertain_until
 
-    def _standing(self, day: date, decisions: Decisions) -> Standing:
-        coupons, today = self.swap.coupons, np.datetime64(day)
-        known, claims = coupons[(self.last_fixings < today) & (coupons.payments > today)], list[Claim]()
+    def _standing(self, day: date, decisions: Decisions) -> TradeState:
+        coupons = self.swap.coupons
+        today = np.datetime64(day)
+        known = coupons[(self.last_fixings < today) & (coupons.payments > today)]
+        claims = list[Claim]()
         if len(known):
             claims.append(Fixed(known.payments, partial(self._amounts, known, day, decisions=decisions)))
         if day < self.uncertain_until:
-            return Standing(self.model, (*claims, *self._uncertain(day)))
-        return Standing("curve", tuple(claims))
+            return TradeState(self.model, (*claims, *self._uncertain(day)))
+        return TradeState("curve", tuple(claims))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
         return self._coupon_flows(self.swap.coupons, previous, day, fixings, decisions)
 
-    def _places(self, due: Coupons) -> Dates:
+    def _places(self, due: StandardSwaps) -> Dates:
         """Of some of the coupons among them all."""
         return np.searchsorted(self.swap.coupons.ends, due.ends)
 
-    def _periods_on(self, edges: Dates, count: int) -> Coupons:
+    def _periods_on(self, edges: Dates, count: int) -> StandardSwaps:
         """Those between these dates, and so many more of the index's after them."""
         later = self.index.calendar.adjust(add_months(edges[-1], self.index.period_months * np.arange(1, count + 1)))
         edges = np.append(edges, later)
-        return single_periods(self.index, edges[:-1], edges[1:])
+        return deposits(self.index, edges[:-1], edges[1:])

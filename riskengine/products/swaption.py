@@ -10,7 +10,7 @@ from riskengine.arrays import Dates
 from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, Standing, Underlying
+from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, TradeState, Underlying
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
 from riskengine.products.trade import Trade
 
@@ -78,28 +78,29 @@ class SwaptionContract(Contract):
         never = self.pays_cash or self.trade.exercised_on == "never"
         return super().fixing_days(first, date.min if never else last)
 
-    def unexercised(self, day: date) -> Standing:
+    def unexercised(self, day: date) -> TradeState:
         held = (self._held(day),) if day < self.exercises[-1].day else ()
         if (today := self._exercise_on.get(day)) is None:
-            return Standing(self.model, held)
-        swap, stated = self._entered(today), self.trade.exercised_on
+            return TradeState(self.model, held)
+        swap = self._entered(today)
+        stated = self.trade.exercised_on
         if stated not in (None, day):
-            return Standing(self.model, held or (Payment(day, 0.0),))
+            return TradeState(self.model, held or (Payment(day, 0.0),))
         exercised = () if today.paid_on == day else (replace(swap, paid_on=today.paid_on),)
-        return Standing(self.model, (), Choice(swap, exercised, () if stated else held, forced=stated is not None))
+        return TradeState(self.model, (), Choice(swap, exercised, () if stated else held, forced=stated is not None))
 
     def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
         return [expiry]
 
-    def _standing(self, day: date, decisions: Decisions) -> Standing:
+    def _standing(self, day: date, decisions: Decisions) -> TradeState:
         exercise = self._taken(day - _DAY, decisions)
         if exercise is None:
             return self.unexercised(day)
         if day >= (exercise.paid_on or self._last_payment()):
-            return Standing("curve", ())
+            return TradeState("curve", ())
         if exercise.paid_on:
-            return Standing("curve", (Payment(exercise.paid_on, self._decision(exercise, decisions).swap_value),))
-        return Standing("curve", (self._entered(exercise),))
+            return TradeState("curve", (Payment(exercise.paid_on, self._decision(exercise, decisions).swap_value),))
+        return TradeState("curve", (self._entered(exercise),))
 
     def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
         exercise = self._taken(day, decisions)

@@ -13,16 +13,16 @@ from riskengine.pricing.book import Book, open_book
 from riskengine.pricing.portfolio import PortfolioValues
 from riskengine.products.trade import Trade
 from riskengine.risk.greeks import SECOND_ORDER, Greeks, greeks
+from riskengine.risk.market_move import MarketMove
 from riskengine.risk.revaluation import Shares, Worth, bump_reset, shapley, waterfall
-from riskengine.risk.step import Step
 from riskengine.risk.taylor import predict
 from riskengine.settings import STANDARD_GROUPS, AttributionSettings
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
 _ALWAYS_LISTED = STANDARD_GROUPS[:3]
 
 
-class Part(NamedTuple):
+class PnlPart(NamedTuple):
     """One factor under one method, by position in the book. Only the trades marked `listed` have it."""
 
     method: str
@@ -33,15 +33,21 @@ class Part(NamedTuple):
     second_order: Vector | None = None
 
 
-def explain(book: Book, step: Step, values: PortfolioValues, spread: Spread = map) -> tuple[list[Part], dict[int, str]]:
+def explain(
+    book: Book, step: MarketMove, values: PortfolioValues, spread: BlockExecutor = map
+) -> tuple[list[PnlPart], dict[int, str]]:
     """The parts of a book's P&L, given its values on the later date; and by position, why some trades' are wanting."""
-    settings, previous, count = step.market.settings.attribution, step.previous, len(book.contracts)
+    settings = step.market.settings.attribution
+    previous = step.previous
+    count = len(book.contracts)
     earlier = Book(book.contracts, previous.day, book.decisions)
     measures = ("delta", "vega", *SECOND_ORDER) if "taylor" in settings.methods else ()
     yesterday = greeks(earlier, step.bumps, measures, spread)
     flows = book.cashflows(previous.day, step.market.history.fixings, values)
-    start, end = earlier.worth(yesterday.values, {}), book.worth(values, flows)
-    paying, reasons = sorted({*book.paying(previous.day), *book.portfolio.choices}), dict(yesterday.failures)
+    start = earlier.worth(yesterday.values, {})
+    end = book.worth(values, flows)
+    paying = sorted({*book.paying(previous.day), *book.portfolio.choices})
+    reasons = dict(yesterday.failures)
 
     @cache
     def worth(moved: frozenset[int]) -> Vector:
@@ -55,8 +61,10 @@ def explain(book: Book, step: Step, values: PortfolioValues, spread: Spread = ma
 
     is_new = np.array([contract.first_day > previous.day for contract in book.contracts], dtype=bool)
     present = book.live | (earlier.live & (start != 0)) | np.isin(np.arange(count), list(flows))
-    known, total = present & np.isfinite(end - start), end - start
-    parts, problems = [], {}
+    known = present & np.isfinite(end - start)
+    total = end - start
+    parts = []
+    problems = {}
     for position, why in (earlier.failures | yesterday.values.failures).items():
         if np.isfinite(end[position]):
             problems[position] = f"it has no P&L, because it has no value on {previous.day}: {why}"
@@ -64,15 +72,16 @@ def explain(book: Book, step: Step, values: PortfolioValues, spread: Spread = ma
         shares, curved = _shares(method, worth, step, yesterday)
         time = worth(frozenset()) - start
         rest = total - time - sum(shares.values())
-        old, sound = known & ~is_new, np.isfinite(rest)
+        old = known & ~is_new
+        sound = np.isfinite(rest)
         for position in np.flatnonzero(old & ~sound).tolist():
             problems[position] = f"some of its P&L is left unexplained: {reasons.get(position, 'it is not finite.')}"
-        parts.append(Part(method, "time", 0, time, old & sound))
+        parts.append(PnlPart(method, "time", 0, time, old & sound))
         parts += _group_parts(method, step, shares, curved, old & sound)
         last = len(step.names) + 1
-        parts.append(Part(method, "new_trades", last, total, known & is_new))
+        parts.append(PnlPart(method, "new_trades", last, total, known & is_new))
         exact = method in ("waterfall", "shapley")
-        parts.append(Part(method, "unexplained", last + 1, np.where(sound, rest, total), old & ~(sound & exact)))
+        parts.append(PnlPart(method, "unexplained", last + 1, np.where(sound, rest, total), old & ~(sound & exact)))
     return parts, problems
 
 
@@ -82,17 +91,16 @@ def revalued_shares(method: str, worth: Worth, groups: list[int], settings: Attr
     return {"waterfall": waterfall, "shapley": shapley}[method](worth, groups)
 
 
-def _shares(method: str, worth: Worth, step: Step, yesterday: Greeks) -> tuple[Shares, Shares]:
+def _shares(method: str, worth: Worth, step: MarketMove, yesterday: Greeks) -> tuple[Shares, Shares]:
     """Each group's share, and where the method tells it, the part of that which is of second order."""
     if method != "taylor":
         return revalued_shares(method, worth, step.moving, step.market.settings.attribution), {}
     first, second = np.zeros((2, len(yesterday.theta), len(step.names)))
     for simulated in set(yesterday.simulated.tolist()):
-        rows, both = (
-            yesterday.simulated == simulated,
-            predict(yesterday, step.previous.parallel_move, step.moves(simulated)),
-        )
-        first[rows], second[rows] = both[0][rows], both[1][rows]
+        rows = yesterday.simulated == simulated
+        both = predict(yesterday, step.previous.parallel_move, step.moves(simulated))
+        first[rows] = both[0][rows]
+        second[rows] = both[1][rows]
     first[list(yesterday.failures)] = np.nan
     others = step.fixings, step.correlation, step.calibration  # no sensitivity stands for these: they are revalued
     quoted = [group for group in range(len(step.names)) if group not in others]
@@ -100,12 +108,12 @@ def _shares(method: str, worth: Worth, step: Step, yesterday: Greeks) -> tuple[S
     return {(g,): first[:, g] + second[:, g] for g in quoted} | revalued, {(g,): second[:, g] for g in quoted}
 
 
-def _group_parts(method: str, step: Step, shares: Shares, curved: Shares, listed: Mask) -> Iterator[Part]:
+def _group_parts(method: str, step: MarketMove, shares: Shares, curved: Shares, listed: Mask) -> Iterator[PnlPart]:
     still: Shares = {(step.names.index(name),): np.zeros(len(listed)) for name in _ALWAYS_LISTED}
     for groups, values in sorted((still | shares).items(), key=lambda item: (len(item[0]), item[0])):
         factor = " x ".join(step.names[group] for group in groups)
         shown = listed if groups in still else listed & (values != 0)
-        yield Part(method, factor, groups[-1] + 1, values, shown, curved.get(groups))
+        yield PnlPart(method, factor, groups[-1] + 1, values, shown, curved.get(groups))
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,7 +126,7 @@ class Attribution:
 
 def attribute(trades: Iterable[Trade], previous: Market, market: Market, past: Iterable[Market] = ()) -> Attribution:
     """Explain the change in value, plus the cash paid, from `previous` to `market`, as the latter's settings say."""
-    step = Step(previous, market)
+    step = MarketMove(previous, market)
     book, failures = open_book(trades, market, [*past, previous])
     values = book.portfolio.value(market)
     parts, problems = explain(book, step, values)

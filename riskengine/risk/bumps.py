@@ -8,15 +8,16 @@ import numpy as np
 from riskengine.arrays import BASIS_POINT, Matrix
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
-from riskengine.market.slopes import Slopes
+from riskengine.market.jacobian import MarketJacobian
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.smile import SmilePricer
 from riskengine.risk.rolling import rolled
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
 # In rates, and as a share of the median volatility quote. A simulated value needs a move that takes many paths across
 # its exercise boundary.
-_FORMULA_SIZES, _SIMULATED_SIZES = (0.02 * BASIS_POINT, 0.001), (5 * BASIS_POINT, 0.05)
+_FORMULA_SIZES = 0.02 * BASIS_POINT, 0.001
+_SIMULATED_SIZES = 5 * BASIS_POINT, 0.05
 
 
 class Bumped(NamedTuple):
@@ -41,7 +42,8 @@ class Bumps:
     def parallel(self, simulated: bool) -> tuple[Bumped, Bumped]:
         """With all curve quotes up, and with all volatility quotes up."""
         if simulated not in self._parallel:
-            quotes, (rate, share) = self.market.quotes, _SIMULATED_SIZES if simulated else _FORMULA_SIZES
+            quotes = self.market.quotes
+            rate, share = _SIMULATED_SIZES if simulated else _FORMULA_SIZES
             volatility = share * float(np.median(quotes.volatilities.values)) if len(quotes.volatilities) else 1.0
             is_rate = np.arange(len(quotes)) < len(quotes.curve)
             self._parallel[simulated] = (
@@ -55,7 +57,7 @@ class Bumps:
             )
         return self._parallel[simulated]
 
-    def curvatures(self, pricer: Pricer, slopes: Slopes, spread: Spread) -> Matrix:
+    def curvatures(self, pricer: Pricer, slopes: MarketJacobian, spread: BlockExecutor) -> Matrix:
         """Second derivatives `[claim, 3]`: to rates, to rates and volatilities, and to volatilities.
 
         They are differences of first derivatives, which in a simulation are far steadier than those of values.
@@ -73,7 +75,7 @@ class Bumps:
         return np.column_stack([by_rate, by_volatility[:, 1]])
 
 
-def _parallel_slopes(slopes: Slopes, market: Market) -> Matrix:
+def _parallel_slopes(slopes: MarketJacobian, market: Market) -> Matrix:
     return np.column_stack(
         [slopes.curve @ (market.curve_jacobian @ market.parallel_move), slopes.volatilities.sum(axis=1)]
     )

@@ -9,14 +9,14 @@ from scipy import sparse
 from riskengine.arrays import BASIS_POINT, Mask, Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
+from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.quotes import Quotes
-from riskengine.market.slopes import Slopes
 from riskengine.pricing.book import Book, open_book
 from riskengine.pricing.portfolio import PortfolioValues
 from riskengine.pricing.pricer import Pricer
 from riskengine.products.trade import Trade
 from riskengine.risk.bumps import Bumps
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
 SECOND_ORDER = ("gamma", "vanna", "volga")
 _ROUNDING = 1e-15  # of the notional: a sensitivity below this is rounding, and counts as zero
@@ -38,24 +38,30 @@ class Greeks:
     failures: dict[int, str]
 
 
-def greeks(book: Book, bumps: Bumps, measures: Collection[str], spread: Spread = map) -> Greeks:
-    market, portfolio, count = bumps.market, book.portfolio, len(book.contracts)
-    quotes, failures = market.quotes, dict[int, str]()
+def greeks(book: Book, bumps: Bumps, measures: Collection[str], spread: BlockExecutor = map) -> Greeks:
+    market = bumps.market
+    portfolio = book.portfolio
+    count = len(book.contracts)
+    quotes = market.quotes
+    failures = dict[int, str]()
     wanted = [measure in measures for measure in SECOND_ORDER]
 
-    def derivatives(pricer: Pricer) -> tuple[Slopes, Matrix]:
+    def derivatives(pricer: Pricer) -> tuple[MarketJacobian, Matrix]:
         slopes = pricer.slopes(market, spread)
         return slopes, bumps.curvatures(pricer, slopes, spread) if any(wanted) else np.zeros((len(slopes.curve), 3))
 
     # Before the values, which a simulation then has for free.
     batches = list(portfolio.each(derivatives, failures)) if set(measures) - {"theta"} else []
     values = portfolio.value(market, spread)
-    buckets, parallel, theta = sparse.csr_array((count, len(quotes))), np.zeros((count, 3)), np.zeros(count)
+    buckets = sparse.csr_array((count, len(quotes)))
+    parallel = np.zeros((count, 3))
+    theta = np.zeros(count)
     if batches:
-        total = Slopes.of_curve(np.zeros((count, len(market.curve.pillars))), len(quotes.volatilities))
+        total = MarketJacobian.of_curve(np.zeros((count, len(market.curve.pillars))), len(quotes.volatilities))
         for rows, (slopes, curvatures) in batches:
             weights = portfolio.totals(rows, values.counted)
-            total, parallel = total + slopes.combined(weights), parallel + weights @ curvatures
+            total = total + slopes.combined(weights)
+            parallel = parallel + weights @ curvatures
         parts = total.curve @ market.curve_jacobian * ("delta" in measures), total.volatilities * ("vega" in measures)
         buckets = sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
         buckets.data = _without_rounding(buckets.data * BASIS_POINT) * np.repeat(book.sizes, np.diff(buckets.indptr))
@@ -71,7 +77,9 @@ def greeks(book: Book, bumps: Bumps, measures: Collection[str], spread: Spread =
     return Greeks(values, buckets, parallel, theta, portfolio.simulated(values.counted), failures)
 
 
-def _theta(book: Book, values: PortfolioValues, bumps: Bumps, spread: Spread, failures: dict[int, str]) -> Vector:
+def _theta(
+    book: Book, values: PortfolioValues, bumps: Bumps, spread: BlockExecutor, failures: dict[int, str]
+) -> Vector:
     try:
         market = bumps.tomorrow
     except EngineError as error:
@@ -109,14 +117,19 @@ class Sensitivities(Mapping[str, TradeRisk]):
     """By trade id. `failures` says, also by id, why a live trade is absent."""
 
     def __init__(self, book: Book, quotes: Quotes, numbers: Greeks, failures: dict[str, str]) -> None:
-        self._book, self._quotes, self._numbers = book, quotes, numbers
-        ids, failed = [c.trade.trade_id for c in book.contracts], book.failures | numbers.values.failures
+        self._book = book
+        self._quotes = quotes
+        self._numbers = numbers
+        ids = [c.trade.trade_id for c in book.contracts]
+        failed = book.failures | numbers.values.failures
         failed |= numbers.failures
         self.failures = failures | {ids[position]: why for position, why in failed.items()}
         self._positions = {ids[p]: p for p in np.flatnonzero(book.live).tolist() if p not in failed}
 
     def __getitem__(self, trade_id: str) -> TradeRisk:
-        position, numbers, rates = self._positions[trade_id], self._numbers, len(self._quotes.curve)
+        position = self._positions[trade_id]
+        numbers = self._numbers
+        rates = len(self._quotes.curve)
         row = slice(*numbers.buckets.indptr[position : position + 2])
         delta: dict[str, float] = {}
         vega: dict[str, float] = {}

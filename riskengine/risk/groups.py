@@ -32,7 +32,8 @@ def assign_groups(keys: Sequence[QuoteKey], day: date, settings: AttributionSett
         standard: [*(name for number in sorted(found) for name in found[number]), standard]
         for standard, found in inside.items()
     }
-    present, names = {name for block in blocks.values() for name in block}, []
+    present = {name for block in blocks.values() for name in block}
+    names = []
     for entry in dict.fromkeys((*settings.order, *STANDARD_GROUPS)):
         block = blocks.get(entry, [entry] if entry in present else [])
         names += [name for name in block if name == entry or name not in settings.order]

@@ -31,7 +31,8 @@ def traffic_light(exceptions: int, days: int, confidence: float) -> Zone:
 
 def kupiec_p_value(exceptions: int, days: int, confidence: float) -> float:
     """Of the likelihood ratio for the share of exceptions, which fails too few as well as too many."""
-    counts, expected = np.array([exceptions, days - exceptions]), days * np.array([1 - confidence, confidence])
+    counts = np.array([exceptions, days - exceptions])
+    expected = days * np.array([1 - confidence, confidence])
     return float(chdtrc(1, max(2 * xlogy(counts, counts / expected).sum(), 0)))
 
 
@@ -48,8 +49,10 @@ def attribution_test(full: Vector, predicted: Vector) -> AttributionTest:
     both = np.append(full, predicted)
     below = [np.searchsorted(np.sort(each), both, side="right") for each in (full, predicted)]
     distance = Fraction(int(np.abs(below[0] - below[1]).max()), len(full))
-    x, y = _centred_ranks(full), _centred_ranks(predicted)
-    product, scale = int(x @ y), int(x @ x) * int(y @ y)
+    x = _centred_ranks(full)
+    y = _centred_ranks(predicted)
+    product = int(x @ y)
+    scale = int(x @ x) * int(y @ y)
     if not scale:
         return AttributionTest(None, float(distance), None)
     square = Fraction(product * abs(product), scale)

@@ -12,11 +12,11 @@ from riskengine.pricing.smile import grouped_bumps, parallel_bumps
 from riskengine.risk.attribution import revalued_shares
 from riskengine.risk.bumps import Bumps
 from riskengine.risk.greeks import SECOND_ORDER
-from riskengine.risk.step import Step
+from riskengine.risk.market_move import MarketMove
 from riskengine.settings import SMILE_MODELS
 
 
-def prepare_for_simulation(bumps: Bumps, step: Step | None, models: Collection[str]) -> None:
+def prepare_for_simulation(bumps: Bumps, step: MarketMove | None, models: Collection[str]) -> None:
     """Fit all that trades under these models will ask for. A failure is kept, and reaches the trades it concerns."""
     settings = bumps.market.settings
     measures = set(settings.sensitivities.measures)
@@ -27,16 +27,16 @@ def prepare_for_simulation(bumps: Bumps, step: Step | None, models: Collection[s
         with suppress(EngineError):
             markets = [*(_mixed_markets(step) if step else ()), *([bumps.tomorrow] if "theta" in measures else ())]
             for each, curved in differentiated:
-                _ = each.market.lmm_slopes
+                _ = each.market.lmm_jacobian
                 if model in SMILE_MODELS:
                     pairs = grouped_bumps(each.market, model) + (parallel_bumps(each.market) if curved else [])
                     markets += [market for _, *both in pairs for market in both]
                 elif curved:
-                    _ = [bumped.market.lmm_slopes for bumped in each.parallel(simulated=True)]
+                    _ = [bumped.market.lmm_jacobian for bumped in each.parallel(simulated=True)]
             _ = [market.smile_model(model) if model in SMILE_MODELS else market.lmm for market in markets]
 
 
-def _mixed_markets(step: Step) -> Iterator[Market]:
+def _mixed_markets(step: MarketMove) -> Iterator[Market]:
     settings = step.market.settings
     subsets: set[frozenset[int]] = {frozenset()}
 

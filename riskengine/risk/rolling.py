@@ -7,12 +7,12 @@ import numpy as np
 
 from riskengine.arrays import Mask
 from riskengine.calibration import History, Market
-from riskengine.dates.schedule import single_periods
+from riskengine.dates.standard_swaps import deposits
 from riskengine.dates.tenor import Tenor
 from riskengine.market.bootstrap import implied_quotes
 from riskengine.market.fixings import Fixings
-from riskengine.market.legs import Legs
 from riskengine.market.quotes import Quotes
+from riskengine.market.swap_values import SwapValues
 
 _STARTING = ("deposit", "fra", "future", "swap", "basis")  # their expiry is the start of their first period
 
@@ -40,13 +40,14 @@ def rolled_quotes(market: Market, day: date) -> Quotes:
 
 def forecast_fixings(market: Market, day: date) -> Fixings:
     """Those known on the market's date, then its curve's forecasts up to `day`."""
-    index, known = market.quotes.index, market.history.fixings.between(date.min, market.day)
+    index = market.quotes.index
+    known = market.history.fixings.between(date.min, market.day)
     starts = days = index.fixes_on.between(market.day, day)
     ends = index.calendar.advance(days, 1)
     if index.term_months:
         starts = index.calendar.adjust(index.fixes_on.advance(days, index.spot_lag))
         ends = index.calendar.after(starts, Tenor(index.term_months, "M"))
-    rates = Legs(single_periods(index, starts, ends), market.curve).par_rates if len(days) else np.empty(0)
+    rates = SwapValues(deposits(index, starts, ends), market.curve).par_rates if len(days) else np.empty(0)
     return Fixings(np.append(known.days, days), np.append(known.rates, rates), known.swap_rates)
 
 

@@ -12,7 +12,7 @@ from riskengine.risk.greeks import Greeks
 from riskengine.risk.groups import standard_group, takes
 from riskengine.risk.taylor import predict_each
 from riskengine.settings import Move, Stress
-from riskengine.simulation.engine import Spread
+from riskengine.simulation.engine import BlockExecutor
 
 
 class Scenarios:
@@ -22,13 +22,16 @@ class Scenarios:
     """
 
     def __init__(self, market: Market, names: Sequence[str], moves: Matrix) -> None:
-        self.market, self.names, self.moves = market, names, moves
+        self.market = market
+        self.names = names
+        self.moves = moves
         self._markets: dict[int, Market] = {}
 
-    def revalued(self, book: Book, spread: Spread = map) -> tuple[Matrix, dict[tuple[int, int], str]]:
+    def revalued(self, book: Book, spread: BlockExecutor = map) -> tuple[Matrix, dict[tuple[int, int], str]]:
         """The change in value `[trade, scenario]`; and where that is NaN, by trade and scenario, the reason."""
         base = book.worth(book.portfolio.value(self.market, spread), {})
-        changes, reasons = np.empty((len(base), len(self.names))), dict[tuple[int, int], str]()
+        changes = np.empty((len(base), len(self.names)))
+        reasons = dict[tuple[int, int], str]()
         for number in range(len(self.names)):
             values = book.portfolio.value(self._market(number), spread)
             changes[:, number] = book.worth(values, {}) - base
@@ -56,8 +59,11 @@ def historical_scenarios(market: Market, days: Dates, past: Matrix) -> Scenarios
     A rate with no change on a date moves as its neighbours by maturity do. A volatility with none stays, and so does
     one that is flagged today, or that the change would take to zero.
     """
-    quotes, moves, count = market.quotes, np.diff(past, axis=0), len(market.quotes.curve)
-    rates, volatilities = moves[:, :count], moves[:, count:]
+    quotes = market.quotes
+    moves = np.diff(past, axis=0)
+    count = len(market.quotes.curve)
+    rates = moves[:, :count]
+    volatilities = moves[:, count:]
     if np.isnan(rates).any():
         _fill_rates(market, rates)
     unknown = np.isnan(volatilities).all(axis=1)
@@ -67,13 +73,15 @@ def historical_scenarios(market: Market, days: Dates, past: Matrix) -> Scenarios
 
 
 def _fill_rates(market: Market, moves: Matrix) -> None:
-    keys, unit = market.quotes.curve.keys, market.parallel_move
+    keys = market.quotes.curve.keys
+    unit = market.parallel_move
     years = np.array([key.expiry_years(market.day) + key.tenor.years for key in keys])
     for name in {key.rate_index for key in keys}:
         own = np.flatnonzero((unit != 0) & [key.rate_index == name for key in keys])
         own = own[np.argsort(years[own])]
         for row in moves:
-            known, gaps = own[~np.isnan(row[own])], own[np.isnan(row[own])]
+            known = own[~np.isnan(row[own])]
+            gaps = own[np.isnan(row[own])]
             if len(known):
                 row[gaps] = unit[gaps] * np.interp(years[gaps], years[known], row[known] / unit[known])
     np.nan_to_num(moves, copy=False)
@@ -81,7 +89,9 @@ def _fill_rates(market: Market, moves: Matrix) -> None:
 
 def stress_scenarios(market: Market, entries: Sequence[Stress]) -> tuple[Scenarios, list[str]]:
     """With warnings. Moves that take the same quote add up."""
-    names, moves, warnings = [], [], []
+    names = []
+    moves = []
+    warnings = []
     for entry in entries:
         parts = [_stress_move(market, move) for move in entry.moves]
         warnings += [
@@ -97,7 +107,8 @@ def stress_scenarios(market: Market, entries: Sequence[Stress]) -> tuple[Scenari
 
 
 def _stress_move(market: Market, move: Move) -> Vector:
-    quotes, groups = market.quotes, ("atm_vol", "smile") if move.of == "volatilities" else (move.of,)
+    quotes = market.quotes
+    groups = ("atm_vol", "smile") if move.of == "volatilities" else (move.of,)
     taken = [standard_group(key) in groups and takes(move, key, market.day) for key in quotes.keys]
     # A basis spread stays as it is when rates move, unless it is asked for by name.
     unit = np.where(market.parallel_move == 0, any("basis" in pattern for pattern in move.quotes), market.parallel_move)

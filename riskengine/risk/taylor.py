@@ -30,7 +30,8 @@ def predict_each(numbers: Greeks, parallel: Vector, moves: Matrix) -> Matrix:
 
 
 def _own_moves(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array) -> tuple[Matrix, Matrix]:
-    count, buckets = len(parallel), numbers.buckets
+    count = len(parallel)
+    buckets = numbers.buckets
     rates = _mean(buckets[:, :count], parallel, moves[:count])
     return rates, _mean(buckets[:, count:], np.ones(buckets.shape[1] - count), moves[count:])
 
@@ -42,7 +43,8 @@ def _half_slopes(numbers: Greeks, rate: Matrix, volatility: Matrix) -> tuple[Mat
 
 def _mean(buckets: sparse.csr_array, parallel: Vector, moves: Matrix | sparse.csr_array) -> Matrix:
     sizes = abs(buckets) @ sparse.diags_array(np.sign(parallel))
-    total, gross = (buckets @ parallel)[:, None], (sizes @ parallel)[:, None]
+    total = (buckets @ parallel)[:, None]
+    gross = (sizes @ parallel)[:, None]
     signed = np.abs(total) > _CANCELLING * gross
     sums = np.where(signed, _dense(buckets @ moves), _dense(sizes @ moves))
     return sums / np.where(signed, total, np.where(gross > 0, gross, 1.0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.compiling import LANES, kernel, lane_sum
-from riskengine.simulation.engine import Estimate, Simulation, Spread
+from riskengine.simulation.engine import BlockExecutor, Estimate, Simulation
 from riskengine.simulation.evolution import sweep_order
 
 
@@ -32,9 +32,9 @@ class Gradient:
     terms: Vector
 
 
-def differentiate(simulation: Simulation, payoff: Payoff, spread: Spread = map) -> Gradient:
+def differentiate(simulation: Simulation, payoff: Payoff, executor: BlockExecutor = map) -> Gradient:
     dynamics = simulation.dynamics
-    whole = simulation.average(_Sweep(simulation, payoff), spread)
+    whole = simulation.average(_Sweep(simulation, payoff), executor)
     count = len(dynamics.forwards)
     logs, loadings, own = np.split(whole.values, [count, count + dynamics.loadings.size])
     estimate = Estimate(own[:1], whole.std_errors[-len(own) :][:1])
@@ -44,7 +44,8 @@ def differentiate(simulation: Simulation, payoff: Payoff, spread: Spread = map) 
 
 class _Sweep:
     def __init__(self, simulation: Simulation, payoff: Payoff) -> None:
-        self.dynamics, self.payoff = simulation.dynamics, payoff
+        self.dynamics = simulation.dynamics
+        self.payoff = payoff
         self.corrected = simulation.settings.scheme == "predictor_corrector"
         self.seeds: Matrix | None = None  # scratch space, which each sweep leaves zero
 
@@ -52,7 +53,8 @@ class _Sweep:
         dynamics = self.dynamics
         seeds = self.seeds = np.zeros(paths.shape) if self.seeds is None else self.seeds
         own = self.payoff.pull_back(paths, seeds)
-        by_log, by_loading = np.empty(len(dynamics.forwards)), np.zeros(dynamics.loadings.shape)
+        by_log = np.empty(len(dynamics.forwards))
+        by_loading = np.zeros(dynamics.loadings.shape)
         model = dynamics.poles, dynamics.loadings, dynamics.lifetimes, dynamics.numeraire
         _sweep(
             (0,) * dynamics.loadings.shape[2], *model, 0.5 * self.corrected, shocks, paths, seeds, by_log, by_loading
@@ -67,16 +69,23 @@ def _sweep(
 ) -> None:  # fmt: skip
     # `late` is the share of the drift taken at a step's end. The corrected forwards stand in for the predicted ones
     # there, which saves repeating the prediction and changes a derivative by a few parts in 100,000.
-    factors, count = len(rank), len(poles)
+    factors = len(rank)
+    count = len(poles)
     bars = np.zeros((count, LANES))  # derivatives to the logarithms of the current row
-    early_q, late_q = np.empty((count, LANES)), np.empty((count, LANES))
+    early_q = np.empty((count, LANES))
+    late_q = np.empty((count, LANES))
     # For each side of the pivot: the drifts' running sums, and those of their derivatives in the opposite order.
-    early_sum, late_sum = np.empty((factors, LANES)), np.empty((factors, LANES))
-    early_back, late_back = np.empty((factors, LANES)), np.empty((factors, LANES))
-    parts, by_drift, by_shock = np.empty((factors, LANES)), np.empty(LANES), np.empty(LANES)
+    early_sum = np.empty((factors, LANES))
+    late_sum = np.empty((factors, LANES))
+    early_back = np.empty((factors, LANES))
+    late_back = np.empty((factors, LANES))
+    parts = np.empty((factors, LANES))
+    by_drift = np.empty(LANES)
+    by_shock = np.empty(LANES)
     for step in range(len(loadings) - 1, -1, -1):
         first = int(np.searchsorted(lifetimes, step, side="right"))
-        pivot, draws = max(numeraire, first), shocks[step]
+        pivot = max(numeraire, first)
+        draws = shocks[step]
         early_q, late_q = late_q, early_q
         for begin, end, sign in ((first, pivot, -1.0), (pivot, count, 1.0)):
             if begin == end:
@@ -87,8 +96,14 @@ def _sweep(
             late_back[:] = 0.0
             for place in range(begin, end):
                 i = sweep_order(place, first, pivot)
-                old, new, seed, bar = paths[step, i], paths[step + 1, i], seeds[step + 1, i], bars[i]
-                q0, q1, pole, loading = early_q[i], late_q[i], poles[i], loadings[step, i]
+                old = paths[step, i]
+                new = paths[step + 1, i]
+                seed = seeds[step + 1, i]
+                bar = bars[i]
+                q0 = early_q[i]
+                q1 = late_q[i]
+                pole = poles[i]
+                loading = loadings[step, i]
                 if lifetimes[i] == step + 1:
                     for lane in range(LANES):
                         q1[lane] = new[lane] / (pole + new[lane])
@@ -103,12 +118,18 @@ def _sweep(
                         late_sum[f, lane] += q1[lane] * size
             for place in range(end - 1, begin - 1, -1):
                 i = sweep_order(place, first, pivot)
-                q0, q1, bar, loading = early_q[i], late_q[i], bars[i], loadings[step, i]
-                below, own = 0.5 * (1 - sign), 0.0
+                q0 = early_q[i]
+                q1 = late_q[i]
+                bar = bars[i]
+                loading = loadings[step, i]
+                below = 0.5 * (1 - sign)
+                own = 0.0
                 for f in range(factors):
                     own += below * loading[f] ** 2
                 for lane in range(LANES):
-                    y, q, total = late * bar[lane], q1[lane], 0.0
+                    y = late * bar[lane]
+                    q = q1[lane]
+                    total = 0.0
                     for f in range(factors):
                         running = late_back[f, lane] + y * loading[f]
                         late_back[f, lane] = running
@@ -118,12 +139,16 @@ def _sweep(
                 for f in range(factors):
                     size = loading[f]
                     for lane in range(LANES):
-                        y, q, running = late * bar[lane], q1[lane], late_sum[f, lane]
+                        y = late * bar[lane]
+                        q = q1[lane]
+                        running = late_sum[f, lane]
                         late_sum[f, lane] = running - q * size
                         drift = sign * (y * running + q * late_back[f, lane]) + 2 * below * size * y * q
                         parts[f, lane] = drift + by_shock[lane] * (draws[f, lane] - size)
                 for lane in range(LANES):
-                    y, q, total = by_drift[lane], q0[lane], 0.0
+                    y = by_drift[lane]
+                    q = q0[lane]
+                    total = 0.0
                     for f in range(factors):
                         running = early_back[f, lane] + y * loading[f]
                         early_back[f, lane] = running
@@ -132,7 +157,9 @@ def _sweep(
                 for f in range(factors):
                     size = loading[f]
                     for lane in range(LANES):
-                        y, q, running = by_drift[lane], q0[lane], early_sum[f, lane]
+                        y = by_drift[lane]
+                        q = q0[lane]
+                        running = early_sum[f, lane]
                         early_sum[f, lane] = running - q * size
                         parts[f, lane] += sign * (y * running + q * early_back[f, lane]) + 2 * below * size * y * q
                     by_loading[step, i, f] = lane_sum(parts[f])

@@ -11,7 +11,8 @@ from riskengine.compiling import LANES, kernel
 
 def bisection_slots(count: int) -> Ints:
     """For each of `count` times, its turn when the last is built first and then every gap is halved."""
-    order, gaps = [count - 1], deque([(-1, count - 1)])
+    order = [count - 1]
+    gaps = deque([(-1, count - 1)])
     while gaps:
         left, right = gaps.popleft()
         if right - left > 1:
@@ -29,15 +30,19 @@ class Bridge:
 
     def __init__(self, times: Vector, slots: Ints) -> None:
         clock = [0.0, *times.tolist()]
-        built, nodes, weights = [0], [], []
+        built = [0]
+        nodes = []
+        weights = []
         for node in (np.argsort(slots) + 1).tolist():
             place = bisect(built, node)
-            left, right = built[place - 1], built[place] if place < len(built) else 0
+            left = built[place - 1]
+            right = built[place] if place < len(built) else 0
             share = (clock[node] - clock[left]) / (clock[right] - clock[left]) if right else 0.0
             nodes.append((node, left, right))
             weights.append((1 - share, share, ((clock[node] - clock[left]) * (1 - share)) ** 0.5))
             insort(built, node)
-        self.nodes, self.weights = np.array(nodes, dtype=np.int64), np.array(weights)
+        self.nodes = np.array(nodes, dtype=np.int64)
+        self.weights = np.array(weights)
         self.scales = 1 / np.sqrt(np.diff(clock))
 
     def apply(self, normals: Matrix) -> None:
@@ -54,10 +59,16 @@ def _build(nodes: Ints, weights: Matrix, scales: Vector, normals: Matrix) -> Non
         for turn in range(steps):
             node, left, right = nodes[turn]
             to_left, to_right, deviation = weights[turn]
-            here, before, after, draws = path[node], path[left], path[right], normals[node - 1, factor]
+            here = path[node]
+            before = path[left]
+            after = path[right]
+            draws = normals[node - 1, factor]
             for lane in range(LANES):
                 here[lane] = to_left * before[lane] + to_right * after[lane] + deviation * draws[lane]
         for step in range(steps):
-            here, before, draws, scale = path[step + 1], path[step], normals[step, factor], scales[step]
+            here = path[step + 1]
+            before = path[step]
+            draws = normals[step, factor]
+            scale = scales[step]
             for lane in range(LANES):
                 draws[lane] = (here[lane] - before[lane]) * scale

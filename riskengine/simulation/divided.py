@@ -10,7 +10,8 @@ from riskengine.simulation.evolution import Dynamics
 
 # Shifted forwards stay between these. The lower one stands for absorption. A path that reaches the upper one, 10,000%,
 # has next to no weight under the spot measure.
-LOWEST, HIGHEST = 1e-12, 100.0
+LOWEST = 1e-12
+HIGHEST = 100.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +40,8 @@ def project(direction: Vector, draws: Matrix, first: int, out: Vector) -> None:
     """The normal number along a direction, among the draws from number `first` on."""
     out[:] = 0.0
     for f in range(len(direction)):
-        weight, draw = direction[f], draws[first + f]
+        weight = direction[f]
+        draw = draws[first + f]
         for lane in range(LANES):
             out[lane] += weight * draw[lane]
 
@@ -51,7 +53,8 @@ def fill_drift(
     """What the measure adds to a forward's normal number. Forwards come in `sweep_order`, and share `running`."""
     out[:] = 0.0
     for f in range(len(direction)):
-        weight, total = direction[f], running[f]
+        weight = direction[f]
+        total = running[f]
         for lane in range(LANES):
             before = total[lane]
             total[lane] = before + weight * deviation[lane] * forward[lane] / (pole + forward[lane])

@@ -31,10 +31,13 @@ def duality_gap(rule: ExerciseRule, simulation: Simulation) -> Estimate:
     gaps = []
     for paths, _ in outer.blocks(Stream.OUTER):
         states = rule.option.observe(paths)
-        payoffs, gap, gained = states[SWAP] * states[DEFLATOR], np.full(LANES, -np.inf), np.zeros(LANES)
+        payoffs = states[SWAP] * states[DEFLATOR]
+        gap = np.full(LANES, -np.inf)
+        gained = np.zeros(LANES)
         for e, waiting in enumerate(waits):
             # Exercising with a swap or a front that is worth nothing is never best, and needs no nested paths.
-            share, advantage = waiting.share_now(states, e), np.zeros(LANES)
+            share = waiting.share_now(states, e)
+            advantage = np.zeros(LANES)
             candidate = np.minimum(states[SWAP, e], states[FRONT, e]) > 0
             for lane in np.flatnonzero(candidate | (share > 0)).tolist():
                 advantage[lane] = payoffs[e, lane] - waiting.value(paths, lane)
@@ -49,12 +52,14 @@ class _Waiting:
     """The value of passing over exercise `e` and following the rule from then on."""
 
     def __init__(self, rule: ExerciseRule, simulation: Simulation, e: int, outer_paths: int) -> None:
-        whole, settings, option, self.whole_rule = simulation.dynamics, simulation.settings, rule.option, rule
-        row, self.corrected = int(option.rows[e]), settings.scheme == "predictor_corrector"
-        self.dynamics, self.rows = (
-            whole.after(row, bisection_slots(len(whole.times) - row)),
-            np.minimum(whole.lifetimes, row),
-        )
+        whole = simulation.dynamics
+        settings = simulation.settings
+        option = rule.option
+        self.whole_rule = rule
+        row = int(option.rows[e])
+        self.corrected = settings.scheme == "predictor_corrector"
+        self.dynamics = whole.after(row, bisection_slots(len(whole.times) - row))
+        self.rows = np.minimum(whole.lifetimes, row)
         later = replace(
             option,
             dynamics=self.dynamics,
@@ -63,11 +68,13 @@ class _Waiting:
             scales=option.scales[e + 1 :],
         )
         self.rule = ExerciseRule(later, rule.coefficients[e + 1 :], rule.scalings[e + 1 :])
-        self.size, self.paths = -(-settings.nested_paths // LANES), self.dynamics.new_paths()
+        self.size = -(-settings.nested_paths // LANES)
+        self.paths = self.dynamics.new_paths()
         self.source = Shocks(
             *self.dynamics.shock_grid, "sobol", settings.seed + 1 + e, Stream.NESTED, self.size * outer_paths
         )
-        self.shocks, self.blocks = np.empty(self.source.shape), count()
+        self.shocks = np.empty(self.source.shape)
+        self.blocks = count()
 
     def share_now(self, states: Matrix, e: int) -> Vector:
         """The share of each path that the rule exercises on this date, had it not done so before."""

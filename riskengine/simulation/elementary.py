@@ -30,7 +30,8 @@ def _split(typing_context: Any, value: Any) -> Any:
     """Into a mantissa within a root of two of one, and its power of two plus `_POWER_BIAS`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        integer, root_half = ir.IntType(64), 0x3FE6A09E667F3BCD
+        integer = ir.IntType(64)
+        root_half = 0x3FE6A09E667F3BCD
         bits = builder.add(builder.bitcast(arguments[0], integer), integer(0x3FF0000000000000 - root_half))
         mantissa = builder.add(builder.and_(bits, integer(2**52 - 1)), integer(root_half))
         power = builder.or_(builder.lshr(bits, integer(52)), integer(0x4330000000000000))
@@ -103,7 +104,8 @@ def normal_cdf(x: float) -> float:
 @kernel
 def normal_cdfs(values: Matrix) -> Matrix:
     """For a contiguous array. Several times as quick as SciPy's, but with no relative accuracy far in the tails."""
-    flat, out = values.ravel(), np.empty(values.size)
+    flat = values.ravel()
+    out = np.empty(values.size)
     for place in range(len(flat)):
         out[place] = normal_cdf(flat[place])
     return out.reshape(values.shape)

@@ -18,7 +18,7 @@ from riskengine.simulation.numbers import REPLICATES, Shocks, Stream
 # Given a block's paths and its shocks, the sums over its lanes of whatever is to be averaged.
 Totals: TypeAlias = Callable[[Matrix, Matrix], Vector]
 # Applies a function to batches of block numbers and returns the results in order: `map`, or the same on a cluster.
-Spread: TypeAlias = Callable[[Callable[[range], Matrix], Sequence[range]], Iterable[Matrix]]
+BlockExecutor: TypeAlias = Callable[[Callable[[range], Matrix], Sequence[range]], Iterable[Matrix]]
 
 _BATCH_WORK = 1e8  # moves of one forward on one path: a few tenths of a second, which is worth sending to a worker
 
@@ -49,21 +49,24 @@ class Simulation:
 
     def blocks(self, stream: Stream, numbers: range | None = None) -> Iterator[tuple[Matrix, Matrix]]:
         """The paths and shocks of these blocks, by default all. Each block overwrites the arrays of the one before."""
-        dynamics, settings, count = self.dynamics, self.settings, self.block_count(stream)
+        dynamics = self.dynamics
+        settings = self.settings
+        count = self.block_count(stream)
         source = Shocks(*dynamics.shock_grid, settings.numbers, settings.seed, stream, count)
-        shocks, paths = np.empty(source.shape), dynamics.new_paths()
+        shocks = np.empty(source.shape)
+        paths = dynamics.new_paths()
         for block in range(count) if numbers is None else numbers:
             source.fill(block, shocks)
             dynamics.evolve(shocks, settings.scheme == "predictor_corrector", paths)
             yield paths, shocks
 
-    def average(self, totals: Totals, spread: Spread = map) -> Estimate:
+    def average(self, totals: Totals, executor: BlockExecutor = map) -> Estimate:
         """Batches depend on the work alone and merge in order, so the result is the same however they are spread."""
         count = self.block_count(Stream.PRICING)
         work = (self.dynamics.lifetimes.sum() / len(self.dynamics.times) + 4) * len(self.dynamics.shock_grid[0])
         size = max(int(_BATCH_WORK / (LANES * work)), 1)
         batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
-        sums = np.asarray(sum(spread(partial(self._replicate_sums, totals), batches)))[:count]
+        sums = np.asarray(sum(executor(partial(self._replicate_sums, totals), batches)))[:count]
         if not np.isfinite(sums).all():
             raise EngineError("simulated rates overflowed. Check the volatilities, or raise lmm.shift.")
         paths = LANES * np.bincount(np.arange(count) % REPLICATES)[:, None]
@@ -73,7 +76,9 @@ class Simulation:
         return Estimate(means, np.sqrt(variances))
 
     def _replicate_sums(self, totals: Totals, numbers: range) -> Matrix:
-        sums, totals = None, copy(totals)  # so that any scratch space it makes is this batch's own
+        # so that any scratch space it makes is this batch's own
+        sums = None
+        totals = copy(totals)
         for block, (paths, shocks) in zip(numbers, self.blocks(Stream.PRICING, numbers), strict=True):
             row = totals(paths, shocks)
             sums = np.zeros((REPLICATES, len(row))) if sums is None else sums

@@ -103,9 +103,13 @@ def _evolve(
     # The length of `rank` is the number of factors. As part of a type it is known to the compiler, which unrolls the
     # loops over factors and can then vectorise those over lanes.
     # Drifts are small, so they are summed in single precision, which takes twice the lanes at a time.
-    factors, singles = len(rank), loadings.astype(np.float32)
-    before, after = np.empty((factors, LANES), np.float32), np.empty((factors, LANES), np.float32)
-    level, drift, weight = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    factors = len(rank)
+    singles = loadings.astype(np.float32)
+    before = np.empty((factors, LANES), np.float32)
+    after = np.empty((factors, LANES), np.float32)
+    level = np.empty(LANES, np.float32)
+    drift = np.empty(LANES, np.float32)
+    weight = np.empty(LANES, np.float32)
     exponent = np.empty(LANES)
     for step in range(len(loadings)):
         first = int(np.searchsorted(lifetimes, step, side="right"))
@@ -116,19 +120,27 @@ def _evolve(
                 before[:] = 0.0
                 after[:] = 0.0
             i = sweep_order(place, first, pivot)
-            old, new, loading, single = paths[step, i], paths[step + 1, i], loadings[step, i], singles[step, i]
-            pole, variance = np.float32(poles[i]), 0.0
+            old = paths[step, i]
+            new = paths[step + 1, i]
+            loading = loadings[step, i]
+            single = singles[step, i]
+            pole = np.float32(poles[i])
+            variance = 0.0
             for f in range(factors):
                 variance += loading[f] ** 2
             # Below the pivot the sum is subtracted, and leaves out the forward's own term.
-            sign, own = np.float32(-1.0 if place < pivot else 1.0), np.float32(variance if place < pivot else 0.0)
+            sign = np.float32(-1.0 if place < pivot else 1.0)
+            own = np.float32(variance if place < pivot else 0.0)
             for lane in range(LANES):
                 shock = -0.5 * variance
                 for f in range(factors):
                     shock += loading[f] * draws[f, lane]
-                exponent[lane], weight[lane], level[lane] = shock, shock, min(old[lane], _SATURATED)
+                exponent[lane] = shock
+                weight[lane] = shock
+                level[lane] = min(old[lane], _SATURATED)
             for lane in range(LANES):
-                q, total = level[lane] / (pole + level[lane]), np.float32(0)
+                q = level[lane] / (pole + level[lane])
+                total = np.float32(0)
                 for f in range(factors):
                     running = before[f, lane] + q * single[f]
                     before[f, lane] = running
@@ -139,7 +151,8 @@ def _evolve(
                     predicted = level[lane] * single_exp(weight[lane] + drift[lane])
                     weight[lane] = predicted / (pole + predicted)
                 for lane in range(LANES):
-                    q, total = weight[lane], np.float32(0)
+                    q = weight[lane]
+                    total = np.float32(0)
                     for f in range(factors):
                         running = after[f, lane] + q * single[f]
                         after[f, lane] = running

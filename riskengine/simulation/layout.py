@@ -34,7 +34,8 @@ class Steps(NamedTuple):
 
     def divided(self, parts: int) -> "Steps":
         """Each step in equal parts, whose random numbers follow from its own slot and so stay put too."""
-        lengths, turns = np.diff(self.times, prepend=0)[:, None], bisection_slots(parts)
+        lengths = np.diff(self.times, prepend=0)[:, None]
+        turns = bisection_slots(parts)
         times = self.times[:, None] - lengths * np.arange(parts)[::-1] / parts
         inner = self.events + _MOST_YEARS + self.slots[:, None] * (parts - 1) + turns - 1
         return Steps(times.ravel(), np.where(turns, inner, self.slots[:, None]).ravel(), self.rows * parts, self.events)

@@ -29,16 +29,18 @@ def _evolve(
     poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, weights: Vector, scales: Matrix,
     shocks: Matrix, paths: Matrix,
 ) -> None:  # fmt: skip
-    count, factors, parts = len(poles), loadings.shape[2], len(loadings) // (len(paths) - 1)
-    forwards, variances = paths[0].copy(), np.zeros(count)
-    running, direction = np.empty((factors, LANES)), np.empty(factors)
-    own, logs, total, deviation, drift = (
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-    )
+    count = len(poles)
+    factors = loadings.shape[2]
+    parts = len(loadings) // (len(paths) - 1)
+    forwards = paths[0].copy()
+    variances = np.zeros(count)
+    running = np.empty((factors, LANES))
+    direction = np.empty(factors)
+    own = np.empty(LANES)
+    logs = np.empty(LANES)
+    total = np.empty(LANES)
+    deviation = np.empty(LANES)
+    drift = np.empty(LANES)
     for part in range(len(loadings)):
         first = int(np.searchsorted(lifetimes, part // parts, side="right"))
         pivot = max(numeraire, first)
@@ -46,13 +48,18 @@ def _evolve(
             if place in (first, pivot):
                 running[:] = 0.0
             i = sweep_order(place, first, pivot)
-            x, size, per_start = forwards[i], unit_vector(loadings[part, i], direction), 1.0 / paths[0, i, 0]
+            x = forwards[i]
+            size = unit_vector(loadings[part, i], direction)
+            per_start = 1.0 / paths[0, i, 0]
             project(direction, shocks[part], 0, own)
             for lane in range(LANES):
-                logs[lane], total[lane], deviation[lane] = log(x[lane] * per_start), 0.0, 0.0
+                logs[lane] = log(x[lane] * per_start)
+                total[lane] = 0.0
+                deviation[lane] = 0.0
             for c in range(len(weights)):
                 # At the very start the densities say nothing yet, and the components count by their weights.
-                scale, variance = scales[i, c], scales[i, c] ** 2 * variances[i]
+                scale = scales[i, c]
+                variance = scales[i, c] ** 2 * variances[i]
                 height, steepness = (weights[c] / scale, -0.5 / variance) if variance > 0 else (weights[c], 0.0)
                 for lane in range(LANES):
                     density = height * rough_exp(max(steepness * (logs[lane] + 0.5 * variance) ** 2, -600.0))

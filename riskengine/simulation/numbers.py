@@ -32,7 +32,10 @@ class Shocks:
     def __init__(
         self, times: Vector, slots: Ints, factors: int, kind: str, seed: int, stream: Stream, blocks: int
     ) -> None:
-        self.kind, self.seed, self.stream, self.blocks = kind, seed, int(stream), blocks
+        self.kind = kind
+        self.seed = seed
+        self.stream = int(stream)
+        self.blocks = blocks
         self.bridge = Bridge(times, slots)
         self.dimensions = (slots[:, None] * factors + np.arange(factors)).ravel()
         self.shape = len(times), factors, LANES

@@ -10,7 +10,8 @@ from riskengine.simulation.elementary import EXP_LIMIT, exp, normal_cdf
 from riskengine.simulation.strip import Strip
 
 # Each day's rate is blurred by about a basis point. Without that, a path's value would jump, and have no derivative.
-_BLUR_IN_LOGS, _BLUR = 0.002, 1.2e-4
+_BLUR_IN_LOGS = 0.002
+_BLUR = 1.2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,8 @@ class RangeStrip(Strip):
         """The rates, the range's ends and each day's deviation, in logarithms or not."""
         if not self.in_logs:
             return rates, max(self.lower, -EXP_LIMIT), min(self.upper, EXP_LIMIT), np.full(self.places.shape, _BLUR)
-        shift, bridge = self.dynamics.shift, self.variances[:, None] * self.places * (1 - self.places)
+        shift = self.dynamics.shift
+        bridge = self.variances[:, None] * self.places * (1 - self.places)
         lower, upper = np.log(np.clip(np.array([self.lower, self.upper]) + shift, 1e-100, 1e100))
         return np.log(np.maximum(rates + shift, 1e-12)), lower, upper, np.sqrt(bridge + _BLUR_IN_LOGS**2)
 
@@ -81,9 +83,14 @@ def _shares(
 ) -> Matrix:
     shares = np.zeros((len(places), LANES))
     for i in range(len(places)):
-        left, right, share = rates[i], rates[i + 1], shares[i]
+        left = rates[i]
+        right = rates[i + 1]
+        share = shares[i]
         for day in np.flatnonzero(weights[i]):
-            place, weight, scale, drift = places[i, day], weights[i, day], 1.0 / deviations[i, day], drifts[i, day]
+            place = places[i, day]
+            weight = weights[i, day]
+            scale = 1.0 / deviations[i, day]
+            drift = drifts[i, day]
             for lane in range(LANES):
                 mean = left[lane] + place * (right[lane] - left[lane]) + drift
                 share[lane] += weight * (normal_cdf((upper - mean) * scale) - normal_cdf((lower - mean) * scale))
@@ -95,21 +102,33 @@ def _pull_back(
     rates: Matrix, lower: float, upper: float, deviations: Matrix, places: Matrix, weights: Matrix, drifts: Matrix,
     by_share: Matrix,
 ) -> tuple[Matrix, Matrix, Matrix]:  # fmt: skip
-    by_rate, by_drift, by_deviation = np.zeros(rates.shape), np.zeros(places.shape), np.zeros(places.shape)
-    by_mean, by_width = np.empty(LANES), np.empty(LANES)
+    by_rate = np.zeros(rates.shape)
+    by_drift = np.zeros(places.shape)
+    by_deviation = np.zeros(places.shape)
+    by_mean = np.empty(LANES)
+    by_width = np.empty(LANES)
     for i in range(len(places)):
-        left, right, by_left, by_right, seed = rates[i], rates[i + 1], by_rate[i], by_rate[i + 1], by_share[i]
+        left = rates[i]
+        right = rates[i + 1]
+        by_left = by_rate[i]
+        by_right = by_rate[i + 1]
+        seed = by_share[i]
         for day in np.flatnonzero(weights[i]):
-            place, scale, drift = places[i, day], 1.0 / deviations[i, day], drifts[i, day]
+            place = places[i, day]
+            scale = 1.0 / deviations[i, day]
+            drift = drifts[i, day]
             size = weights[i, day] * scale * 0.3989422804014327
             for lane in range(LANES):
                 mean = left[lane] + place * (right[lane] - left[lane]) + drift
-                high, low = min(max((upper - mean) * scale, -20.0), 20.0), min(max((lower - mean) * scale, -20.0), 20.0)
-                above, below = exp(-0.5 * high * high), exp(-0.5 * low * low)
+                high = min(max((upper - mean) * scale, -20.0), 20.0)
+                low = min(max((lower - mean) * scale, -20.0), 20.0)
+                above = exp(-0.5 * high * high)
+                below = exp(-0.5 * low * low)
                 by_mean[lane] = size * seed[lane] * (below - above)
                 by_width[lane] = size * seed[lane] * (low * below - high * above)
             for lane in range(LANES):
                 by_left[lane] += (1.0 - place) * by_mean[lane]
                 by_right[lane] += place * by_mean[lane]
-            by_drift[i, day], by_deviation[i, day] = lane_sum(by_mean), lane_sum(by_width)
+            by_drift[i, day] = lane_sum(by_mean)
+            by_deviation[i, day] = lane_sum(by_width)
     return by_rate, by_drift, by_deviation

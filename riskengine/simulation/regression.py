@@ -53,7 +53,8 @@ class ExerciseRule:
 
 def train(option: SwapOption, simulation: Simulation, optional: bool = True) -> ExerciseRule:
     count = len(option.rows)
-    coefficients, scalings = np.zeros((count, _TERMS)), np.tile([1.0, 1.0, _HARD], (count, 1))
+    coefficients = np.zeros((count, _TERMS))
+    scalings = np.tile([1.0, 1.0, _HARD], (count, 1))
     if count > 1:
         states = np.concatenate([option.observe(paths) for paths, _ in simulation.blocks(Stream.TRAINING)], axis=2)
         cash = np.zeros(states.shape[2])
@@ -74,7 +75,8 @@ def _ridge(paths: float) -> Matrix:
 
 @inlined
 def _basis(swap: float, front: float, scaling: Vector) -> tuple[float, ...]:
-    v, f = swap * scaling[0] - 1.0, front * scaling[1] - 1.0
+    v = swap * scaling[0] - 1.0
+    f = front * scaling[1] - 1.0
     return 1.0, v, f, v * v, v * f, f * f, v * v * v
 
 
@@ -85,7 +87,8 @@ def _ramp(distance: float) -> float:
 
 @inlined
 def _share(swap: float, front: float, coefficients: Vector, scaling: Vector) -> float:
-    basis, waiting = _basis(swap, front, scaling), 0.0
+    basis = _basis(swap, front, scaling)
+    waiting = 0.0
     for term in range(_TERMS):
         waiting += coefficients[term] * basis[term]
     # Waiting is worth at least nothing, and at least the swap without its front.
@@ -95,19 +98,25 @@ def _share(swap: float, front: float, coefficients: Vector, scaling: Vector) -> 
 @kernel
 def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms: Matrix) -> None:
     """The basis and then the value of waiting, weighted towards the paths that might exercise. Also sets `scaling`."""
-    swap, front, deflator = states[SWAP, e], states[FRONT, e], states[DEFLATOR, e]
+    swap = states[SWAP, e]
+    front = states[FRONT, e]
+    deflator = states[DEFLATOR, e]
     band = _BAND * front.std() + 1 / _HARD
     scaling[2] = 1.0 / band
     weights = terms[0]
-    total, swaps, fronts = 1e-9, 0.0, 0.0
+    total = 1e-9
+    swaps = 0.0
+    fronts = 0.0
     for path in range(len(cash)):
         weights[path] = weight = _ramp(min(swap[path], front[path]) * scaling[2])
         total += weight
         swaps += weight * abs(swap[path])
         fronts += weight * abs(front[path])
-    scaling[0], scaling[1] = 1.0 / (swaps / total + band), 1.0 / (fronts / total + band)
+    scaling[0] = 1.0 / (swaps / total + band)
+    scaling[1] = 1.0 / (fronts / total + band)
     for path in range(len(cash)):
-        basis, weight = _basis(swap[path], front[path], scaling), weights[path]
+        basis = _basis(swap[path], front[path], scaling)
+        weight = weights[path]
         for term in range(1, _TERMS):
             terms[term, path] = weight * basis[term]
         terms[_TERMS, path] = weight * cash[path] / deflator[path]
@@ -115,7 +124,9 @@ def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms
 
 @kernel
 def _exercise(states: Matrix, e: int, coefficients: Vector, scaling: Vector, cash: Vector) -> None:
-    swap, front, deflator = states[SWAP, e], states[FRONT, e], states[DEFLATOR, e]
+    swap = states[SWAP, e]
+    front = states[FRONT, e]
+    deflator = states[DEFLATOR, e]
     for path in range(len(cash)):
         cash[path] += _share(swap[path], front[path], coefficients, scaling) * (
             swap[path] * deflator[path] - cash[path]
@@ -124,15 +135,14 @@ def _exercise(states: Matrix, e: int, coefficients: Vector, scaling: Vector, cas
 
 @kernel
 def _shares(states: Matrix, coefficients: Matrix, scalings: Matrix) -> Matrix:
-    shares, left = np.empty((len(scalings), LANES)), np.ones(LANES)
+    shares = np.empty((len(scalings), LANES))
+    left = np.ones(LANES)
     for e in range(len(scalings)):
-        swap, front, weights, scaling, share = (
-            states[SWAP, e],
-            states[FRONT, e],
-            coefficients[e],
-            scalings[e],
-            shares[e],
-        )
+        swap = states[SWAP, e]
+        front = states[FRONT, e]
+        weights = coefficients[e]
+        scaling = scalings[e]
+        share = shares[e]
         for lane in range(LANES):
             share[lane] = left[lane] * _share(swap[lane], front[lane], weights, scaling)
             left[lane] -= share[lane]
@@ -143,7 +153,9 @@ def _shares(states: Matrix, coefficients: Matrix, scalings: Matrix) -> Matrix:
 def total_payoff(states: Matrix, shares: Matrix) -> Vector:
     values = np.zeros(LANES)
     for e in range(len(shares)):
-        swap, deflator, share = states[SWAP, e], states[DEFLATOR, e], shares[e]
+        swap = states[SWAP, e]
+        deflator = states[DEFLATOR, e]
+        share = shares[e]
         for lane in range(LANES):
             values[lane] += share[lane] * swap[lane] * deflator[lane]
     return np.full(1, lane_sum(values))

@@ -77,7 +77,8 @@ def sobol_normals(points: Words, directions: Words, keys: Words, dimensions: Int
         for bit in range(directions.shape[1]):
             if (block >> bit) & 1:
                 base = np.uint32(base ^ directions[dimension, bit])
-        offset, multiplier = keys[dimension, 0], np.uint32(keys[dimension, 1] | 1)
+        offset = keys[dimension, 0]
+        multiplier = np.uint32(keys[dimension, 1] | 1)
         for lane in range(LANES):
             word = reverse_bits(_scramble(np.uint32(points[dimension, lane] ^ base), offset, multiplier))
             centred[lane] = (np.float64(np.int32(word)) + 0.5) * 2.0**-32

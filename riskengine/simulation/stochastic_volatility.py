@@ -45,7 +45,8 @@ class SabrDynamics(DividedDynamics):
         return self.theta + (paths[:, -1] - self.theta) * exprel(-self.kappa * _MEMORY)
 
     def evolve(self, shocks: Matrix, corrected: bool, paths: Matrix) -> None:
-        reversions, sizes = self.kappa * np.diff(self.part_times, prepend=0), np.maximum(self.vol_of_vols, 1e-6)
+        reversions = self.kappa * np.diff(self.part_times, prepend=0)
+        sizes = np.maximum(self.vol_of_vols, 1e-6)
         rates = self.forwards + self.shift, self.poles, self.part_loadings, self.lifetimes, self.numeraire, self.beta
         levels = sizes, self.phis, self.level_factors, np.exp(-reversions), exprel(-reversions), self.theta
         _evolve(*rates, *levels, shocks, paths)
@@ -60,21 +61,37 @@ def _evolve(
     # The part of a forward's move that follows its level is integrated exactly, so one step already has the skew. The
     # move is then added, with its terms of second order, and at most doubles or wipes out the forward. That keeps it a
     # martingale, also next to zero.
-    count, factors, parts = len(poles), loadings.shape[2], len(loadings) // (len(paths) - 1)
-    forwards, levels = paths[0, :count].copy(), np.ones((count, LANES))
-    running, direction = np.empty((factors, LANES)), np.empty(factors)
-    own, other, growth, deviation = np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES)
-    move, drift = np.empty(LANES), np.empty(LANES)
+    count = len(poles)
+    factors = loadings.shape[2]
+    parts = len(loadings) // (len(paths) - 1)
+    forwards = paths[0, :count].copy()
+    levels = np.ones((count, LANES))
+    running = np.empty((factors, LANES))
+    direction = np.empty(factors)
+    own = np.empty(LANES)
+    other = np.empty(LANES)
+    growth = np.empty(LANES)
+    deviation = np.empty(LANES)
+    move = np.empty(LANES)
+    drift = np.empty(LANES)
     for part in range(len(loadings)):
         first = int(np.searchsorted(lifetimes, part // parts, side="right"))
-        pivot, decay, mean_decay = max(numeraire, first), decays[part], mean_decays[part]
+        pivot = max(numeraire, first)
+        decay = decays[part]
+        mean_decay = mean_decays[part]
         for place in range(first, count):
             if place in (first, pivot):
                 running[:] = 0.0
             i = sweep_order(place, first, pivot)
-            x, k, h, phi, per_start = forwards[i], levels[i], vol_of_vols[part, i], phis[i], 1.0 / starts[i]
-            size, rest = unit_vector(loadings[part, i], direction), np.sqrt(1.0 - phi * phi)
-            unbiased, per_h = np.expm1(h * h) / (h * h * (1.0 + np.exp(h * h))), 1.0 / h
+            x = forwards[i]
+            k = levels[i]
+            h = vol_of_vols[part, i]
+            phi = phis[i]
+            per_start = 1.0 / starts[i]
+            size = unit_vector(loadings[part, i], direction)
+            rest = np.sqrt(1.0 - phi * phi)
+            unbiased = np.expm1(h * h) / (h * h * (1.0 + np.exp(h * h)))
+            per_h = 1.0 / h
             project(direction, shocks[part], 0, own)
             project(level_factors[i], shocks[part], factors, other)
             for lane in range(LANES):

@@ -46,7 +46,8 @@ class Strip(ABC):
     def pull_back_with(self, adjoint: Callable[[Matrix, Matrix], Matrix], paths: Matrix, seeds: Matrix) -> Vector:
         plain, rates, deflators = self._observe(paths)
         values = self.amounts(rates) * deflators
-        by_size, by_rate = values.sum(axis=1), adjoint(rates, self.sizes[:, None] * deflators)
+        by_size = values.sum(axis=1)
+        by_rate = adjoint(rates, self.sizes[:, None] * deflators)
         _seed(paths, *self._layout, plain, self.gearings[:, None] * by_rate, self.sizes[:, None] * values, seeds)
         return np.concatenate([self.sizes[None] @ by_size, (by_rate * plain).sum(axis=1), by_rate.sum(axis=1), by_size])
 
@@ -66,12 +67,16 @@ def _observe(
     paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int, fixed: Matrix, bonds: Ints,
     rates: Matrix, deflators: Matrix,
 ) -> None:  # fmt: skip
-    bond, annuity = np.empty(LANES), np.empty(LANES)
+    bond = np.empty(LANES)
+    annuity = np.empty(LANES)
     for i in range(len(bonds)):
         bond[:] = 1.0
         annuity[:] = 0.0
         for k in range(i, i + fixed.shape[1]):
-            forward, accrual, pole, weight = paths[lifetimes[i], k], accruals[k], poles[k], fixed[i, k - i]
+            forward = paths[lifetimes[i], k]
+            accrual = accruals[k]
+            pole = poles[k]
+            weight = fixed[i, k - i]
             for lane in range(LANES):
                 bond[lane] /= accrual * (pole + forward[lane])
                 annuity[lane] += weight * bond[lane]
@@ -86,15 +91,23 @@ def _seed(
     rates: Matrix, by_rate: Matrix, values: Matrix, seeds: Matrix,
 ) -> None:  # fmt: skip
     width = fixed.shape[1]
-    discounts, annuity, tail = np.empty((width + 1, LANES)), np.empty(LANES), np.empty(LANES)
+    discounts = np.empty((width + 1, LANES))
+    annuity = np.empty(LANES)
+    tail = np.empty(LANES)
     discounts[0] = 1.0
     later = np.zeros(LANES)  # under the spot measure, the value of the coupons that a forward discounts
     for i in range(len(bonds) - 1, -1, -1):
-        row, rate, value = lifetimes[i], rates[i], values[i]
+        row = lifetimes[i]
+        rate = rates[i]
+        value = values[i]
         annuity[:] = 0.0
         for j in range(width):
-            forward, accrual, pole, weight = paths[row, i + j], accruals[i + j], poles[i + j], fixed[i, j]
-            before, after = discounts[j], discounts[j + 1]
+            forward = paths[row, i + j]
+            accrual = accruals[i + j]
+            pole = poles[i + j]
+            weight = fixed[i, j]
+            before = discounts[j]
+            after = discounts[j + 1]
             for lane in range(LANES):
                 after[lane] = before[lane] / (accrual * (pole + forward[lane]))
                 annuity[lane] += weight * after[lane]
@@ -102,24 +115,26 @@ def _seed(
             annuity[lane] = by_rate[i, lane] / annuity[lane]
             tail[lane] = discounts[width, lane]
         for j in range(width - 1, -1, -1):
-            forward, seed, pole, weight, after = (
-                paths[row, i + j],
-                seeds[row, i + j],
-                poles[i + j],
-                fixed[i, j],
-                discounts[j + 1],
-            )
+            forward = paths[row, i + j]
+            seed = seeds[row, i + j]
+            pole = poles[i + j]
+            weight = fixed[i, j]
+            after = discounts[j + 1]
             for lane in range(LANES):
                 tail[lane] += rate[lane] * weight * after[lane]
                 seed[lane] += annuity[lane] * tail[lane] * forward[lane] / (pole + forward[lane])
         if numeraire == 0:
-            forward, seed, own = paths[row, i], seeds[row, i], 1.0 if bonds[i] > i else 0.0
+            forward = paths[row, i]
+            seed = seeds[row, i]
+            own = 1.0 if bonds[i] > i else 0.0
             for lane in range(LANES):
                 seed[lane] -= (later[lane] + own * value[lane]) * forward[lane] / (poles[i] + forward[lane])
                 later[lane] += value[lane]
             continue
         sign = -1.0 if bonds[i] > numeraire else 1.0
         for k in range(min(bonds[i], numeraire), max(bonds[i], numeraire)):
-            forward, seed, pole = paths[min(row, lifetimes[k]), k], seeds[min(row, lifetimes[k]), k], poles[k]
+            forward = paths[min(row, lifetimes[k]), k]
+            seed = seeds[min(row, lifetimes[k]), k]
+            pole = poles[k]
             for lane in range(LANES):
                 seed[lane] += sign * value[lane] * forward[lane] / (pole + forward[lane])

@@ -9,7 +9,8 @@ from riskengine.compiling import LANES, kernel
 from riskengine.simulation.strip import Strip
 
 RESETS = ("never", "ratchet", "sticky")
-_NEVER, _STICKY = RESETS.index("never"), RESETS.index("sticky")
+_NEVER = RESETS.index("never")
+_STICKY = RESETS.index("sticky")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ def _strikes(rates: Matrix, strike: float, spread: float, reset: int) -> Matrix:
 
 @kernel
 def _by_rate(rates: Matrix, strikes: Matrix, by_amount: Matrix, side: float, optional: bool, reset: int) -> Matrix:
-    by_rate, by_next_strike = np.empty(rates.shape), np.zeros(LANES)
+    by_rate = np.empty(rates.shape)
+    by_next_strike = np.zeros(LANES)
     for i in range(len(rates) - 1, -1, -1):
         for lane in range(LANES):
             gap = rates[i, lane] - strikes[i, lane]

@@ -30,7 +30,8 @@ class SwapOption:
         """`[3, exercise, lane]`: the value of the swap, that of its front (the periods that no later exercise enters),
         both in units of the bond that matures at their start, and the factor that takes such a value to today.
         """
-        dynamics, states = self.dynamics, np.empty((3, len(self.rows), LANES))
+        dynamics = self.dynamics
+        states = np.empty((3, len(self.rows), LANES))
         terms = self.opening, self.closing, self.rows, self.periods, self.scales
         _observe(paths, dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, *terms, states)
         if (levels := dynamics.volatility_levels(paths)) is not None:
@@ -47,7 +48,8 @@ class SwapOption:
 
     def pull_back(self, paths: Matrix, shares: Matrix, seeds: Matrix) -> Vector:
         """With these shares `[exercise, lane]` exercised: adds to `seeds`, and returns the derivatives to `terms`."""
-        dynamics, by_term = self.dynamics, np.zeros(2 * len(self.opening) + len(self.scales))
+        dynamics = self.dynamics
+        by_term = np.zeros(2 * len(self.opening) + len(self.scales))
         model = dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire
         _pull_back(
             paths, *model, self.opening, self.closing, self.rows, self.periods, self.scales, shares, seeds, by_term
@@ -62,7 +64,9 @@ def fill_deflator(
     """A bond's price in units of the numeraire, at a row of the paths where it has not matured."""
     out[:] = 1.0
     for k in range(min(bond, numeraire), max(bond, numeraire)):
-        forward, accrual, pole = paths[min(row, lifetimes[k]), k], accruals[k], poles[k]
+        forward = paths[min(row, lifetimes[k]), k]
+        accrual = accruals[k]
+        pole = poles[k]
         for lane in range(LANES):
             out[lane] *= accrual * (pole + forward[lane])
     if bond > numeraire:
@@ -84,7 +88,11 @@ def fill_swap(
     """The value of the periods from `first` up to `end`, in units of bond `first`."""
     out[:] = 0.0
     for k in range(end - 1, first - 1, -1):
-        forward, accrual, pole, received, paid = forwards[k], accruals[k], poles[k], opening[k], closing[k]
+        forward = forwards[k]
+        accrual = accruals[k]
+        pole = poles[k]
+        received = opening[k]
+        paid = closing[k]
         for lane in range(LANES):
             out[lane] = received + (out[lane] - paid) / (accrual * (pole + forward[lane]))
 
@@ -95,7 +103,9 @@ def _observe(
     opening: Vector, closing: Vector, rows: Ints, periods: Ints, scales: Vector, states: Matrix,
 ) -> None:  # fmt: skip
     for e in range(len(rows)):
-        swap, front, deflator = states[SWAP, e], states[FRONT, e], states[DEFLATOR, e]
+        swap = states[SWAP, e]
+        front = states[FRONT, e]
+        deflator = states[DEFLATOR, e]
         following = periods[e + 1] if e + 1 < len(rows) else len(poles)
         fill_swap(paths[rows[e]], accruals, poles, opening, closing, periods[e], len(poles), swap)
         fill_swap(paths[rows[e]], accruals, poles, opening, closing, periods[e], following, front)
@@ -111,16 +121,21 @@ def _pull_back(
 ) -> None:  # fmt: skip
     # Path by path: each exercises on few dates, where a loop over lanes would work through them all.
     count = len(poles)
-    discounts, weights, tails = np.empty(count), np.empty(count), np.empty(count)
+    discounts = np.empty(count)
+    weights = np.empty(count)
+    tails = np.empty(count)
     exercises, lanes = np.nonzero(shares)
     for taken in range(len(lanes)):
-        e, lane = exercises[taken], lanes[taken]
-        row, first = rows[e], periods[e]
+        e = exercises[taken]
+        lane = lanes[taken]
+        row = rows[e]
+        first = periods[e]
         for k in range(min(first, numeraire), count):
             forward = paths[min(row, lifetimes[k]), k, lane]
             discounts[k] = 1.0 / (accruals[k] * (poles[k] + forward))
             weights[k] = accruals[k] * forward * discounts[k]
-        swap, deflator = 0.0, 1.0
+        swap = 0.0
+        deflator = 1.0
         for k in range(count - 1, first - 1, -1):
             tails[k] = (swap - closing[k]) * discounts[k]
             swap = opening[k] + tails[k]

@@ -12,7 +12,8 @@ from riskengine.simulation.swap_option import SwapOption
 
 def warm_up(factors: int) -> None:
     """Differentiate a tiny Bermudan, which leaves the kernels for this many factors in the cache on disk."""
-    ones, counts = np.ones(2), np.arange(2)
+    ones = np.ones(2)
+    counts = np.arange(2)
     dynamics = Dynamics(0.03 * ones, ones, 0.0, ones.cumsum(), counts, np.full((2, 2, factors), 0.05), 1 + counts)
     simulation = Simulation(dynamics, SimulationSettings(paths=1, training_paths=256))
     differentiate(simulation, train(SwapOption(dynamics, ones, 1.03 * ones, 1 + counts, counts, ones), simulation))

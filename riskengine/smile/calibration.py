@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from riskengine.arrays import BASIS_POINT, Ints, Vector
 from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm
-from riskengine.lmm.levels import Levels
+from riskengine.lmm.levels import AtmVolatilities
 from riskengine.lmm.model import LiborModel, Parameter
 from riskengine.lmm.sources import Frame, Quoted
 from riskengine.lmm.swaptions import Swaptions
@@ -17,12 +17,12 @@ from riskengine.market.caplets import Caplets
 from riskengine.market.cube import Cube
 from riskengine.settings import SmileSettings
 from riskengine.smile.mixture import MixtureFamily
-from riskengine.smile.model import Family, SmileModel
+from riskengine.smile.model import SmileFamily, SmileModel
 from riskengine.smile.sabr_lmm import SabrFamily
 from riskengine.smile.samples import Sample, sample_smiles
 
 # Each is given the settings and the lowest forward or swap rate.
-FAMILIES: dict[str, Callable[[SmileSettings, float], Family]] = {
+FAMILIES: dict[str, Callable[[SmileSettings, float], SmileFamily]] = {
     "shifted_lmm": lambda settings, lowest: MixtureFamily(1, "common", False, lowest, single_periods=False),
     "mixture": lambda s, lowest: MixtureFamily(s.components, s.shifts, s.dynamics == "local_volatility", lowest),
     "sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=False),
@@ -34,7 +34,7 @@ _ROUNDS = 2  # a fixed number, so that the result moves smoothly with the quotes
 @dataclass(frozen=True, slots=True, eq=False)
 class SmileCalibration:
     name: str
-    family: Family
+    family: SmileFamily
     unknowns: Vector
     model: SmileModel
     nodes: Ints  # the cube's whose smiles it follows; none if it follows the caplets
@@ -45,20 +45,26 @@ class SmileCalibration:
 
     def quoted_swaptions(self, cube: Cube) -> tuple[Ints, Vector]:
         """The quotes whose strikes the model reaches, and its normal volatilities there."""
-        base, grid, forwards = self.model.base, cube.grid, cube.quoted.forwards
-        strikes, swaptions = grid.strikes(forwards), Swaptions.on(cube.legs, grid.times, base.forwards, base.shift)
+        base = self.model.base
+        grid = cube.grid
+        forwards = cube.quoted.forwards
+        strikes = grid.strikes(forwards)
+        swaptions = Swaptions.on(cube.legs, grid.times, base.forwards, base.shift)
         reached = np.append((strikes + base.shift > 0) & (cube.quoted.volatilities > 0), False)
         places = np.column_stack([grid.money_quotes, grid.wing_quotes])
-        fitted, kept = np.zeros(len(strikes)), reached[places]
+        fitted = np.zeros(len(strikes))
+        kept = reached[places]
         fitted[places[kept]] = self.model.volatilities(swaptions, (strikes[places] - forwards[:, None]) * kept)[kept]
         return np.flatnonzero(fitted > 0), fitted[fitted > 0]
 
     def quoted_caps(self, caplets: Caplets, frame: Frame) -> tuple[Ints, Vector, Vector]:
         """Likewise, with the flat normal volatilities as quoted and by the model."""
-        layout, every = caplets.layout, caplets.layout.on(caplets.curve)
+        layout = caplets.layout
+        every = caplets.layout.on(caplets.curve)
         periods = frame.swaptions(layout.coupons.apart(), layout.times, caplets.curve)
         chosen = caplets.priced & (every.strikes + frame.shift > 0)
-        caps, each = every[chosen], periods[layout.rows[chosen[layout.owners]]]
+        caps = every[chosen]
+        each = periods[layout.rows[chosen[layout.owners]]]
         offsets = caps.strikes[caps.owners] + frame.shift - each.shifted_rates
         prices = caps.flat(caplets.quotes.values[chosen], layout.shifts[chosen])[0]
         fitted = caps.implied(caps.normal(np.maximum(self.model.volatilities(each, offsets[:, None])[:, 0], 0))[0])
@@ -67,11 +73,16 @@ class SmileCalibration:
 
 
 def calibrate_smile(
-    name: str, lmm: LmmCalibration, smiles: Levels, settings: SmileSettings, start: SmileCalibration | None = None
+    name: str,
+    lmm: LmmCalibration,
+    smiles: AtmVolatilities,
+    settings: SmileSettings,
+    start: SmileCalibration | None = None,
 ) -> SmileCalibration:
     """`smiles` has all the date's volatilities, also those that `lmm` leaves out. `start` is a fit of nearby quotes."""
-    frame, method = lmm.frame, lmm.method
-    swaptions, targets = Quoted(frame, np.arange(len(frame.levels.values))).on(frame.levels.curve)
+    frame = lmm.frame
+    method = lmm.method
+    swaptions, targets = Quoted(frame, np.arange(len(frame.atm.values))).on(frame.atm.curve)
     family = FAMILIES[name](settings, min(lmm.model.forwards.min(), swaptions.shifted_rates.min() - frame.shift))
     sample = sample_smiles(Frame(smiles, frame.count, frame.shift), family.single_periods)
     unknowns = start.unknowns if start else family.usual
@@ -81,13 +92,13 @@ def calibrate_smile(
         if not (own > 0).all():
             raise EngineError(f"{name} gives no volatility for the longest expiries. Check their smile quotes.")
         plain = swaptions.normal_volatilities(swaptions.variances(lmm.model))[0]
-        lmm = calibrate_lmm(replace(frame.levels, values=targets * plain / own), lmm.estimates, lmm)
+        lmm = calibrate_lmm(replace(frame.atm, values=targets * plain / own), lmm.estimates, lmm)
     if lmm.method != method:
         raise EngineError(f"the {method} calibration fails under {name}. Choose another lmm.calibration.")
     return SmileCalibration(name, family, unknowns, family.model(lmm.model, unknowns), sample.nodes)
 
 
-def _fit_shapes(name: str, family: Family, base: LiborModel, unknowns: Vector, sample: Sample) -> Vector:
+def _fit_shapes(name: str, family: SmileFamily, base: LiborModel, unknowns: Vector, sample: Sample) -> Vector:
     scale = 1 / (BASIS_POINT * np.sqrt(sample.offsets[:, 1:].size))
 
     def errors(values: Vector) -> Vector:

@@ -37,7 +37,8 @@ class Mixture:
 
     def volatilities(self, swaptions: Swaptions, offsets: Matrix) -> Matrix:
         """Under a local volatility, this is exact for a single period only."""
-        rates, times = swaptions.shifted_rates[:, None] - self.base.shift, swaptions.expiries[:, None]
+        rates = swaptions.shifted_rates[:, None] - self.base.shift
+        times = swaptions.expiries[:, None]
         scaled = (replace(swaptions, exposures=swaptions.exposures * scale) for scale in self.scales.T)
         deviations = np.sqrt([each.variances(self.base) for each in scaled]).T
         deviations *= swaptions.shifted_rates[:, None] / (rates + self.shifts)
@@ -49,7 +50,8 @@ class Mixture:
         if not self.local:
             components = zip(self.weights.tolist(), self.shifts.tolist(), self.scales.T, strict=True)
             return [(weight, layout.dynamics(self._component(shift, scales))) for weight, shift, scales in components]
-        model, parts = self._component(float(self.shifts[0]), np.ones(1)), layout.steps.divided(_FINER * substeps)
+        model = self._component(float(self.shifts[0]), np.ones(1))
+        parts = layout.steps.divided(_FINER * substeps)
         dynamics = MixtureDynamics(
             *layout.dynamics(model).fields,
             part_times=parts.times,
@@ -75,11 +77,15 @@ class MixtureFamily:
     """
 
     def __init__(self, components: int, shifts: str, local: bool, lowest: float, single_periods: bool = True) -> None:
-        self.components, self.local, self.least = components, local, max(_LEAST_ROOM - lowest, 0.0)
-        self._split, later = {"none": 0, "common": 1, "each": components}[shifts], np.arange(1.0, components)
+        self.components = components
+        self.local = local
+        self.least = max(_LEAST_ROOM - lowest, 0.0)
+        self._split = {"none": 0, "common": 1, "each": components}[shifts]
+        later = np.arange(1.0, components)
         self.usual = np.concatenate([np.full(self._split, -1.5), -later, 0.7 * later, 0.7 * later])
         # Few smiles and rough quotes would otherwise give components of next to no weight or volatility.
-        self.single_periods, self.pull = single_periods, np.where(np.arange(len(self.usual)) < self._split, 0.2, 0.7)
+        self.single_periods = single_periods
+        self.pull = np.where(np.arange(len(self.usual)) < self._split, 0.2, 0.7)
         if not self._split and lowest <= 0:
             raise EngineError(
                 f'a mixture with no shift cannot reach a rate of {lowest:.2%}. Set smile.shifts = "common".'
@@ -88,10 +94,8 @@ class MixtureFamily:
     def model(self, base: LiborModel, unknowns: Vector) -> Mixture:
         shifts = self.least + (_LARGEST_SHIFT - self.least) * expit(unknowns[: self._split]) if self._split else 0.0
         logits, near, far = np.pad(unknowns[self._split :].reshape(3, -1), ((0, 0), (1, 0)))
-        weights, scales = (
-            softmax(logits),
-            np.exp(far + np.outer(np.exp(-np.arange(len(base.forwards)) / _FADING), near - far)),
-        )
+        weights = softmax(logits)
+        scales = np.exp(far + np.outer(np.exp(-np.arange(len(base.forwards)) / _FADING), near - far))
         return Mixture(
             base, weights, shifts + np.zeros(self.components), scales / (scales @ weights)[:, None], self.local
         )

@@ -20,7 +20,7 @@ class SmileModel(Protocol):
         """With their probabilities. A value is the mean of those in each."""
 
 
-class Family(Protocol):
+class SmileFamily(Protocol):
     """Any real unknowns give a valid model."""
 
     @property

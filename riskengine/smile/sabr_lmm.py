@@ -37,15 +37,21 @@ class SabrLmm:
 
     def sabr_parameters(self, swaptions: Swaptions) -> tuple[Vector, Vector, Vector]:
         """Alpha, rho and nu of each swap rate, with its weights frozen."""
-        count, times = int(np.flatnonzero(np.abs(swaptions.exposures).max(axis=0) > 1e-12)[-1]) + 1, swaptions.expiries
+        count = int(np.flatnonzero(np.abs(swaptions.exposures).max(axis=0) > 1e-12)[-1]) + 1
+        times = swaptions.expiries
         expiries, which = np.unique(times, return_inverse=True)
         durations = overlaps(np.zeros(len(expiries)), expiries, self.base.times)
         durations = durations[:, : durations.any(axis=0).sum()]
         cells = slice(durations.shape[1]), slice(count)
-        g, h, exposures = self.base.volatilities[cells], self.vol_of_vols[cells], swaptions.exposures[:, :count]
-        phis, factors = self.phis[:count], self.base.factors[:count]
-        rho, free = factors @ factors.T, np.sqrt(1 - phis**2)[:, None] * self.level_factors[:count]
-        covariances, h_squares = g[:, :, None] * g[:, None], h[:, :, None] * h[:, None]
+        g = self.base.volatilities[cells]
+        h = self.vol_of_vols[cells]
+        exposures = swaptions.exposures[:, :count]
+        phis = self.phis[:count]
+        factors = self.base.factors[:count]
+        rho = factors @ factors.T
+        free = np.sqrt(1 - phis**2)[:, None] * self.level_factors[:count]
+        covariances = g[:, :, None] * g[:, None]
+        h_squares = h[:, :, None] * h[:, None]
         passed = h_squares * durations[-1, :, None, None]
         j = np.tensordot(durations, covariances * (passed.cumsum(axis=0) - passed), 1)
         j += np.tensordot(durations**2 / 2, covariances * h_squares, 1)
@@ -57,12 +63,15 @@ class SabrLmm:
         return effective_sabr(times, *plain, self.kappa, self.theta * alpha) if self.kappa else plain
 
     def volatilities(self, swaptions: Swaptions, offsets: Matrix) -> Matrix:
-        (alpha, rho, nu), rates = np.array(self.sabr_parameters(swaptions))[..., None], swaptions.shifted_rates[:, None]
+        alpha, rho, nu = np.array(self.sabr_parameters(swaptions))[..., None]
+        rates = swaptions.shifted_rates[:, None]
         expansion = Expansion.normal(rates, rates + offsets, swaptions.expiries[:, None], self.beta)
         return expansion.evaluate(alpha, rho * nu, nu * nu)[0]
 
     def dynamics(self, layout: Layout, substeps: int) -> SabrDynamics:
-        plain, parts, shares = layout.dynamics(self.base), layout.steps.divided(substeps), layout.shares(self.base)
+        plain = layout.dynamics(self.base)
+        parts = layout.steps.divided(substeps)
+        shares = layout.shares(self.base)
         durations = overlaps(np.append(0.0, parts.times[:-1]), parts.times, self.base.times)
         factors = shares @ self.level_factors
         return SabrDynamics(
@@ -88,15 +97,19 @@ class SabrFamily:
     The levels' own factors have the angles `spread ln(1 + years to the fixing)`.
     """
 
-    pull, single_periods = 0.2, False
+    pull = 0.2
+    single_periods = False
 
     def __init__(self, beta: float, reverting: bool) -> None:
-        self.beta, self.reverting = beta, reverting
+        self.beta = beta
+        self.reverting = reverting
         own = np.log([0.6, 0.3]) if reverting else np.log([0.5, 0.7, 0.25, 0.7])
-        self.usual, self._split = np.concatenate([own, np.zeros(len(_PHI_KNOTS)), [np.log(0.2)]]), len(own)
+        self.usual = np.concatenate([own, np.zeros(len(_PHI_KNOTS)), [np.log(0.2)]])
+        self._split = len(own)
 
     def model(self, base: LiborModel, unknowns: Vector) -> SabrLmm:
-        years, own = np.arange(len(base.forwards)), self._own(unknowns)
+        years = np.arange(len(base.forwards))
+        own = self._own(unknowns)
         phis = np.interp(years, _PHI_KNOTS, _LARGEST_PHI * np.tanh(unknowns[self._split : -1]))
         factors = factors_from_angles(np.exp(unknowns[-1]) * np.log1p(years))
         if self.reverting:

@@ -11,7 +11,8 @@ from riskengine.lmm.swaptions import Swaptions
 from riskengine.market.caplet_surface import caplet_spans
 
 _DEVIATIONS = np.array([0.0, -2, -1, 1, 2])
-_EXPIRIES, _TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20]), np.array([1.0, 2, 5, 10, 20])
+_EXPIRIES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20])
+_TENORS = np.array([1.0, 2, 5, 10, 20])
 _HORIZON = 30.2  # years to the last end of a swap
 
 
@@ -26,14 +27,18 @@ class Sample(NamedTuple):
 
 def sample_smiles(frame: Frame, single_periods: bool) -> Sample:
     """Of swaptions, or of caplets if those have no smiles. Strikes stay within the quoted ones."""
-    levels, cube, caplets = frame.levels, frame.levels.cube, frame.levels.caplets
+    levels = frame.atm
+    cube = frame.atm.cube
+    caplets = frame.atm.caplets
     swaptions, money = Quoted(frame, np.arange(len(levels.values))).on(levels.curve)
     rates = swaptions.shifted_rates[:, None] - frame.shift
     offsets = np.outer(money * np.sqrt(swaptions.expiries), _DEVIATIONS)
     offsets = np.maximum(offsets, -0.7 * swaptions.shifted_rates[:, None])
     if cube and cube.has_shape[levels.nodes].any():
-        grid, nodes = cube.grid, levels.nodes
-        times, tenors = grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)]
+        grid = cube.grid
+        nodes = levels.nodes
+        times = grid.times[nodes]
+        tenors = grid.tenor_axis[nodes % len(grid.tenors)]
         shaped = cube.has_shape[nodes]
         usual = _nearest(times, shaped, _EXPIRIES) & _nearest(
             tenors, shaped, np.zeros(1) if single_periods else _TENORS
@@ -48,12 +53,11 @@ def sample_smiles(frame: Frame, single_periods: bool) -> Sample:
         )
         return Sample(swaptions[rows], offsets, smiles, nodes[rows])
     if caplets and levels.periods and np.diff(caplets.surface.offsets).max() > 2:
-        rows, surface = np.arange(len(levels.nodes), len(money)), caplets.surface
+        rows = np.arange(len(levels.nodes), len(money))
+        surface = caplets.surface
         low, high = (end - rates[rows] for end in (surface.strikes.min(), surface.strikes.max()))
-        offsets, spans = (
-            offsets[rows].clip(np.minimum(low, 0), np.maximum(high, 0)),
-            caplet_spans(levels.periods, levels.curve.day),
-        )
+        offsets = offsets[rows].clip(np.minimum(low, 0), np.maximum(high, 0))
+        spans = caplet_spans(levels.periods, levels.curve.day)
         smiles = np.column_stack([surface.volatilities(spans, strikes) for strikes in (rates[rows] + offsets).T])
         return Sample(swaptions[rows], offsets, smiles, levels.nodes[:0])
     raise EngineError(

@@ -22,7 +22,8 @@ class _Swaptions:
     sides: Vector
 
     def __call__(self, paths: Matrix, shocks: Matrix) -> Vector:
-        dynamics, accruals = self.dynamics, self.dynamics.accruals
+        dynamics = self.dynamics
+        accruals = self.dynamics.accruals
         growth = 1 + accruals[:, None] * (paths[-1, : len(accruals)] - dynamics.shift)
         bonds = np.cumprod(np.vstack([np.ones_like(growth[0]), 1 / growth]), axis=0)
         bonds /= bonds[dynamics.numeraire]

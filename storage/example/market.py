@@ -8,14 +8,15 @@ import numpy as np
 from riskengine.arrays import Matrix, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import INDICES
-from riskengine.dates.schedule import swap_coupons
+from riskengine.dates.standard_swaps import standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.formulas.sabr import sabr_normal_volatility
 from riskengine.market.curve import Curve
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 
 INDEX = INDICES["USD-SOFR"]
-FIRST_DAY, LAST_DAY = date(2024, 1, 2), date(2025, 6, 30)
+FIRST_DAY = date(2024, 1, 2)
+LAST_DAY = date(2025, 6, 30)
 SWAPS = ("1W", "1M", "3M", "6M", "9M", "1Y", "18M", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y", "40Y")
 EXPIRIES = ("1M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
 TENORS = ("1Y", "2Y", "3Y", "5Y", "10Y", "20Y", "30Y")
@@ -44,14 +45,15 @@ def synthetic_history() -> dict[date, SyntheticDay]:
     means = np.array([0.040, 0.040, -0.010, 0.012, 0.0, 0.0, 0.1])
     deviations = np.array([0.0085, 0.0025, 0.018, 0.012, 0.18, 0.25, 0.12])
     reversions = np.array([0.3, 0.6, 0.8, 0.8, 2.0, 4.0, 2.0])
-    state, history = means + np.array([0, 0.011, 0, 0, 0.05, 0, 0]), {}
+    state = means + np.array([0, 0.011, 0, 0, 0.05, 0, 0])
+    history = {}
     for day in days:
         shocks = generator.standard_normal(len(state))
         shocks[2] = 0.6 * shocks[0] + 0.8 * shocks[2]
         state = state + reversions * (means - state) / 252 + deviations * shocks / np.sqrt(252)
         curve = _curve(day, *state[:4])
-        swaps = swap_coupons(INDEX, as_dates([INDEX.spot(day)] * len(SWAPS)), [Tenor.parse(tenor) for tenor in SWAPS])
-        rates = Legs(swaps, curve).par_rates + 1e-5 * generator.standard_normal(len(SWAPS))
+        swaps = standard_swaps(INDEX, as_dates([INDEX.spot(day)] * len(SWAPS)), [Tenor.parse(tenor) for tenor in SWAPS])
+        rates = SwapValues(swaps, curve).par_rates + 1e-5 * generator.standard_normal(len(SWAPS))
         smiles = _smiles(*state[4:])
         noise = 1 + 0.001 * generator.standard_normal(smiles.shape)
         history[day] = SyntheticDay(curve, state[1] * 360 / 365, rates, smiles * noise)

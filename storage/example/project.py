@@ -8,7 +8,7 @@ from pathlib import Path
 
 from riskengine.arrays import BASIS_POINT
 from riskengine.market.keys import Strike
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 from riskengine.products.catalogue import resolve
 from riskengine.products.trade import Trade
 from storage.errors import Refusal
@@ -114,7 +114,8 @@ def is_example(file: Path) -> bool:
 
 def write_example(project_file: Path) -> None:
     """The other files go beside the project file. Nothing is overwritten."""
-    folder, history = project_file.parent, synthetic_history()
+    folder = project_file.parent
+    history = synthetic_history()
     swaps = ([day, *(f"{100 * rate:.4f}" for rate in market.swap_rates)] for day, market in history.items())
     fixings = ([day, f"{100 * market.fixing:.2f}"] for day, market in history.items())
     files = {
@@ -149,7 +150,7 @@ def _book_rows(history: dict[date, SyntheticDay]) -> Iterator[list[object]]:
             trade_id="", product="swap", index=INDEX.name, type="payer", notional=1, strike=0, trade_date=day,
             expiry=str(expiry) or None, maturity=str(maturity),
         )  # fmt: skip
-        forward = Legs(resolve(swap).swap.coupons, history[day].curve).par_rates[0]
+        forward = SwapValues(resolve(swap).swap.coupons, history[day].curve).par_rates[0]
         cells = [f"{term:.0f}" if term is notional else term or "" for term in terms]
         special = (_SPECIAL.get(str(terms[0]), {}).get(name, "") for name in _SPECIAL_COLUMNS)
         yield [*cells, INDEX.name, f"{100 * (forward + offset * BASIS_POINT):.3f}%", *special]

@@ -32,7 +32,8 @@ class DateReader:
         self.month_first: str | None = None
         for cell in dict.fromkeys(cells):
             if match := _YEAR_LAST.fullmatch(_TIME.sub("", cell)):
-                first, second = int(match[1]), int(match[3])
+                first = int(match[1])
+                second = int(match[3])
                 self.day_first = self.day_first or (cell if first > 12 >= second else None)
                 self.month_first = self.month_first or (cell if second > 12 >= first else None)
 
@@ -56,7 +57,8 @@ class DateReader:
         if match := _YEAR_FIRST.fullmatch(text):
             return date(*(int(part) for part in match.groups() if part))
         if match := _YEAR_LAST.fullmatch(text):
-            first, second = int(match[1]), int(match[3])
+            first = int(match[1])
+            second = int(match[3])
             day, month = (first, second) if self._is_day_first(text, match[2], first, second) else (second, first)
             return date(_year(match[4]), month, day)
         if match := _NAMED.fullmatch(text):

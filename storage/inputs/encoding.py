@@ -32,7 +32,8 @@ def _unicode_form(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:200:2], data[1:200:2]
+    even = data[:200:2]
+    odd = data[1:200:2]
     if odd.count(0) > len(odd) / 2 and not even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 and not odd.count(0) else "utf-8"

@@ -21,7 +21,9 @@ from storage.project import Source
 Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # those that are not blank, trimmed, with their numbers in an editor
 
 _SEPARATORS = ",;\t|"
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
 
 
 class Reading(NamedTuple):
@@ -58,7 +60,8 @@ def _text_rows(text: str, separator: str, name: str | None) -> Rows:
     """Without a name this is a trial, which forgives bad quoting."""
     text = text.rstrip("\n") + "\n\n"  # only a cell whose quotation never ends reads into that last, empty line
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line, last_line = 1, text.count("\n") - 1
+    line = 1
+    last_line = text.count("\n") - 1
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]

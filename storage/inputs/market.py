@@ -86,7 +86,8 @@ def read_source(project: Project, source: MarketSource, faults: Faults) -> list[
             return [read_ore(data, name, source, project.indices)]
         return [read_quote_table(grid, name, source, project.indices) for grid in read_grids(data, name, source)]
 
-    tables, files = [], []
+    tables = []
+    files = []
     with faults.gathered():
         files = source_files(project, source)
     for file, name in files:
@@ -104,7 +105,9 @@ def read_market(project: Project) -> MarketData:
 
 
 def gather(files: list[QuoteFile], known: Indices) -> MarketData:
-    merged, notes, indices = _merge(files), [note for file in files for note in file.notes], {}
+    merged = _merge(files)
+    notes = [note for file in files for note in file.notes]
+    indices = {}
     for index in (known[name] for name in sorted({key.rate_index for key in merged.keys})):
         curves, swaptions, caps = (merged.history(index, kinds) for kinds in (CURVE_KINDS, SWAPTION_KINDS, CAP_KINDS))
         indices[index.name] = IndexData(curves, swaptions, caps, _fixings(merged, index))
@@ -119,22 +122,21 @@ def gather(files: list[QuoteFile], known: Indices) -> MarketData:
 def _fixings(merged: _Merged, index: RateIndex) -> Fixings:
     """Those published, and for other days those that two successive values of the compounded index imply."""
     both, levels = (merged.history(replace(index, calendar=index.fixes_on), (kind,)) for kind in PUBLISHED_KINDS)
-    all_days, own = (
-        np.repeat(both.days, np.diff(both.offsets)),
-        np.array([key.tenor == OVERNIGHT for key in both.keys], dtype=bool),
-    )
-    own, tenors = own[both.key_numbers], [str(key.tenor) for key in both.keys]
-    published, others = (
-        Fixings(all_days[own], both.values[own]),
-        (a[~own].tolist() for a in (all_days, both.key_numbers, both.values)),
-    )
+    all_days = np.repeat(both.days, np.diff(both.offsets))
+    own = np.array([key.tenor == OVERNIGHT for key in both.keys], dtype=bool)
+    own = own[both.key_numbers]
+    tenors = [str(key.tenor) for key in both.keys]
+    published = Fixings(all_days[own], both.values[own])
+    others = (a[~own].tolist() for a in (all_days, both.key_numbers, both.values))
     swap_rates = {(day, tenors[number]): rate for day, number, rate in zip(*others, strict=True)}
-    days, accruals = levels.days[:-1], np.diff(levels.days).astype(np.float64) / index.days_per_year
+    days = levels.days[:-1]
+    accruals = np.diff(levels.days).astype(np.float64) / index.days_per_year
     rates = (levels.values[1:] / levels.values[:-1] - 1) / accruals
     kept = (index.calendar.advance(days, 1) == levels.days[1:]) & ~np.isin(days, published.days)
     for row in np.flatnonzero(kept & (np.abs(rates) > 1))[:1]:
         raise Refusal(f"{index.name}'s compounded index implies a rate of {rates[row]:.0%} on {days[row]}. Correct it.")
-    days, rates = np.append(published.days, days[kept]), np.append(published.rates, rates[kept])
+    days = np.append(published.days, days[kept])
+    rates = np.append(published.rates, rates[kept])
     return Fixings(np.sort(days), rates[np.argsort(days)], swap_rates)
 
 
@@ -142,12 +144,16 @@ def _merge(files: list[QuoteFile]) -> _Merged:
     keys = sorted({key for file in files for key in file.keys}, key=QuoteKey.order)
     ranks = {key: rank for rank, key in enumerate(keys)}
     numbers = np.concatenate([np.array([ranks[key] for key in file.keys])[file.key_numbers] for file in files])
-    days, values = np.concatenate([file.days for file in files]), np.concatenate([file.values for file in files])
+    days = np.concatenate([file.days for file in files])
+    values = np.concatenate([file.values for file in files])
     order = np.argsort(days.astype(np.int64) * len(keys) + numbers, kind="stable")
-    numbers, days, values = numbers[order], days[order], values[order]
+    numbers = numbers[order]
+    days = days[order]
+    values = values[order]
     ids = np.unique([str(key) for key in keys], return_inverse=True)[1][numbers]  # keys with other shifts share an id
     repeated = (ids[1:] == ids[:-1]) & (days[1:] == days[:-1])
-    clashes, faults = np.flatnonzero(repeated & ((values[1:] != values[:-1]) | (numbers[1:] != numbers[:-1]))), Faults()
+    clashes = np.flatnonzero(repeated & ((values[1:] != values[:-1]) | (numbers[1:] != numbers[:-1])))
+    faults = Faults()
     for row in clashes[:MOST_FAULTS]:
         first, second = (f"{_place(files, order[at])} gives {values[at]:.10g}" for at in (row, row + 1))
         faults.add(f"{keys[numbers[row]]} is quoted twice on {days[row]}: {first}, and {second}. Remove one of them.")

@@ -16,10 +16,8 @@ def read_mortality(project: Project, name: str) -> tuple[tuple[float, float], ..
     """Pairs of an age and the number alive."""
     source = Source(path=name)
     grid = read_grids(read_bytes(project.locate(name), name), name, source)[0]
-    wanted, synonyms = (
-        "columns headed age, and lx or qx",
-        {"survival": "lx", "survivors": "lx", "l_x": "lx", "q_x": "qx"},
-    )
+    wanted = "columns headed age, and lx or qx"
+    synonyms = {"survival": "lx", "survivors": "lx", "l_x": "lx", "q_x": "qx"}
     sheet = read_sheet(
         grid, source, _FIELDS, lambda labels: "age" in labels and bool({"lx", "qx"} & set(labels)), wanted, synonyms
     )

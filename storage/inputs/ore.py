@@ -41,7 +41,9 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
     except EngineError as error:
         raise Refusal(f"the [[market]] entry of {name}: {error}") from None
     wanted = [chosen, *([indices[chosen.discount]] if chosen.discount else [])] if chosen else list(indices.values())
-    reader, faults, notes = _KeyReader(wanted, lines), Faults(), []
+    reader = _KeyReader(wanted, lines)
+    faults = Faults()
+    notes = []
     found: dict[tuple[date, QuoteKey], list[_Line]] = defaultdict(list)
     for line in lines:
         try:
@@ -68,7 +70,8 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
         most = ", ".join(f"{count:,} {kind}" for kind, count in unused.most_common(5))
         notes.append(f"{name}: {unused.total():,} of {len(lines):,} lines are not used, such as {most}.")
     keys = {key: number for number, key in enumerate(dict.fromkeys(key for _, key in used))}
-    numbers, rows = np.array([keys[key] for _, key in used]), np.array([same[0].number for same in used.values()])
+    numbers = np.array([keys[key] for _, key in used])
+    rows = np.array([same[0].number for same in used.values()])
     written = np.array([same[0].value for same in used.values()])
     values = to_decimals(list(keys), numbers, written, np.ones(len(rows)), lambda quote: f"{name} row {rows[quote]}")
     return QuoteFile(name, list(keys), numbers, as_dates([day for day, _ in used]), values, rows, ["decimal"], notes)
@@ -78,7 +81,10 @@ def _lines(text: str, name: str) -> list[_Line]:
     require_within(name, text.count("\n"), MAX_ROWS, "rows")
     rows = [(number, re.split(r"[\s,;]+", line.strip())) for number, line in enumerate(text.split("\n"), 1)]
     rows = [(number, cells) for number, cells in rows if cells[0] and not cells[0].startswith("#")]
-    read_date, days, lines, faults = DateReader((cells[0] for _, cells in rows), None), dict[str, date](), [], Faults()
+    read_date = DateReader((cells[0] for _, cells in rows), None)
+    days = dict[str, date]()
+    lines = []
+    faults = Faults()
     for number, cells in rows:
         try:
             day, key, value = filter(None, cells)
@@ -128,7 +134,8 @@ class _KeyReader:
             ):
                 return QuoteKey(index.name, "swap", None, Tenor.parse(term)) if lag == f"{index.spot_lag}D" else None
             case ["BASIS_SWAP", "BASIS_SPREAD", flat, spread, currency, term]:
-                index, other = self._index(currency, spread), self._index(currency, flat)
+                index = self._index(currency, spread)
+                other = self._index(currency, flat)
                 if index and other and 0 < index.term_months < other.term_months:
                     return QuoteKey(index.name, "basis", None, Tenor.parse(term), None, other.name)
             case ["SWAPTION", style, currency, expiry, tenor, "ATM" | "SMILE", *offset] if style in _STYLES:

@@ -55,11 +55,13 @@ def to_decimals(
     keys: Sequence[QuoteKey], key_numbers: Ints, numbers: Vector, scales: Vector, place: Callable[[int], str]
 ) -> Vector:
     """`numbers` are as written, and `scales` their units' sizes. A future's price becomes the rate that it implies."""
-    kinds, faults = np.array([key.kind for key in keys]), Faults()
+    kinds = np.array([key.kind for key in keys])
+    faults = Faults()
     futures = (kinds == "future")[key_numbers]
     for row in np.flatnonzero(futures & ((numbers < 50) | (numbers > 110)))[:1]:
         raise Refusal(f"{place(row)}: {keys[key_numbers[row]]} {numbers[row]:g} is no price. Write it like 96.25.")
-    numbers, scales = np.where(futures, 100 - numbers, numbers), np.where(futures, 100, scales)
+    numbers = np.where(futures, 100 - numbers, numbers)
+    scales = np.where(futures, 100, scales)
     values = np.round(numbers / scales, 14)  # so that a quote is the same number whichever unit it came in
     for kind in np.unique(kinds).tolist():
         rows = np.flatnonzero((kinds == kind)[key_numbers])

@@ -42,7 +42,8 @@ class QuoteFile:
 
 
 def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: Indices) -> QuoteFile:
-    notes, faults = list[str](), Faults()
+    notes = list[str]()
+    faults = Faults()
     sheet = find_table(grid, source, notes)
     dates = (
         sheet.column("date") + sheet.column("expiry") + sheet.column("tenor") + sheet.header * (source.across == "date")
@@ -55,7 +56,9 @@ def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: 
         raise Refusal(
             f"{sheet.name} holds no quotes. Fill it, check its where setting, or remove its [[market]] entry."
         )
-    sheet, numbers, stated = sheet.only(quoted), numbers[quoted], stated[quoted]
+    sheet = sheet.only(quoted)
+    numbers = numbers[quoted]
+    stated = stated[quoted]
 
     given = {field: value for field in QuoteFields.model_fields if (value := getattr(source, field)) is not None}
     if source.sheet_gives and grid.sheet:
@@ -95,11 +98,13 @@ def _named_date(name: str, sheet_name: str | None, file_name: str) -> date:
 
 def _numbers(sheet: Sheet, columns: list[ValueColumn], notes: list[str], faults: Faults) -> tuple[Matrix, Matrix]:
     """`[row, column]`: the numbers as written, and the size of any unit written beside them, else zero."""
-    numbers, units = np.full((len(sheet.rows), len(columns)), np.nan), np.zeros((len(sheet.rows), len(columns)))
+    numbers = np.full((len(sheet.rows), len(columns)), np.nan)
+    units = np.zeros((len(sheet.rows), len(columns)))
     for place, column in enumerate(columns):
         with faults.gathered():
             (first, first_units), *second = (_cells(sheet, position) for position in column.positions)
-            numbers[:, place], units[:, place] = first, first_units
+            numbers[:, place] = first
+            units[:, place] = first_units
             for ask, ask_units in second:
                 numbers[:, place] = (first + ask) / 2
                 for row in np.flatnonzero((first_units != ask_units) & ~np.isnan(first + ask))[:1]:
@@ -163,9 +168,13 @@ def _keys(
         [labels.setdefault(label, len(labels)) for label in zip(*(down[f] for f in KEY_FIELDS), strict=True)]
     )
     pairs, firsts, key_numbers = np.unique(numbers[rows] * len(across) + places, return_index=True, return_inverse=True)
-    keys, distinct, faults, seen = [], list(labels), Faults(), set()
+    keys = []
+    distinct = list(labels)
+    faults = Faults()
+    seen = set()
     for pair, first in zip(pairs.tolist(), firsts.tolist(), strict=True):
-        label, own = distinct[pair // len(across)], across[pair % len(across)]
+        label = distinct[pair // len(across)]
+        own = across[pair % len(across)]
         try:
             keys.append(
                 make_key(indices, *(own.get(field, value) for field, value in zip(KEY_FIELDS, label, strict=True)))

@@ -19,7 +19,8 @@ from storage.project import MarketSource
 PUBLISHED_KINDS = ("fixing", "compounded_index")
 KINDS = (*PUBLISHED_KINDS, *FAMILIES)
 KEY_FIELDS = ("index", "kind", "expiry", "tenor", "strike", "shift", "other_index")
-OVERNIGHT, NO_TIME = Tenor(1, "D"), Tenor(0, "D")
+OVERNIGHT = Tenor(1, "D")
+NO_TIME = Tenor(0, "D")
 
 _UNIT_WORDS = {"percent": "%", "pct": "%", "bps": "bp"}
 _BARE = re.compile(r"[+-]?\d{1,3}(?:[.,]\d+)?(?:e0)?")
@@ -37,7 +38,8 @@ class TermReader:
     """Reads the fields of one table. `dates` are its cells that may settle whether the day or the month comes first."""
 
     def __init__(self, source: MarketSource, indices: Indices, dates: Iterable[str]) -> None:
-        self.source, self.date = source, DateReader(dates, source.date_format)
+        self.source = source
+        self.date = DateReader(dates, source.date_format)
         self.parsers: dict[str, Callable[[str], Any]] = {
             "date": self.date,
             "unit": _unit,
@@ -76,7 +78,8 @@ class TermReader:
         return Period(Tenor.parse(f"{start}M"), Tenor.parse(f"{end - start}M"))
 
     def strike(self, cell: str) -> Strike:
-        text, unit = cell.replace(",", ".").replace("\u2212", "-").strip(), self.source.strike_unit
+        text = cell.replace(",", ".").replace("\u2212", "-").strip()
+        unit = self.source.strike_unit
         if text.upper().startswith("ATM"):
             return Strike.parse(text)
         if re.fullmatch(r"[+-]?\d+\.?\d*e[+-]?\d\d?", text, re.IGNORECASE):
@@ -114,7 +117,8 @@ def make_key(
     if tenor is None or not tenor.length:
         raise _missing("tenor")
     if isinstance(expiry, Tenor) and not expiry.length:
-        expiry, kind = None, "deposit" if kind == "fra" else kind
+        expiry = None
+        kind = "deposit" if kind == "fra" else kind
     if expiry is None and kind in NEED_AN_EXPIRY:
         raise _missing("expiry")
     if kind == "basis" and (

@@ -53,7 +53,8 @@ class Sheet:
             except EngineError as error:
                 faults[cell] = str(error)
         if faults:
-            gathered, seen = Faults(), set()
+            gathered = Faults()
+            seen = set()
             for row, cell in enumerate(cells):
                 if cell in faults and faults[cell] not in seen:
                     seen.add(faults[cell])
@@ -108,8 +109,10 @@ def read_sheet(
     for field in fields:
         if names.count(field) > 1:
             raise Refusal(f"{name} row {header_line} has two columns for {field}. Remove or rename one.")
-    keep, faults = _filter(name, header, source), Faults()
-    rows, lines = [], []
+    keep = _filter(name, header, source)
+    faults = Faults()
+    rows = []
+    lines = []
     for line, cells in grid.readings[number].rows():
         if line <= header_line or cells == header or (len(cells) == 1 and cells[0].startswith("#")):
             continue

@@ -53,7 +53,10 @@ class Trades:
 
 
 def read_trades(project: Project) -> Trades:
-    trades, wanted, faults, source = Trades([], [], {}, []), "a column headed trade_id", Faults(), project.trades
+    trades = Trades([], [], {}, [])
+    wanted = "a column headed trade_id"
+    faults = Faults()
+    source = project.trades
     tables = cache(partial(read_mortality, project))
     for file, name in source_files(project, source):
         for grid in read_grids(read_bytes(file, name), name, source):

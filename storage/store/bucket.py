@@ -75,7 +75,9 @@ class BucketFiles:
         S3 lists what was written before, so of two contenders at least one sees the other. The holder keeps rewriting
         its file. One that stays the same for a lease, by the watcher's own clock, is removed.
         """
-        own, seen, done = secrets.token_hex(8), dict[tuple[str, bytes | None], float](), threading.Event()
+        own = secrets.token_hex(8)
+        seen = dict[tuple[str, bytes | None], float]()
+        done = threading.Event()
         while True:
             if not (others := self.names(path)):
                 self.write(f"{path}/{own}", b"")

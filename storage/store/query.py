@@ -40,7 +40,9 @@ def open_database(
     Queries can read the store and nothing else, and can write nothing.
     """
     files: dict[str, list[str]] = {table: [] for table in SCHEMAS}
-    days, left_out, empty = [], [], True
+    days = []
+    left_out = []
+    empty = True
     for part in store.parts() if daily else map(store.of_backtest, store.backtests()):
         for day in part.days():
             empty = False

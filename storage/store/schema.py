@@ -8,9 +8,14 @@ import pyarrow as pa
 
 from storage.store.formats import to_parquet
 
-_TEXT, _NUMBER, _COUNT, _DATE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.date32(), pa.bool_()
-Part: TypeAlias = pa.Table | bytes  # some of a table's rows, perhaps `packed`
-_LARGE, _ROW_GROUP = 20_000, 250_000
+_TEXT = pa.string()
+_NUMBER = pa.float64()
+_COUNT = pa.int64()
+_DATE = pa.date32()
+_FLAG = pa.bool_()
+TablePart: TypeAlias = pa.Table | bytes  # some of a table's rows, perhaps `packed`
+_LARGE = 20_000
+_ROW_GROUP = 250_000
 _TRADE = dict.fromkeys(("trade_id", "book", "product", "rate_index", "currency"), _TEXT)
 _BOOK = {"book": _TEXT, "currency": _TEXT}
 _QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
@@ -116,7 +121,7 @@ def _column(values: Any, kind: pa.DataType, count: int) -> Any:
     return values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, kind)
 
 
-def packed(rows: pa.Table) -> Part:
+def packed(rows: pa.Table) -> TablePart:
     """A large part is compressed until it is encoded. Its texts repeat, so it shrinks to a small share."""
     if len(rows) < _LARGE:
         return rows
@@ -128,12 +133,12 @@ def packed(rows: pa.Table) -> Part:
     return sink.getvalue().to_pybytes()
 
 
-def joined(table: str, parts: Iterable[Part]) -> pa.Table:
+def joined(table: str, parts: Iterable[TablePart]) -> pa.Table:
     unpacked = (pa.ipc.open_stream(part).read_all() if isinstance(part, bytes) else part for part in parts)
     return pa.concat_tables([_BODIES[table].empty_table(), *unpacked])
 
 
-def encode(table: str, parts: Sequence[Part], day: date, run_id: str) -> bytes:
+def encode(table: str, parts: Sequence[TablePart], day: date, run_id: str) -> bytes:
     """One date's Parquet file. Only a few parts are unpacked at a time."""
 
     def groups() -> Iterator[pa.Table]:

@@ -48,7 +48,8 @@ class Store:
 
     def __init__(self, location: str) -> None:
         """It changes nothing, unless the store has an older format, which it migrates."""
-        self.location, self.files = location, open_files(location)
+        self.location = location
+        self.files = open_files(location)
         self._part = self._partition = ""
         if (version := self._format()) is None:
             if any(name.startswith("date=") for table in self.files.names("") for name in self.files.names(table)[:1]):
@@ -183,7 +184,8 @@ class Store:
             if (manifest := self.manifest(day)) is None:
                 return
             for table, record in manifest.files.items():
-                data, staged = self.files.read(self.data_file(table, day)), self._own("_staging", day, f".{table}")
+                data = self.files.read(self.data_file(table, day))
+                staged = self._own("_staging", day, f".{table}")
                 pending = self.files.read(staged)
                 if pending is not None and FileRecord.of(pending) == record:  # listed, but not yet moved
                     self.files.move(staged, self.data_file(table, day))

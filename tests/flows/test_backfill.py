@@ -30,7 +30,8 @@ def done(tmp_path_factory):
 
 
 def test_the_tables_tell_each_trades_story(done):
-    prices, flows = done.table("prices"), done.table("cashflows")
+    prices = done.table("prices")
+    flows = done.table("cashflows")
     assert prices.groupby("trade_id").size().to_dict() == {"007": 8, "BERM": 8, "CASH": 5, "LATE": 3, "LONG": 7}
     assert (prices.std_error > 0).tolist() == (prices.model == "lmm").tolist()
     assert sorted(zip(flows.trade_id, flows.kind, flows.payment_date, strict=True)) == [
@@ -171,7 +172,8 @@ def test_a_failure_stays_with_its_trade_or_its_date(project):
     assert result.returncode == 1
     assert "book.csv row 2: the USD-SOFR fixing of 2024-02-01 is missing" in result.stderr
     assert "book.csv row 7: a swap would end" in result.stderr
-    prices, errors = project.table("prices"), project.table("problems").query("severity == 'error'")
+    prices = project.table("prices")
+    errors = project.table("problems").query("severity == 'error'")
     assert prices.groupby("as_of").trade_id.agg(set).tolist() == [{"BERM", "CASH"}, {"BERM", "CASH", "LONG"}]
     assert set(errors.query("as_of == @DAYS[0]").subject) == {"007", "BAD"}
     assert "USD-SOFR/swap/30Y" in errors.query("scope == 'index'").message.item()

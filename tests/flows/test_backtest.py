@@ -110,7 +110,8 @@ def test_no_decision_uses_later_data_and_no_other_backtest_is_erased(done, tmp_p
         where backtest = 'week' and step < rebalances and rebalance_date < '{DAYS[3]}' order by all
     """
     assert database(other.store)(trades) == database(done.store)(trades)
-    before, after = stored(done.store), stored(other.store)
+    before = stored(done.store)
+    after = stored(other.store)
     assert {name.split("/")[1] for name in before if before[name] != after[name]} == {"backtest=week"}
 
 

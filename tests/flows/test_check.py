@@ -91,8 +91,13 @@ def test_an_index_takes_the_users_conventions_and_holidays(project):
         'fixed_tenor = "6M"\ndiscount = "EUR-EURIBOR-6M"',
     )
     plan = project.plan()
-    market, swap = plan.markets["EUR-EURIBOR-6M"], next(c for c in plan.contracts if c.trade.trade_id == "EURO")
-    assert (market.has(date(2024, 6, 14)), market.curves.others, swap.swap.coupons.fixed.all()) == (False, (), True)
+    market = plan.markets["EUR-EURIBOR-6M"]
+    swap = next(c for c in plan.contracts if c.trade.trade_id == "EURO")
+    assert (market.has(date(2024, 6, 14)), market.curves.others, swap.swap.coupons.fixed_accruals.all()) == (
+        False,
+        (),
+        True,
+    )
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,8 @@ def test_a_change_makes_just_the_dates_it_affects_stale(project, name):
 
 def test_a_past_curve_affects_the_dates_whose_correlation_it_enters(tmp_path):
     days = business_days(date(2024, 1, 2), DAYS[-1])
-    project, changed = SmallProject(tmp_path / "p", days), days[days.index(DAYS[1]) - 70]
+    project = SmallProject(tmp_path / "p", days)
+    changed = days[days.index(DAYS[1]) - 70]
     project.append("riskengine.toml", "[lmm]\ncorrelation_window = 70")
     assert stale_after(project, lambda p: p.set_last_cell("swaps.csv", str(changed), 4.1)) == [
         *days[days.index(changed) :][:2],

@@ -65,18 +65,22 @@ def test_each_method_runs_over_the_year(name, tmp_path):
 
 @pytest.mark.year
 def test_the_illiquid_calibration_out_of_sample(tmp_path):
-    plan, errors = Plan.of(load_project(real_project(tmp_path, ""))).markets["USD-SOFR"], {}
+    plan = Plan.of(load_project(real_project(tmp_path, ""))).markets["USD-SOFR"]
+    errors = {}
     five = {("1Y", "5Y"), ("1Y", "10Y"), ("1Y", "15Y"), ("5Y", "5Y"), ("10Y", "10Y")}
     for day in (day for day in plan.curves.days.tolist() if day >= date(2024, 1, 2)):
         full = market_of(plan.inputs(day, Fixings()), Settings())
-        cube, grid, keys = full.cube, full.cube.grid, full.quotes.keys
+        cube = full.cube
+        grid = full.cube.grid
+        keys = full.quotes.keys
         shown = np.array(
             [key.kind == "swap" or (key.strike == ATM and (str(key.expiry), str(key.tenor)) in five) for key in keys]
         )
         tenors = grid.tenor_axis[np.arange(grid.size) % len(grid.tenors)]
         covered = (grid.times > 0.9) & (grid.times < 20.1) & (tenors <= 20) & (grid.times + tenors < 30.1)
-        hidden = [node for node in full.levels.nodes if covered[node] and grid.label(node) not in five]
-        few, anchor = full.quotes.where(shown), None
+        hidden = [node for node in full.atm.nodes if covered[node] and grid.label(node) not in five]
+        few = full.quotes.where(shown)
+        anchor = None
         guesses = {
             "flat extrapolation": calibrate(few).cube.weights(grid.times, tenors) @ calibrate(few).cube.parameters[:, 0]
         }
@@ -84,7 +88,7 @@ def test_the_illiquid_calibration_out_of_sample(tmp_path):
             settings = Settings(lmm={"calibration": "illiquid", "quote_weight": weight, "fallback": False})
             estimates = full.history.estimates(30, settings.lmm)
             estimates.swap_volatilities = anchor = anchor or estimates.swap_volatilities  # the same for every weight
-            guesses[f"weight {weight}"] = calibrate(few, full.history, settings).lmm.levels(cube)
+            guesses[f"weight {weight}"] = calibrate(few, full.history, settings).lmm.atm_volatilities(cube)
         for name, guess in guesses.items():
             errors.setdefault(name, []).append(1e4 * np.sqrt(np.mean((guess - cube.parameters[:, 0])[hidden] ** 2)))
     print({name: (round(np.median(each), 2), round(max(each), 2)) for name, each in errors.items()}, len(hidden))

@@ -59,7 +59,9 @@ def real_market(plan, day, **settings):
 
 
 def test_swaps_and_europeans_agree_with_quantlib(plan):
-    fixings, swap_errors, option_errors = read_market(load_project(CONFIG)).indices["USD-SOFR"].fixings, [], []
+    fixings = read_market(load_project(CONFIG)).indices["USD-SOFR"].fixings
+    swap_errors = []
+    option_errors = []
     for day in DAYS:
         on = real_market(plan, day)
         oracle = Oracle(on.quotes, Fixings(fixings.days, fixings.rates))
@@ -73,21 +75,25 @@ def test_swaps_and_europeans_agree_with_quantlib(plan):
                 option_errors.append(
                     1e4 * volatility * (priced(option, on).npv / oracle.swaption(option, volatility).NPV() - 1)
                 )
-    swaps, options = np.abs(swap_errors).max(), np.abs(option_errors).max()
+    swaps = np.abs(swap_errors).max()
+    options = np.abs(option_errors).max()
     print(f"{len(swap_errors)} swaps within {swaps:.2g} bp; {len(option_errors)} Europeans within {options:.2g} bp")
     assert swaps < 0.05
     assert options < 0.1
 
 
 def test_buckets_match_bump_and_recalibrate(plan):
-    on, generator, errors = real_market(plan, date(2024, 8, 5)), np.random.default_rng(0), {}
+    on = real_market(plan, date(2024, 8, 5))
+    generator = np.random.default_rng(0)
+    errors = {}
     live = [c.trade for c in plan.contracts if c.first_day <= on.day < (c.expiry or date.min)]
     options = {
         kind: [one for one in live if one.product == kind][:count] for kind, count in (("swaption", 4), ("bermudan", 1))
     }
     for one in (*options["swaption"], *options["bermudan"]):
         risk = sensitivities([one], on)[one.trade_id]
-        sizes, rates = np.abs(buckets(risk, on.quotes)), len(on.quotes.curve)
+        sizes = np.abs(buckets(risk, on.quotes))
+        rates = len(on.quotes.curve)
         rows = [
             *np.argsort(-sizes[:rates])[:5],
             *(rates + np.argsort(-sizes[rates:])[:8]),
@@ -115,7 +121,8 @@ def test_simulated_europeans_on_broken_dates_match_the_cube(plan):
                 errors.append(1e4 * (simulated - formula) / annuity / np.sqrt(days / 365 / (2 * np.pi)))
         return max(errors, key=abs)
 
-    middle, tenors = (380, 450, 550, 640, 920, 1300, 1650, 2000, 2740, 3500), (1, 2, 3, 5, 7, 10, 15, 20)
+    middle = 380, 450, 550, 640, 920, 1300, 1650, 2000, 2740, 3500
+    tenors = 1, 2, 3, 5, 7, 10, 15, 20
     inside = largest_error(middle, tenors)
     print(f"expiries of 1 to 10 years, tenors to 20: {inside:.2f} bp; to 30: {largest_error(middle, (25, 30)):.2f} bp")
     for name, expiries in {
@@ -167,7 +174,8 @@ def test_one_worker_and_another_order_give_the_same_bits(config, store, tmp_path
     for first, last in (("2024-12-23", "2025-01-10"), ("2024-08-05", "2024-08-05"), ("2024-01-02", "2024-01-24")):
         run("backfill", "--config", config, "--store", tmp_path, "--from", first, "--to", last, "--direct")
     # The risk tests look back over whichever dates a store holds.
-    again, whole = {name: rows for name, rows in stored(tmp_path).items() if "risk_tests" not in name}, stored(store)
+    again = {name: rows for name, rows in stored(tmp_path).items() if "risk_tests" not in name}
+    whole = stored(store)
     assert len(again) > 300
     assert [name for name in again if again[name] != whole[name]] == []
 

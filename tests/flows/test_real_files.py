@@ -77,10 +77,8 @@ def test_fixings(tmp_path):
     assert found == pytest.approx(
         {(d, "USD-SOFR/fixing"): float(r) / 100 for d, r in cells("fred_sofr.csv")[1:] if r != "."}
     )
-    names, rows = (
-        "{ date = 'Effective Date', value = 'Rate (%)' }",
-        [r for r in cells("nyfed_rates.csv") if r[1] == "SOFR"],
-    )
+    names = "{ date = 'Effective Date', value = 'Rate (%)' }"
+    rows = [r for r in cells("nyfed_rates.csv") if r[1] == "SOFR"]
     found = read(
         tmp_path,
         entry("as-saved/nyfed_rates.csv", kind="fixing", columns=names, where="{ 'Rate Type' = 'SOFR' }", **USD),
@@ -98,14 +96,16 @@ def test_polonia_on_an_index_of_the_users_own(tmp_path):
     source = entry(
         "as-saved/polonia.csv", index="PLN-POLONIA", kind="fixing", columns="{ date = 'Data', value = 'Stawka' }"
     )
-    found, rows = read(tmp_path, source, index), {row[0]: row[1] for row in cells("polonia.csv", ";")[1:]}
+    found = read(tmp_path, source, index)
+    rows = {row[0]: row[1] for row in cells("polonia.csv", ";")[1:]}
     assert len(found) > 0.995 * len(rows)
     assert found == pytest.approx({key: float(rows[key[0]].replace(",", ".")) for key in found})
 
 
 def test_compounding_matches_the_published_index(tmp_path):
     levels = {date.fromisoformat(day): float(level) for day, level in cells("fred_sofr_index.csv")[1:] if level != "."}
-    days, expected = np.array(list(levels), dtype="datetime64[D]"), np.array(list(levels.values()))
+    days = np.array(list(levels), dtype="datetime64[D]")
+    expected = np.array(list(levels.values()))
     for source in (
         entry("as-saved/fred_sofr.csv", kind="fixing", **USD),
         entry("as-saved/fred_sofr_index.csv", kind="compounded_index", index="USD-SOFR"),
@@ -146,10 +146,8 @@ def test_caps_by_strike(tmp_path):
     )
     assert len(found) == 15 * 24
     terms = {"index": "EUR-EURIBOR-6M", "kind": "cap_black", "unit": "%", "shift": "3%", "date": date(2025, 11, 5)}
-    found, rows = (
-        read(tmp_path, entry("as-saved/eur_caps_shifted_black.csv", tenor_unit="Y", strike_unit="%", **terms)),
-        cells("eur_caps_shifted_black.csv"),
-    )
+    found = read(tmp_path, entry("as-saved/eur_caps_shifted_black.csv", tenor_unit="Y", strike_unit="%", **terms))
+    rows = cells("eur_caps_shifted_black.csv")
     assert [found["2025-11-05", f"EUR-EURIBOR-6M/cap_black/18M/{k}"] for k in ("ATM", "-1.5%", "0%")] == pytest.approx(
         [float(rows[2][n]) / 100 for n in (2, 3, 5)]
     )
@@ -194,12 +192,12 @@ def run_and_compare(folder, index, day, *options):
     """Returns a query function on the store, once its swaps are found to agree with QuantLib's."""
     result = run("run", "--config", folder / "riskengine.toml", "--date", day, "--direct", *options)
     assert result.returncode == 0, result.stderr
-    plan, sql = Plan.of(load_project(folder / "riskengine.toml")), database(folder / "store")
-    on, prices = (
-        market_of(plan.markets[index].inputs(day, Fixings()), plan.settings),
-        dict(sql("select trade_id, npv from prices")),
-    )
-    oracle, errors = Oracle(on.quotes), []
+    plan = Plan.of(load_project(folder / "riskengine.toml"))
+    sql = database(folder / "store")
+    on = market_of(plan.markets[index].inputs(day, Fixings()), plan.settings)
+    prices = dict(sql("select trade_id, npv from prices"))
+    oracle = Oracle(on.quotes)
+    errors = []
     for one in (contract.trade for contract in plan.contracts if contract.trade.product == "swap"):
         swap = oracle.swap(one)
         errors.append(abs((prices[one.trade_id] - swap.NPV()) / swap.fixedLegBPS()))
@@ -216,7 +214,9 @@ def run_and_compare(folder, index, day, *options):
 
 @pytest.mark.parametrize("index", ["EUR-EURIBOR-6M", "EUR-EURIBOR-3M"])
 def test_two_curves_in_2022(tmp_path, index):
-    day, six, three = date(2022, 5, 2), "EUR-EURIBOR-6M", "EUR-EURIBOR-3M"
+    day = date(2022, 5, 2)
+    six = "EUR-EURIBOR-6M"
+    three = "EUR-EURIBOR-3M"
     files = {
         "eur_str_swaps": ("EUR-ESTR", "swap"), "euribor_6m_fras": (six, "fra"), "euribor_6m_swaps": (six, "swap"),
         "euribor_3m_fras": (three, "fra"), "swaption_atm_vols": (index, "swaption_normal"),
@@ -232,7 +232,8 @@ def test_two_curves_in_2022(tmp_path, index):
 
 
 def test_ore_in_2016(tmp_path):
-    day, index = date(2016, 2, 5), "EUR-EURIBOR-6M"
+    day = date(2016, 2, 5)
+    index = "EUR-EURIBOR-6M"
     sources = [entry(f"ore-2016/{name}_20160205.txt", format="ore", index=index) for name in ("market", "fixings")]
     notes = read_market(project(tmp_path, *sources, book=book_of(index, day, "0.5%", caps=True))).notes
     assert any("lines are not used" in note for note in notes)
@@ -244,7 +245,8 @@ def test_ore_in_2016(tmp_path):
 def test_a_daily_zar_curve(tmp_path):
     project(tmp_path, ZAR, book="\n".join(book_of("ZAR-JIBAR-3M", date(2025, 3, 3), "8%").split("\n")[:3]))
     run_and_compare(tmp_path, "ZAR-JIBAR-3M", date(2025, 3, 3))
-    plan, row = Plan.of(load_project(tmp_path / "riskengine.toml")), workbook("zar_jibar.xlsx")[1]
+    plan = Plan.of(load_project(tmp_path / "riskengine.toml"))
+    row = workbook("zar_jibar.xlsx")[1]
     market = plan.markets["ZAR-JIBAR-3M"]
     assert market.curves.at(0).values * 100 == pytest.approx([row[n] for n in (1, 2, 3, 6, 5, 7, 8, 9, 10)])
     assert len([market_of(market.inputs(day, Fixings()), plan.settings).curve for day in plan.days]) > 590

@@ -12,7 +12,8 @@ import pytest
 from tests.support.processes import Watched, eventually, free_port, running
 from tests.support.projects import DAYS, SmallProject, stored
 
-ROOT, DASK = Path(__file__).parents[2], str(Path(sys.executable).with_name("dask"))
+ROOT = Path(__file__).parents[2]
+DASK = str(Path(sys.executable).with_name("dask"))
 SPAN = "--from", DAYS[0], "--to", DAYS[-1], "--direct"
 
 
@@ -56,7 +57,9 @@ def test_verify_finds_a_changed_byte_and_force_repairs_it(project, undisturbed):
 @pytest.mark.skipif(not shutil.which("openssl"), reason="the certificates are made with openssl")
 def test_a_cluster_with_tls(project, undisturbed, tmp_path):
     subprocess.run([ROOT / "deploy" / "make-secrets", tmp_path], check=True)
-    tls, address, elsewhere = tmp_path / "secrets" / "tls", f"tls://127.0.0.1:{free_port()}", tmp_path / "elsewhere"
+    tls = tmp_path / "secrets" / "tls"
+    address = f"tls://127.0.0.1:{free_port()}"
+    elsewhere = tmp_path / "elsewhere"
     options = ["--tls-ca-file", tls / "ca.pem", "--tls-cert", tls / "cert.pem", "--tls-key", tls / "key.pem"]
     options += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     elsewhere.mkdir()

@@ -46,11 +46,10 @@ def test_the_demo_fills_every_table_and_has_no_problem(demo):
 
 @needs_browser
 def test_the_report_is_drawn_and_agrees_with_the_store(demo):
-    sql, last = database(demo / "store"), "date = '2025-06-30'"
-    ((count, value),), ((pnl,),) = (
-        sql(f"select count(*), sum(npv) from prices where {last}"),
-        sql(f"select sum(value) from pnl where {last} and method = 'shapley'"),
-    )
+    sql = database(demo / "store")
+    last = "date = '2025-06-30'"
+    ((count, value),) = sql(f"select count(*), sum(npv) from prices where {last}")
+    ((pnl,),) = sql(f"select sum(value) from pnl where {last} and method = 'shapley'")
     with opened(demo / "report.html") as page:
         assert page.locator("tr.total td").all_inner_texts()[:4] == [
             "Total",

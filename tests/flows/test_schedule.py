@@ -143,7 +143,8 @@ def test_the_schedule(site, tmp_path):
 def test_what_a_night_waits_for_and_catches_up_on(project):
     project.drop("vols.csv", lambda line: line.startswith(str(DAYS[-1])))
     project.drop("fixings.csv", lambda line: line[0] == "2" and line[:10] >= str(DAYS[-2]))
-    plan, store = project.plan(), Store(str(project.store))
+    plan = project.plan()
+    store = Store(str(project.store))
     assert awaited(plan, DAYS[-1]) == ([], ["USD-SOFR swaption quotes", "the USD-SOFR fixing of 2024-06-24"])
     assert awaited(plan, date(2024, 6, 26))[0] == ["USD-SOFR curve quotes"]
     assert awaited(plan, date(2024, 6, 19)) == awaited(plan, DAYS[2]) == ([], [])

@@ -32,9 +32,11 @@ def brute_force(project, paths=1024):
     """Each book's change in value for a move of the last date's quotes, calibrated from nothing; and past moves."""
     plan = project.plan()
     settings = plan.settings.model_copy(update={"simulation": SimulationSettings(paths=paths)})
-    own, trades = plan.markets["USD-SOFR"], [contract.trade for contract in plan.contracts]
+    own = plan.markets["USD-SOFR"]
+    trades = [contract.trade for contract in plan.contracts]
     markets = {day: market_of(own.inputs(day, own.data.fixings), plan.settings) for day in DAYS}
-    today, past = markets[DAYS[-1]], [markets[date(2024, 6, 18)], markets[date(2024, 6, 20)]]
+    today = markets[DAYS[-1]]
+    past = [markets[date(2024, 6, 18)], markets[date(2024, 6, 20)]]
 
     def values(move):
         prices = price(trades, calibrate(today.quotes.moved(move), today.history, settings), past).prices
@@ -55,7 +57,8 @@ BOOKS = ("exotics", "options", "rates")
 
 def test_var_and_stress_match_a_brute_force_revaluation(desk):
     change, moves, quotes = brute_force(desk, 2**14)  # on few paths, a Bermudan's change is mostly noise
-    losses, sql = -np.sort([change(move) for move in moves], axis=0), database(desk.store)
+    losses = -np.sort([change(move) for move in moves], axis=0)
+    sql = database(desk.store)
     expected = {0.9: (losses[0], losses[0]), 0.75: (losses[2], (losses[0] + losses[1] + 0.5 * losses[2]) / 2.5)}
     for level, figures in expected.items():
         found = np.array(

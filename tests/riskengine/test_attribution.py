@@ -39,7 +39,8 @@ def pair(before=None, after=None, days=(FRIDAY, DAY), **attribution):
 
 def totals(trades, previous, on, past=()):
     """The change in value plus cash, with no attribution involved."""
-    before, after = price(trades, previous, past).prices, price(trades, on, [*past, previous]).prices
+    before = price(trades, previous, past).prices
+    after = price(trades, on, [*past, previous]).prices
     book, _ = open_book(trades, on, [*past, previous])
     flows = book.cashflows(previous.day, on.history.fixings, book.portfolio.value(on))
     return {
@@ -110,14 +111,13 @@ def test_time_is_the_previous_theta_and_taylor_uses_its_buckets():
     previous, on = (
         market(day, quotes, attribution={"base": "unchanged"}) for day, quotes in ((FRIDAY, None), (DAY, after))
     )
-    pnl, risks = (
-        attribute([SWAP, OPTION, BERMUDAN], previous, on).pnl,
-        sensitivities([SWAP, OPTION, BERMUDAN], previous),
-    )
+    pnl = attribute([SWAP, OPTION, BERMUDAN], previous, on).pnl
+    risks = sensitivities([SWAP, OPTION, BERMUDAN], previous)
     moves = dict(zip(map(str, on.quotes.keys), 1e4 * (on.quotes.values - previous.quotes.values), strict=True))
     for trade_id, risk in risks.items():
         taylor = pnl[trade_id]["taylor"]
-        predicted, linear = taylor["rates"] + taylor["atm_vol"] + taylor["smile"], (risk.delta | risk.vega).items()
+        predicted = taylor["rates"] + taylor["atm_vol"] + taylor["smile"]
+        linear = (risk.delta | risk.vega).items()
         assert taylor["time"] == pytest.approx(risk.theta, rel=1e-5)
         second_order = predicted - sum(value * moves[quote] for quote, value in linear)
         assert abs(taylor["unexplained"]) < 0.3 * abs(second_order) < 0.05 * abs(predicted)
@@ -197,7 +197,8 @@ def test_a_trade_with_no_previous_value_has_no_pnl_and_says_why():
 
 
 def test_a_mixed_market_that_cannot_be_calibrated_leaves_the_pnl_unexplained():
-    money, wings = volatility_quotes((0,)), volatility_quotes((-50, -25, 25, 50))
+    money = volatility_quotes((0,))
+    wings = volatility_quotes((-50, -25, 25, 50))
     previous, on = pair(swap_quotes() | money, swap_quotes() | wings)
     result = attribute([OPTION], previous, on)
     assert result.pnl["option"]["waterfall"] == pytest.approx({"unexplained": totals([OPTION], previous, on)["option"]})

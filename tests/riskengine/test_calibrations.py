@@ -52,7 +52,8 @@ def market(lmm, quotes=None, day=DAY, paths=512):
 @pytest.mark.parametrize("name", METHODS)
 def test_sensitivities_match_bump_and_recalibrate(name):
     on = market(METHODS[name], SWAPTIONS if name == "homogeneous" else None)
-    risk, rates = sensitivities([BERMUDAN], on)["T"], len(on.quotes.curve)
+    risk = sensitivities([BERMUDAN], on)["T"]
+    rates = len(on.quotes.curve)
     sizes = np.abs(buckets(risk, on.quotes))
     rows = [*np.argsort(-sizes[:rates])[:2], *(rates + np.argsort(-sizes[rates:])[:3]), len(sizes) - 2]
     assert worst_error(risk, on.quotes, rows, bumped(with_exercise_held(BERMUDAN, on), on, rows, 1e-5)) < 0.01
@@ -66,7 +67,8 @@ def test_sensitivities_match_bump_and_recalibrate(name):
     ],
 )  # fmt: skip
 def test_simulation_reprices_what_was_fitted(name, expiry, tenor, tolerance_bp):
-    on, option = market(METHODS[name], SWAPTIONS, paths=2**15), trade("swaption", expiry=expiry, maturity=tenor)
+    on = market(METHODS[name], SWAPTIONS, paths=2**15)
+    option = trade("swaption", expiry=expiry, maturity=tenor)
     option = replace(option, strike=forward_and_annuity(option, on)[0])
     ratio = priced(replace(option, model="lmm"), on).npv / priced(option, on).npv
     assert 1e4 * SWAPTIONS[volatility_id(expiry, tenor)] * abs(ratio - 1) < tolerance_bp
@@ -74,7 +76,8 @@ def test_simulation_reprices_what_was_fitted(name, expiry, tenor, tolerance_bp):
 
 def test_caplets_pull_the_surface_towards_the_caps():
     def gap(lmm):
-        on, cap = market(lmm, SWAPTIONS | cap_quotes(scale=1.2), paths=4096), trade("cap", maturity="7Y")
+        on = market(lmm, SWAPTIONS | cap_quotes(scale=1.2), paths=4096)
+        cap = trade("cap", maturity="7Y")
         return abs(priced(replace(cap, model="lmm"), on).npv / priced(cap, on).npv - 1)
 
     assert gap({"fit_caplets": True}) < 0.01 < 0.05 < gap({})
@@ -93,7 +96,8 @@ def test_a_fallback_is_never_silent():
 
 def test_a_change_of_method_is_a_factor_of_its_own():
     lmm = {"calibration": "cascade", "fallback": True}
-    previous, on = market(lmm, BROKEN, date(2024, 8, 2)), market(lmm, SWAPTIONS)
+    previous = market(lmm, BROKEN, date(2024, 8, 2))
+    on = market(lmm, SWAPTIONS)
     pnl = attribute([BERMUDAN], previous, on).pnl["T"]["waterfall"]
     assert pnl["time"] == pytest.approx(sensitivities([BERMUDAN], previous)["T"].theta, rel=1e-4)
     assert abs(pnl["calibration"]) > 1e-6
@@ -130,10 +134,8 @@ def test_dearer_caps_lower_the_infra_correlation():
 
 
 def test_stability():
-    on, previous = (
-        market({}, SWAPTIONS),
-        market({}, {key: value / 1.02 for key, value in SWAPTIONS.items()}, date(2024, 8, 2)),
-    )
+    on = market({}, SWAPTIONS)
+    previous = market({}, {key: value / 1.02 for key, value in SWAPTIONS.items()}, date(2024, 8, 2))
     for finding in findings("stability", on, previous, "mean_change") + findings(
         "shifted_quotes", on, name="mean_change"
     ):

@@ -74,11 +74,10 @@ def test_a_running_term_cap_agrees_with_quantlib():
 @pytest.mark.parametrize("booked", [DAY, date(2024, 3, 12)])
 def test_overnight_caplets_are_quarterly_with_the_variance_of_a_compounded_rate(booked):
     """QuantLib's coupons, with each variance integrated here."""
-    on, cap = (
-        market(DAY, swap_quotes() | {"USD-SOFR/cap_normal/3Y/ATM": 0.01}),
-        trade("cap", trade_date=booked, maturity="2Y", strike=0.048),
-    )
-    oracle, expected = Oracle(on.quotes, FIXINGS), 0.0
+    on = market(DAY, swap_quotes() | {"USD-SOFR/cap_normal/3Y/ATM": 0.01})
+    cap = trade("cap", trade_date=booked, maturity="2Y", strike=0.048)
+    oracle = Oracle(on.quotes, FIXINGS)
+    expected = 0.0
     leg = ql.OvernightLeg(
         [1.0], oracle.schedule(cap, "3M"), oracle.index, paymentLag=2, paymentCalendar=oracle.calendar
     )
@@ -149,10 +148,8 @@ def test_simulated_caplets_agree_with_the_formula(index, measure):
 )
 def test_buckets_match_bump_and_recalibrate(index, model, measure, tolerance):
     on = market_of(index, simulation={"paths": 512, "measure": measure})
-    floor, rows = (
-        trade("floor", index=index, trade_date=date(2024, 3, 12), maturity="4Y", strike=0.036, model=model),
-        range(len(on.quotes)),
-    )
+    floor = trade("floor", index=index, trade_date=date(2024, 3, 12), maturity="4Y", strike=0.036, model=model)
+    rows = range(len(on.quotes))
     assert (
         worst_error(sensitivities([floor], on)["T"], on.quotes, rows, bumped(prices_of([floor]), on, rows, 1e-7)[:, 0])
         < tolerance

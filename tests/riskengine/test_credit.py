@@ -5,7 +5,8 @@ import QuantLib as ql
 from riskengine import EngineError
 from riskengine.credit import CreditCurve
 
-TODAY, SPREADS = ql.Date(20, 3, 2024), {4: 0.006, 12: 0.009, 20: 0.012, 40: 0.015}
+TODAY = ql.Date(20, 3, 2024)
+SPREADS = {4: 0.006, 12: 0.009, 20: 0.012, 40: 0.015}
 DATES = [TODAY + ql.Period(3 * n, ql.Months) for n in range(41)]
 TIMES = np.array([(day - TODAY) / 365 for day in DATES[1:]])
 PERIODS = TIMES, np.diff(TIMES, prepend=0) * 365 / 360, np.exp(-0.04 * TIMES)
@@ -34,7 +35,8 @@ def test_the_bootstrap_reprices_or_names_the_spread():
 
 def test_options():
     payer, receiver = (CURVE.option(4, 24, 0.014, 0.5, side) for side in (True, False))
-    annuity, spread = CURVE.annuities[4:24].sum(), CURVE.spread(4, 24)
+    annuity = CURVE.annuities[4:24].sum()
+    spread = CURVE.spread(4, 24)
     assert payer == pytest.approx(annuity * ql.blackFormula(ql.Option.Call, 0.014, spread, 0.5 * TIMES[3] ** 0.5))
     assert payer - receiver == pytest.approx(annuity * (spread - 0.014))
     assert CURVE.implied_volatility(4, 24, 0.014, receiver, payer=False) == pytest.approx(0.5)

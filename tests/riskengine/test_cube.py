@@ -26,7 +26,8 @@ def cube_with(changes, **settings):
 
 def at_node(cube, offsets):
     count = len(offsets)
-    time, forward = np.full(count, cube.grid.times[NODE]), np.full(count, cube.quoted.forwards[NODE])
+    time = np.full(count, cube.grid.times[NODE])
+    forward = np.full(count, cube.quoted.forwards[NODE])
     return cube.volatility(time, np.full(count, 10.0), forward, forward + 1e-4 * np.array(offsets))
 
 
@@ -42,7 +43,8 @@ def test_the_fit_recovers_the_parameters_behind_the_quotes(offsets):
 def test_a_noisy_smile_is_fitted_as_well_as_by_scipy(beta):
     quotes = np.array([104, 99.5, 99, 98, 99.8, 103, 108]) * 1e-4
     cube = cube_with(smile_with(quotes), sabr={"beta": beta})
-    forward, wings = cube.quoted.forwards[NODE], np.array(OFFSETS) != 0
+    forward = cube.quoted.forwards[NODE]
+    wings = np.array(OFFSETS) != 0
     strikes = forward + 1e-4 * np.array(OFFSETS)[wings]
 
     def errors(x):
@@ -65,7 +67,8 @@ def test_a_quote_at_the_money_off_its_smile_moves_the_level_and_not_the_shape():
 
 
 def test_a_smile_that_cannot_be_fitted_takes_its_neighbours_shape():
-    cube, clean = cube_with(smile_with(np.array([60, 150, 55, 100, 160, 50, 140]) * 1e-4)), cube_with({})
+    cube = cube_with(smile_with(np.array([60, 150, 55, 100, 160, 50, 140]) * 1e-4))
+    clean = cube_with({})
     (problem,) = cube.problems
     assert (problem.severity, problem.subject) == ("warning", "USD-SOFR/2Y/10Y")
     assert cube.parameters[NODE] == pytest.approx([0.01, *clean.parameters[NODE, 1:]], rel=1e-3)
@@ -89,7 +92,8 @@ def test_gaps_are_filled_linearly_and_the_ends_are_flat():
     levels = {("1Y", "1Y"): 0.01, ("1Y", "5Y"): 0.014, ("1Y", "2Y"): 0.011}
     quotes = {volatility_id(*node): level for node, level in levels.items()}
     cube = market(quotes=swap_quotes() | quotes).cube
-    tenors, rates = np.array([0.5, 3.0, 30.0]), np.full(3, 0.04)
+    tenors = np.array([0.5, 3.0, 30.0])
+    rates = np.full(3, 0.04)
     assert cube.volatility(np.array([0.1, 1, 9]), tenors, rates, rates) == pytest.approx([0.01, 0.012, 0.014])
     sparse = market(quotes=swap_quotes() | quotes | {volatility_id("5Y", "5Y"): 0.008}).cube.parameters[:, 0]
     assert sparse.min() == 0.008
@@ -99,18 +103,22 @@ def test_gaps_are_filled_linearly_and_the_ends_are_flat():
 def test_flagged_quotes_stay_out_of_the_fits():
     bad = {volatility_id("2Y", "10Y"): 0.03, volatility_id("2Y", "10Y", 100): 0.0001}
     quotes = Quotes.of(DAY, swap_quotes() | volatility_quotes() | bad)
-    quotes, clean = replace(quotes, flagged=np.array([str(key) in bad for key in quotes.keys])), cube_with({})
+    quotes = replace(quotes, flagged=np.array([str(key) in bad for key in quotes.keys]))
+    clean = cube_with({})
     kept = calibrate(quotes)
     assert kept.cube.parameters[NODE] == pytest.approx([0.03, *clean.parameters[NODE, 1:]], rel=1e-6)
-    assert NODE not in kept.levels.nodes
+    assert NODE not in kept.atm.nodes
     dropped = calibrate(quotes, settings=Settings(screen={"drop_flagged_atm": True}))
     assert dropped.cube.parameters[NODE] == pytest.approx(clean.parameters[NODE], rel=1e-6)
 
 
 def test_shifted_black_quotes_give_the_same_cube():
     on = market()
-    grid, forwards = on.cube.grid, on.cube.quoted.forwards
-    forward, strikes, times = forwards[grid.nodes], grid.strikes(forwards), grid.times[grid.nodes]
+    grid = on.cube.grid
+    forwards = on.cube.quoted.forwards
+    forward = forwards[grid.nodes]
+    strikes = grid.strikes(forwards)
+    times = grid.times[grid.nodes]
     prices = bachelier(forward, strikes, on.cube.quotes.values * np.sqrt(times)).price
     values = implied_black_volatility(prices, forward + 0.02, strikes + 0.02, times)
     quotes = {

@@ -14,7 +14,8 @@ from tests.support.oracle import Oracle, ql_date
 @pytest.mark.parametrize(("day", "level"), [(DAY, 0.04), (date(2024, 4, 30), 0.08), (date(2021, 12, 23), -0.012)])
 def test_curves_agree_with_quantlibs_bootstrap(index, day, level):
     on = market(day, swap_quotes(level, index=index))
-    oracle, days = Oracle(on.quotes), [*on.curve.pillars.tolist(), date(2030, 3, 3), date(2070, 1, 1)]
+    oracle = Oracle(on.quotes)
+    days = [*on.curve.pillars.tolist(), date(2030, 3, 3), date(2070, 1, 1)]
     assert on.curve.discount(days) == pytest.approx([oracle.curve.discount(ql_date(each)) for each in days], rel=1e-9)
     repriced = implied_quotes(on.quotes, on.curve, on.quotes)
     assert np.abs(repriced - on.quotes.values).max() < 1e-10
@@ -43,7 +44,8 @@ def test_a_forward_starting_quote_is_repriced():
 
 
 def test_a_one_period_forward_swap_has_its_payment_in_its_annuity():
-    on, terms = market(date(2026, 1, 15)), {"start": date(2027, 1, 15), "maturity": date(2028, 1, 15)}
+    on = market(date(2026, 1, 15))
+    terms = {"start": date(2027, 1, 15), "maturity": date(2028, 1, 15)}
     annuity = priced(trade(strike=0.0, **terms), on).npv / 0.01 - priced(trade(strike=0.01, **terms), on).npv / 0.01
     assert annuity == pytest.approx(368 / 360 * on.curve.discount(date(2028, 1, 20)))
 
@@ -74,12 +76,14 @@ def test_a_missing_fixing_fails_only_the_trades_that_need_it():
 @pytest.mark.parametrize("closed", [date(2021, 4, 2), date(2023, 4, 7), date(2024, 6, 19)])
 def test_no_fixing_is_demanded_for_a_day_without_sofr(closed):
     assert closed not in FIXINGS.days.tolist()
-    start, end = SOFR.calendar.advance([closed], -1), SOFR.calendar.advance([closed], 1)
+    start = SOFR.calendar.advance([closed], -1)
+    end = SOFR.calendar.advance([closed], 1)
     rate = wavy_fixings()[start.item()]
     assert FIXINGS.growth(SOFR, start, end) == pytest.approx(1 + rate * (end - start).item().days / 360, abs=1e-15)
 
 
 def test_todays_fixing_is_never_used():
-    swap, rates = trade(start=date(2024, 2, 1)), wavy_fixings(last=DAY)
+    swap = trade(start=date(2024, 2, 1))
+    rates = wavy_fixings(last=DAY)
     without = priced(swap, market(fixings=Fixings.of({day: rates[day] for day in rates if day < DAY})))
     assert priced(swap, market(fixings=Fixings.of(rates | {DAY: 0.2}))) == without

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from riskengine import EngineError
 from riskengine.dates.indices import INDICES, find_index
-from riskengine.dates.schedule import trade_coupons
+from riskengine.dates.standard_swaps import trade_coupons
 from riskengine.dates.tenor import Tenor
 from tests.support.markets import SOFR
 from tests.support.oracle import ql_date
@@ -43,7 +43,8 @@ def test_business_days_agree_with_quantlib(day, count):
 @given(days.filter(lambda day: day.day <= 28), st.integers(1, 400))
 def test_schedules_agree_with_quantlib(start, months):
     start = SOFR.calendar.advance(start.replace(day=min(start.day, 24)), 0).item()
-    roll, end = ql.ModifiedFollowing, ql_date(start) + ql.Period(months, ql.Months)
+    roll = ql.ModifiedFollowing
+    end = ql_date(start) + ql.Period(months, ql.Months)
     schedule = ql.Schedule(
         ql_date(start), end, ql.Period("1Y"), CALENDAR, roll, roll, ql.DateGeneration.Backward, False
     )
@@ -65,7 +66,8 @@ def test_a_maturity_already_moved_off_a_weekend_makes_no_stub():
 
 
 def test_the_end_of_month_rule_is_the_indexs():
-    start, tenor = date(2024, 2, 29), Tenor.parse("3M")
+    start = date(2024, 2, 29)
+    tenor = Tenor.parse("3M")
     assert trade_coupons(SOFR, start, tenor).ends.tolist() == [date(2024, 5, 29)]
     assert trade_coupons(INDICES["GBP-SONIA"], start, tenor).ends.tolist() == [date(2024, 5, 31)]
     assert trade_coupons(SOFR, start, Tenor.parse("4Y")).ends.tolist()[::3] == [date(2025, 2, 28), date(2028, 2, 29)]

@@ -24,7 +24,9 @@ HULL = {
 @pytest.mark.parametrize("reset", HULL)
 def test_hulls_caplets(reset):
     by_years_left = np.array([15.50, 20.64, 17.21, 17.22, 15.25, 14.15, 12.98, 13.81, 13.60, 13.40]) / 100
-    years, rate, ones = np.arange(10), np.expm1(0.05), np.ones(10)
+    years = np.arange(10)
+    rate = np.expm1(0.05)
+    ones = np.ones(10)
     loadings = by_years_left[np.maximum(years - years[:, None], 0)][:, :, None]
     dynamics = Dynamics(rate * ones, ones, 0.0, years + 1.0, bisection_slots(10), loadings, years + 1)
     simulation = Simulation(dynamics, SimulationSettings(paths=2**16))
@@ -45,13 +47,13 @@ def test_hulls_caplets(reset):
     ids=lambda row: f"{row.expiry}x{row.tenor}",
 )
 def test_the_calibration_of_2000(row):
-    model, span, ones = (
-        as_model(FORWARDS_2000, endogenous_2000()),
-        slice(row.expiry, row.expiry + row.tenor),
-        np.ones(row.tenor),
-    )
-    swap, loadings = ForwardSwap(model.forwards[span], ones), model.vectors[: row.expiry, span]
-    covariance, weights = np.einsum("sif,sjf->ij", loadings, loadings), zero_coupon_law(swap)[1]
+    model = as_model(FORWARDS_2000, endogenous_2000())
+    span = slice(row.expiry, row.expiry + row.tenor)
+    ones = np.ones(row.tenor)
+    swap = ForwardSwap(model.forwards[span], ones)
+    loadings = model.vectors[: row.expiry, span]
+    covariance = np.einsum("sif,sjf->ij", loadings, loadings)
+    weights = zero_coupon_law(swap)[1]
     formulas = np.sqrt(weights @ covariance @ weights / row.expiry), cms_terms(swap, covariance).sum()
     assert formulas == pytest.approx((row.zc_vol_approx, row.cms_frozen), abs=1e-5)
 
@@ -62,11 +64,9 @@ def test_the_calibration_of_2000(row):
         np.full(row.tenor, row.expiry),
     )
     dynamics = Dynamics(swap.forwards, ones, 0.0, *grid)
-    simulation, (first, last), growth = (
-        Simulation(dynamics, SimulationSettings(paths=2**19)),
-        np.eye(row.tenor)[[0, -1]],
-        1 / swap.bonds[-1],
-    )
+    simulation = Simulation(dynamics, SimulationSettings(paths=2**19))
+    first, last = np.eye(row.tenor)[[0, -1]]
+    growth = 1 / swap.bonds[-1]
     when = np.array([row.expiry]), np.array([0]), np.ones(1)
     payoffs = [
         train(SwapOption(dynamics, *legs, *when), simulation)

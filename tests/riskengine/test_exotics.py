@@ -68,8 +68,10 @@ EXOTICS = {
 
 @pytest.mark.parametrize("name", EXOTICS)
 def test_sensitivities_match_bump_and_recalibrate(name):
-    on, one = euro_market(paths=512), replace(EXOTICS[name], trade_date=date(2023, 11, 15))
-    risk, rates = sensitivities([one], on)["T"], len(on.quotes.curve)
+    on = euro_market(paths=512)
+    one = replace(EXOTICS[name], trade_date=date(2023, 11, 15))
+    risk = sensitivities([one], on)["T"]
+    rates = len(on.quotes.curve)
     sizes = np.abs(buckets(risk, on.quotes))
     rows = [*np.argsort(-sizes[:rates])[:4], *(rates + np.argsort(-sizes[rates:])[:3])]
     size = 1e-6 if "swap " in name else 1e-7  # within a payoff's kinks, and above the rounding of the drifts
@@ -77,8 +79,10 @@ def test_sensitivities_match_bump_and_recalibrate(name):
 
 
 def test_an_amortising_bermudans_sensitivities():
-    on, one = euro_market(paths=512), euro("bermudan", expiry="1Y", amortisation="linear")
-    risk, rows = sensitivities([one], on)["T"], range(0, len(on.quotes), 3)
+    on = euro_market(paths=512)
+    one = euro("bermudan", expiry="1Y", amortisation="linear")
+    risk = sensitivities([one], on)["T"]
+    rows = range(0, len(on.quotes), 3)
     assert worst_error(risk, on.quotes, rows, bumped(with_exercise_held(one, on), on, rows)) < 1e-3
 
 
@@ -90,11 +94,10 @@ def test_formulas_agree_with_simulation(name, tolerance, measure):
 
 
 def test_the_cms_approximation_understates_the_convexity_a_little():
-    one, calm = (
-        replace(EXOTICS["cms_swap"], start="5Y", cms_tenor="10Y"),
-        {k: v / 1000 if "swaption" in k else v for k, v in QUOTES.items()},
-    )
-    on, plain = euro_market(paths=2**16), value(one, euro_market(quotes=calm))
+    one = replace(EXOTICS["cms_swap"], start="5Y", cms_tenor="10Y")
+    calm = {k: v / 1000 if "swaption" in k else v for k, v in QUOTES.items()}
+    on = euro_market(paths=2**16)
+    plain = value(one, euro_market(quotes=calm))
     assert 0.75 < (value(replace(one, model="formula"), on) - plain) / (value(one, on) - plain) < 0.95
 
 
@@ -106,7 +109,8 @@ def test_a_one_period_cms_is_the_arrears_swap():
 @pytest.mark.parametrize("booked", [DAY, date(2023, 11, 15)])
 @pytest.mark.parametrize("method", ["bridge", "drift", "interpolation"])
 def test_an_unbounded_range_is_a_plain_leg(method, booked):
-    on, unbounded = euro_market(), euro("range_accrual", trade_date=booked, strike=None, method=method, gearing=1.0)
+    on = euro_market()
+    unbounded = euro("range_accrual", trade_date=booked, strike=None, method=method, gearing=1.0)
     assert value(unbounded, on) == pytest.approx(0, abs=2e-5)
     cap, floor = (
         value(euro(product, trade_date=None, start=resolve(unbounded).swap.coupons.starts[0].item(), model="lmm"), on)
@@ -117,8 +121,10 @@ def test_an_unbounded_range_is_a_plain_leg(method, booked):
 
 def test_the_bridge_agrees_with_digitals_on_each_day():
     """A period's chance of each day in range, from call spreads on caplets that start on those days."""
-    on, terms = euro_market(paths=2**15), {"trade_date": None, "maturity": "6M"}
-    start, end = date(2026, 8, 5), date(2027, 2, 5)
+    on = euro_market(paths=2**15)
+    terms = {"trade_date": None, "maturity": "6M"}
+    start = date(2026, 8, 5)
+    end = date(2027, 2, 5)
     chances = []
     for day in business_days(start, end, INDEX)[4::9]:
         annuity = resolve(euro("cap", start=day, **terms)).cap.coupons
@@ -136,11 +142,14 @@ def test_the_bridge_agrees_with_digitals_on_each_day():
 
 def test_an_annuity_that_is_certain_is_a_bond_option():
     """Which is a receiver swaption, struck at the annuity's rate, on a notional that is paid back as it goes."""
-    on, rate, years = market(simulation={"paths": 2**15}), 0.04, 10
+    on = market(simulation={"paths": 2**15})
+    rate = 0.04
+    years = 10
     swaption = trade("bermudan", expiry="2Y", maturity="10Y", type="receiver", strike=rate, settlement="cash")
     coupons = resolve(swaption).swap.coupons
     discounts = np.cumprod(1 / (1 + rate * coupons.accruals))
-    payment, owed = 1 / discounts.sum(), np.cumsum(discounts[::-1])[::-1] / np.append(1, discounts[:-1])
+    payment = 1 / discounts.sum()
+    owed = np.cumsum(discounts[::-1])[::-1] / np.append(1, discounts[:-1])
     annuity = trade(
         "annuity_option", expiry="2Y", maturity="10Y", strike=payment, age=60, mortality=((0, 1), (60 + years, 1))
     )
@@ -152,7 +161,8 @@ def test_an_annuity_that_is_certain_is_a_bond_option():
 
 
 def test_an_amortising_swap_and_cap_agree_with_their_parts():
-    on, schedule = euro_market(quotes=QUOTES | cap_quotes(index=EURIBOR)), ((date(2026, 8, 7), 0.4),)
+    on = euro_market(quotes=QUOTES | cap_quotes(index=EURIBOR))
+    schedule = ((date(2026, 8, 7), 0.4),)
     for product in ("swap", "cap"):
         parts = 0.6 * value(euro(product, maturity="2Y"), on) + 0.4 * value(euro(product), on)
         assert value(euro(product, amortisation=schedule), on) == pytest.approx(parts, abs=1e-14)
@@ -191,10 +201,8 @@ def test_attribution_adds_up_through_a_fixing_and_a_payment(name):
         flows = book.cashflows(before.day, FIXINGS, values)
         old = price([one], before, markets[: n - 1]).prices.get("T")
         result = attribute([one], before, after, markets[: n - 1])
-        pnl, paid = (
-            result.pnl.get("T", {}).get("waterfall", {}),
-            paid + abs(sum(flow.amount for flow in flows.get(0, []))),
-        )
+        pnl = result.pnl.get("T", {}).get("waterfall", {})
+        paid = paid + abs(sum(flow.amount for flow in flows.get(0, [])))
         assert not result.failures
         assert sum(pnl.values()) == pytest.approx(book.worth(values, flows)[0] - (old.npv if old else 0), abs=1e-13)
         assert abs(pnl.get("time", 0)) < 3e-4  # a missed coupon would be a hundred times that
@@ -203,7 +211,8 @@ def test_attribution_adds_up_through_a_fixing_and_a_payment(name):
 
 def test_a_zero_coupon_swap_compounds_its_fixings():
     one = euro("zc_swaption", trade_date=None, expiry=date(2022, 8, 3), maturity="2Y", exercised_on=date(2022, 8, 3))
-    contract, on = resolve(one), euro_market(date(2024, 8, 2))
+    contract = resolve(one)
+    on = euro_market(date(2024, 8, 2))
     coupons = contract.swap.coupons
     amount = np.prod(1 + coupons.accruals * FIXINGS.on(INDEX, coupons.fixings)) - 1 - 0.034 * 2
     assert contract.cashflows(on.day, DAY, FIXINGS, {})[0].amount == pytest.approx(amount)
@@ -211,11 +220,9 @@ def test_a_zero_coupon_swap_compounds_its_fixings():
 
 
 def test_a_past_swap_rate_is_the_published_one_or_that_of_its_curve():
-    one, fixed_on, on = (
-        euro("cms_swap", trade_date=BOOKED, cms_tenor="5Y", maturity="18M"),
-        date(2024, 8, 1),
-        euro_market(date(2024, 8, 2)),
-    )
+    one = euro("cms_swap", trade_date=BOOKED, cms_tenor="5Y", maturity="18M")
+    fixed_on = date(2024, 8, 1)
+    on = euro_market(date(2024, 8, 2))
     assert "5Y swap rate of 2024-08-01 is unknown" in price([one], on).failures["T"]
     own = priced(one, on, [euro_market(fixed_on)]).npv
     published = euro_market(
@@ -226,10 +233,8 @@ def test_a_past_swap_rate_is_the_published_one_or_that_of_its_curve():
 
 @pytest.mark.parametrize("product", ["ratchet_cap", "sticky_cap"])
 def test_resetting_caps_on_an_overnight_rate(product):
-    on, one = (
-        market(quotes=swap_quotes() | cap_quotes()),
-        trade(product, trade_date=date(2023, 11, 15), strike=0.03, maturity="3Y"),
-    )
+    on = market(quotes=swap_quotes() | cap_quotes())
+    one = trade(product, trade_date=date(2023, 11, 15), strike=0.03, maturity="3Y")
     assert 0 < value(replace(one, spread=0.002), on) < value(one, on)
     first = replace(one, maturity="3M", trade_date=date(2024, 7, 1))
     assert value(first, on) == pytest.approx(value(replace(first, product="cap", model="lmm"), on))

@@ -10,7 +10,8 @@ from riskengine.formulas.options import bachelier, black, implied_black_volatili
 from riskengine.formulas.sabr import Expansion, sabr_black_volatility, sabr_normal_volatility
 from tests.support.markets import REFERENCE
 
-rates, sides = st.floats(0.005, 0.1), st.sampled_from([1, -1])
+rates = st.floats(0.005, 0.1)
+sides = st.sampled_from([1, -1])
 
 
 @given(rates, rates, st.floats(0.01, 2), sides)
@@ -25,8 +26,10 @@ def test_prices_agree_with_quantlib(forward, strike, deviation, side):
 
 @pytest.mark.parametrize(("formula", "deviation"), [(black, 0.3), (bachelier, 0.01)])
 def test_derivatives_are_those_of_the_price(formula, deviation):
-    step, at = 1e-6, formula(0.03, 0.035, deviation, -1)
-    up, down = formula(0.03 + step, 0.035, deviation, -1), formula(0.03 - step, 0.035, deviation, -1)
+    step = 1e-6
+    at = formula(0.03, 0.035, deviation, -1)
+    up = formula(0.03 + step, 0.035, deviation, -1)
+    down = formula(0.03 - step, 0.035, deviation, -1)
     assert at.delta == pytest.approx((up.price - down.price) / (2 * step))
     assert at.gamma == pytest.approx((up.delta - down.delta) / (2 * step))
     wider, narrower = (formula(0.03, 0.035, deviation + move, -1).price for move in (step, -step))
@@ -94,7 +97,8 @@ def test_sabr_and_its_limits_agree_with_quantlib(strike, beta, rho, nu):
 
 @pytest.mark.parametrize("beta", [0.0, 0.5, 1.0])
 def test_the_normal_and_black_expansions_give_nearly_one_price(beta):
-    strikes, terms = np.array([0.02, 0.03, 0.04]), (0.25 * 0.06 ** (1 - beta) / 2, beta, -0.3, 0.4, 0.03)
+    strikes = np.array([0.02, 0.03, 0.04])
+    terms = 0.25 * 0.06 ** (1 - beta) / 2, beta, -0.3, 0.4, 0.03
     price = black(0.06, strikes + 0.03, sabr_black_volatility(0.03, strikes, 1.0, *terms)).price
     expected = implied_normal_volatility(price, 0.03, strikes, 1.0)
     assert sabr_normal_volatility(0.03, strikes, 1.0, *terms) == pytest.approx(expected, abs=5e-6)

@@ -47,20 +47,20 @@ def results(experiment):
 
 @pytest.mark.parametrize("count", [1, 10, 20, 50, 100])
 def test_the_reference_deviations(count):
-    swap, steps, names = (
-        vasicek_swap(2, 8, 0.25),
-        max(count, 10),
-        {"black": "black", "lmm": "bgm_bonds", "lmm_forwards": "bgm_3.8"},
-    )
+    swap = vasicek_swap(2, 8, 0.25)
+    steps = max(count, 10)
+    names = {"black": "black", "lmm": "bgm_bonds", "lmm_forwards": "bgm_3.8"}
     factors = reduce_by_zeroing(linear_correlation(15, 0.5, 0.2), 2)[-8:]
     variances = np.diagonal(step_covariances(swap, 2, (0.01, 0.2, 0.95, 0.09), 1, steps), axis1=1, axis2=2)
     grid = np.linspace(0, 2, steps + 1)[1:], np.arange(steps), np.sqrt(variances)[:, :, None] * factors
-    dynamics, usual = Dynamics(swap.forwards, swap.accruals, 0.0, *grid, np.full(8, steps)), Settings()
+    dynamics = Dynamics(swap.forwards, swap.accruals, 0.0, *grid, np.full(8, steps))
+    usual = Settings()
     backtest = entry(strategies=list(names), paths=40_000)
     ours = results(Experiment(backtest, count, dynamics, *np.ones((2, 8)), swap.rate, usual.simulation, usual.sabr))
     table = pd.read_csv(REFERENCE / "computed_hedge_pnl_bp.csv", index_col=["rebalances", "hedge"]).loc[count]
     for name, theirs in names.items():
-        pnl, row = 1e4 * ours[name][0], table.loc[theirs]
+        pnl = 1e4 * ours[name][0]
+        row = table.loc[theirs]
         print(count, name, f"mean {pnl.mean():.2f}, deviation {pnl.std():.2f}")
         assert abs(pnl.std() - row["std"]) < 3 * row.std_se * 1.5**0.5  # their 20,000 paths and our 40,000
         assert abs(pnl.mean()) < 3 * pnl.std() / 200
@@ -68,7 +68,8 @@ def test_the_reference_deviations(count):
 
 @pytest.mark.parametrize("terms", [{}, {"type": "receiver", "strike": "ATM-25"}], ids=str)
 def test_every_strategy_hedges_a_calibrated_market(terms):
-    backtest, on = entry(strategies=list(STRATEGIES), expiry="1Y", tenor="5Y", paths=3000, **terms), market()
+    backtest = entry(strategies=list(STRATEGIES), expiry="1Y", tenor="5Y", paths=3000, **terms)
+    on = market()
     few, many = (results(Experiment.on(snapshot(on), backtest, count, on.settings.simulation)) for count in (10, 40))
     assert tuple(STRATEGIES) == STRATEGY_NAMES
     assert few["none"].shape == (2, 3000)
@@ -94,7 +95,8 @@ def test_the_ledger_changes_only_by_gains_and_costs():
 
 
 def test_a_simulated_decision_uses_no_later_step():
-    on, backtest = market(), entry(strategies=list(STRATEGIES), paths=8)
+    on = market()
+    backtest = entry(strategies=list(STRATEGIES), paths=8)
     experiment = Experiment.on(snapshot(on), backtest, 20, on.settings.simulation)
     paths = experiment.dynamics.new_paths()
     paths[1:] = paths[0] * np.random.default_rng(0).uniform(0.95, 1.05, paths[1:].shape)
@@ -107,12 +109,15 @@ def test_a_simulated_decision_uses_no_later_step():
 
 @pytest.mark.parametrize("beta", [0.0, 0.5])
 def test_deltas_are_their_models_derivatives(beta):
-    on, backtest = market(sabr={"beta": beta}), entry(expiry="2Y", tenor="5Y", strike="ATM+60")
+    on = market(sabr={"beta": beta})
+    backtest = entry(expiry="2Y", tenor="5Y", strike="ATM+60")
     ((expiry, coupons, strike),) = sell(backtest, snapshot(on)).options
     view = snapshot(on).view(
         Options([expiry], coupons, np.array([strike]), Tenor.parse("5Y").years), [expiry], False, 0.0
     )
-    rate, time, premium = view.swaps.rates.item(), view.times.item(), view.premiums.item()
+    rate = view.swaps.rates.item()
+    time = view.times.item()
+    premium = view.premiums.item()
     rho, nu = rho_and_nu(view.skews.item(), view.curvatures.item())
     alpha = on.cube.alpha(
         np.hstack([view.levels, view.skews, view.curvatures])[..., 0], np.array([time]), np.array([rate])

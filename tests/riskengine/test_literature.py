@@ -28,11 +28,10 @@ from tests.support.literature import (
     with_first,
 )  # fmt: skip
 
-FORWARDS_2002, HISTORICAL = (
-    table("eur_2002-02-01_forwards_unsourced").forward,
-    table("eur_2002-02-01_historical_correlation").to_numpy(),
-)
-SWAPTIONS_2002, PIVOT_PARAMETERS = table("eur_2002-02-01_swaption_vols"), table("eur_2002-02-01_pivot_parameters").value
+FORWARDS_2002 = table("eur_2002-02-01_forwards_unsourced").forward
+HISTORICAL = table("eur_2002-02-01_historical_correlation").to_numpy()
+SWAPTIONS_2002 = table("eur_2002-02-01_swaption_vols")
+PIVOT_PARAMETERS = table("eur_2002-02-01_pivot_parameters").value
 PIVOTS = table("eur_2002-02-01_pivots").reset_index().iloc[0]
 
 
@@ -95,7 +94,8 @@ def test_pivot_parameters(name, theirs):
     ("measure", "how", "scale"), [("rmse", "absolute", 1), ("relative_rmse", "relative", HISTORICAL)]
 )
 def test_the_errors_of_rebonatos_form(measure, how, scale):
-    shape, expected = FORMS["rebonato_1999"], table("eur_2002-02-01_rebonato3_errors").loc[measure]
+    shape = FORMS["rebonato_1999"]
+    expected = table("eur_2002-02-01_rebonato3_errors").loc[measure]
     for parameters, error in (
         (fit_form(shape, HISTORICAL, how), expected["fitted"]),
         (PIVOT_PARAMETERS["rebonato3"], expected["pivot"]),
@@ -161,7 +161,8 @@ def test_the_abcd_fit_of_2000():
 
 @pytest.mark.parametrize("name", ["constant", "abcd", "abcd_time", "separable"])
 def test_every_structure_matches_the_caplets(name):
-    targets, factors = caplet_targets(), with_first(FACTORS_2000)
+    targets = caplet_targets()
+    factors = with_first(FACTORS_2000)
     if name == "constant":
         fit = fit_constant(targets.variances, factors)
     else:
@@ -186,7 +187,8 @@ def test_the_formulas_on_the_calibration_of_2000():
     model = as_model(FORWARDS_2000, endogenous_2000())
     for row in table("computed_eur_2000-05-16_mc_reference").reset_index().itertuples():
         span = slice(row.expiry, row.expiry + row.tenor)
-        swap, vectors = ForwardSwap(model.forwards[span], np.ones(row.tenor)), model.vectors[: row.expiry, span]
+        swap = ForwardSwap(model.forwards[span], np.ones(row.tenor))
+        vectors = model.vectors[: row.expiry, span]
         covariance = np.einsum("cif,cjf->ij", vectors, vectors) / row.expiry
         ours = (
             constant_weights_variance(swap, covariance) ** 0.5,

@@ -40,7 +40,8 @@ def test_an_invalid_correlation_is_refused():
 
 def moving_curves(correlation, days, deviation):
     """Curves whose forwards between fixed dates move with this correlation."""
-    last, count = date(2024, 1, 1), len(correlation)
+    last = date(2024, 1, 1)
+    count = len(correlation)
     shocks = np.random.default_rng(5).multivariate_normal(np.zeros(count), correlation, days)
     forwards = (0.03 + 0.005 * np.arange(count) + 0.03) * np.exp(deviation * shocks.cumsum(axis=0)) - 0.03
     pillars = as_dates(last) + 365 * np.arange(count + 1)
@@ -73,25 +74,26 @@ def test_the_default_correlation_is_announced_unless_chosen():
 @pytest.mark.parametrize("factors", [1, 3])
 def test_the_surface_fits_the_quotes(factors):
     on = market(lmm={"factors": factors})
-    assert np.abs(on.lmm.levels(on.cube) - on.cube.parameters[:, 0]).max() < 0.5e-4
+    assert np.abs(on.lmm.atm_volatilities(on.cube) - on.cube.parameters[:, 0]).max() < 0.5e-4
     assert on.lmm.model.volatilities.min() > 0
 
 
 def test_one_quote_is_enough():
     on = market(quotes=swap_quotes() | {volatility_id("1Y", "5Y"): 0.01})
-    assert on.lmm.levels(on.cube) == pytest.approx(0.01, abs=1e-10)
+    assert on.lmm.atm_volatilities(on.cube) == pytest.approx(0.01, abs=1e-10)
 
 
 def test_the_objectives_derivatives_are_exact_and_vanish_at_the_fit():
     on = market()
-    lmm, generator = on.lmm, np.random.default_rng(1)
+    lmm = on.lmm
+    generator = np.random.default_rng(1)
     objective = SurfaceObjective(lmm.fit.surface, *lmm.source.on(on.curve), lmm.model.factors)
     assert np.abs(objective.at(lmm.fit.logs).gradient).max() < 1e-8
-    logs, move = (
-        lmm.fit.logs + 0.1 * generator.standard_normal(len(lmm.fit.logs)),
-        generator.standard_normal(len(lmm.fit.logs)),
-    )
-    point, up, down = objective.at(logs), objective.at(logs + 1e-6 * move), objective.at(logs - 1e-6 * move)
+    logs = lmm.fit.logs + 0.1 * generator.standard_normal(len(lmm.fit.logs))
+    move = generator.standard_normal(len(lmm.fit.logs))
+    point = objective.at(logs)
+    up = objective.at(logs + 1e-6 * move)
+    down = objective.at(logs - 1e-6 * move)
     assert point.gradient @ move == pytest.approx((up.cost - down.cost) / 2e-6, rel=1e-6)
     assert objective.hessian(logs, point) @ move == pytest.approx((up.gradient - down.gradient) / 2e-6, abs=1e-4)
 

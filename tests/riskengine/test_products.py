@@ -40,7 +40,9 @@ def steady_market(day):
 
 def life(one, first, last):
     """By date: the trade's price, or None, and its cash flows."""
-    contract, markets, story = resolve(one), [steady_market(day) for day in business_days(first, last)], {}
+    contract = resolve(one)
+    markets = [steady_market(day) for day in business_days(first, last)]
+    story = {}
     decisions = past_decisions([contract], markets)
     for on in markets:
         book = Book([contract], on.day, decisions)
@@ -104,13 +106,15 @@ def test_a_trade_dated_later_has_no_price():
     ("expiry", "first_period"), [(date(2025, 3, 11), date(2025, 3, 12)), (date(2025, 3, 13), date(2026, 3, 12))]
 )
 def test_the_exercise_date_decides_which_coupons_are_entered(expiry, first_period):
-    on, option = market(), trade("swaption", start=date(2024, 3, 12), maturity=date(2030, 3, 12), expiry=expiry)
+    on = market()
+    option = trade("swaption", start=date(2024, 3, 12), maturity=date(2030, 3, 12), expiry=expiry)
     parity = priced(option, on).npv - priced(replace(option, type="receiver"), on).npv
     assert parity == pytest.approx(priced(trade(start=first_period, maturity=date(2030, 3, 12)), on).npv, abs=1e-14)
 
 
 def test_a_past_exercise_needs_its_market_or_the_field():
-    option, on = trade("swaption", trade_date=date(2024, 1, 5), expiry=date(2024, 7, 1), strike=0.02), market()
+    option = trade("swaption", trade_date=date(2024, 1, 5), expiry=date(2024, 7, 1), strike=0.02)
+    on = market()
     assert "2024-07-01 cannot be decided" in price([option], on).failures["T"]
     assert "exercised_on" in price([option], on).failures["T"]
     swap = priced(replace(option, product="swap"), on)
@@ -135,10 +139,8 @@ def test_a_bermudan_keeps_its_notice():
 
 @pytest.mark.parametrize(("side", "strike"), [("payer", 0.04), ("receiver", 0.03), ("receiver", 0.06)])
 def test_a_bermudan_is_worth_at_least_its_dearest_european_and_less_than_all(side, strike):
-    on, option = (
-        market(simulation={"paths": 2**15}),
-        trade("bermudan", expiry="1Y", maturity="8Y", type=side, strike=strike),
-    )
+    on = market(simulation={"paths": 2**15})
+    option = trade("bermudan", expiry="1Y", maturity="8Y", type=side, strike=strike)
     contract = resolve(option)
     start = contract.swap.coupons.starts[0].item()
     europeans = [
@@ -150,7 +152,8 @@ def test_a_bermudan_is_worth_at_least_its_dearest_european_and_less_than_all(sid
 
 
 def test_a_bermudan_with_one_date_is_the_european():
-    on, option = market(), trade("bermudan", expiry="2Y", maturity="1Y", settlement="cash")
+    on = market()
+    option = trade("bermudan", expiry="2Y", maturity="1Y", settlement="cash")
     assert priced(option, on) == priced(replace(option, product="swaption", model="lmm"), on)
 
 
@@ -195,7 +198,8 @@ def test_options_fail_alone_without_volatilities():
 
 
 def test_a_european_has_the_value_of_its_quote():
-    on, option = market(), trade("swaption", expiry="1Y", maturity="10Y")
+    on = market()
+    option = trade("swaption", expiry="1Y", maturity="10Y")
     forward, annuity = forward_and_annuity(option, on)
     volatility = on.quotes.values[[str(key).endswith("1Y/10Y/ATM") for key in on.quotes.keys]].item()
     assert priced(replace(option, strike=forward), on).npv == pytest.approx(annuity * volatility / np.sqrt(2 * np.pi))

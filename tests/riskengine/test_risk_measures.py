@@ -30,7 +30,8 @@ def test_kupiec():
 
 def test_the_attribution_statistics_are_scipys():
     full, noise = np.random.default_rng(1).standard_normal((2, 250)).round(1)
-    found, predicted = attribution_test(full, full + noise), full + noise
+    found = attribution_test(full, full + noise)
+    predicted = full + noise
     assert found[:2] == pytest.approx((stats.spearmanr(full, predicted)[0], stats.ks_2samp(full, predicted)[0]))
     assert attribution_test(0 * full, full).zone is None
 
@@ -62,7 +63,8 @@ def test_gaps_in_the_history():
 
 
 def test_stresses():
-    on, short = market(), {"of": "rates", "tenors": ["0D", "2Y"], "bp": -50}
+    on = market()
+    short = {"of": "rates", "tenors": ["0D", "2Y"], "bp": -50}
     entry = Stress(
         name="twist",
         moves=[short, {"of": "volatilities", "factor": 1.5}, {"of": "rates", "quotes": ["*/99Y"], "bp": 1}],

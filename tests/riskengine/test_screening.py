@@ -14,7 +14,8 @@ def screened(*dates):
     each = [Quotes.of(DAY, quotes) for quotes in dates]
     keys = each[0].keys
     numbers = np.array([keys.index(key) for quotes in each for key in quotes.keys])
-    offsets, values = np.cumsum([0, *map(len, each)]), np.concatenate([quotes.values for quotes in each])
+    offsets = np.cumsum([0, *map(len, each)])
+    values = np.concatenate([quotes.values for quotes in each])
     history = QuoteHistory(SOFR, keys, as_dates(DAY) + np.arange(len(each)), offsets, numbers, values)
     quotes, problems = Screen(history).at(len(each) - 1)
     return {str(key) for key, flag in zip(quotes.keys, quotes.flagged, strict=True) if flag}, problems

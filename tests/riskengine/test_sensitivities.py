@@ -59,7 +59,8 @@ CUBES = {
 def test_formula_buckets_match_bump_and_recalibrate(name):
     volatilities, settings = CUBES[name]
     on = market(quotes=swap_quotes() | volatilities, **settings)
-    rows, risks = range(len(on.quotes)), sensitivities(FORMULA_TRADES, on)
+    rows = range(len(on.quotes))
+    risks = sensitivities(FORMULA_TRADES, on)
     expected = bumped(prices_of(FORMULA_TRADES), on, rows)
     for risk, column in zip(risks.values(), expected.T, strict=True):
         assert worst_error(risk, on.quotes, rows, column) < 1e-4
@@ -73,23 +74,28 @@ def test_a_bermudans_buckets_match_bumps_with_exercise_held(simulation):
     on = market(
         quotes=swap_quotes() | volatility_quotes((0,)), simulation={"paths": 1024, "training_paths": 512} | simulation
     )
-    option, rows = replace(BERMUDAN, settlement="cash"), range(len(on.quotes))
+    option = replace(BERMUDAN, settlement="cash")
+    rows = range(len(on.quotes))
     expected = bumped(with_exercise_held(option, on), on, rows)
     assert worst_error(sensitivities([option], on)["B"], on.quotes, rows, expected) < 1e-3
 
 
 def test_a_simulated_swap_has_the_deltas_of_the_formula():
-    on, swap = market(), trade(trade_date=date(2024, 3, 1), maturity="7Y")
+    on = market()
+    swap = trade(trade_date=date(2024, 3, 1), maturity="7Y")
     exact, simulated = (buckets(sensitivities([replace(swap, model=m)], on)["T"], on.quotes) for m in ("curve", "lmm"))
     assert simulated == pytest.approx(exact, abs=5e-3 * np.abs(exact).max())
 
 
 def test_swap_deltas_match_quantlibs_bumps():
-    on, swap = market(), trade(trade_date=date(2023, 3, 1), maturity="12Y", notional=1e7)
-    oracle, expected = Oracle(on.quotes, FIXINGS), []
+    on = market()
+    swap = trade(trade_date=date(2023, 3, 1), maturity="12Y", notional=1e7)
+    oracle = Oracle(on.quotes, FIXINGS)
+    expected = []
     theirs = oracle.swap(swap)
     for quote in oracle.quotes:
-        level, values = quote.value(), []
+        level = quote.value()
+        values = []
         for move in (1e-5, -1e-5, 0):
             quote.setValue(level + move)
             values.append(theirs.NPV())
@@ -106,8 +112,10 @@ def test_a_par_swap_has_its_delta_on_its_own_quote():
 
 
 def test_a_zero_move_returns_the_price_exactly():
-    on, trades = market(), [*FORMULA_TRADES, BERMUDAN]
-    prices, still = prices_of(trades)(on), on.quotes.moved(np.zeros(len(on.quotes)))
+    on = market()
+    trades = [*FORMULA_TRADES, BERMUDAN]
+    prices = prices_of(trades)(on)
+    still = on.quotes.moved(np.zeros(len(on.quotes)))
     assert prices_of(trades)(on.moved(still)) == prices
     assert prices_of(trades)(calibrate(still, on.history)) == prices
     assert [risk.npv for risk in sensitivities(trades, market()).values()] == prices
@@ -122,7 +130,8 @@ def test_a_move_recalibrates_only_the_layers_above_it():
 @pytest.mark.parametrize(("option", "size", "tolerance"), [(FORMULA_TRADES[1], 1, 0.005), (BERMUDAN, 15, 0.1)])
 def test_second_derivatives_match_differences_of_prices(option, size, tolerance):
     on = market(simulation={"paths": 2**16, "training_paths": 2**14})
-    option, is_rate = replace(option, strike=0.034), np.arange(len(on.quotes)) < len(on.quotes.curve)
+    option = replace(option, strike=0.034)
+    is_rate = np.arange(len(on.quotes)) < len(on.quotes.curve)
 
     def at(rate, volatility):
         return priced(
@@ -130,7 +139,8 @@ def test_second_derivatives_match_differences_of_prices(option, size, tolerance)
             calibrate(on.quotes.moved(1e-4 * size * np.where(is_rate, rate, volatility)), on.history, on.settings),
         ).npv
 
-    risk, middle = sensitivities([option], on)[option.trade_id], at(0, 0)
+    risk = sensitivities([option], on)[option.trade_id]
+    middle = at(0, 0)
     expected = (
         at(1, 0) + at(-1, 0) - 2 * middle, (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4,
         at(0, 1) + at(0, -1) - 2 * middle,

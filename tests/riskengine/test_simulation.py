@@ -28,7 +28,8 @@ from tests.support.markets import REFERENCE
 def regular(forwards, accrual, volatility, factors, shift=0.0, numeraire=0):
     """Forward k fixes after k + 1 periods."""
     count = len(forwards)
-    steps, loadings = np.arange(1, count + 1), np.tile(volatility * accrual**0.5 * factors, (count, 1, 1))
+    steps = np.arange(1, count + 1)
+    loadings = np.tile(volatility * accrual**0.5 * factors, (count, 1, 1))
     accruals = np.full(count, accrual)
     return Dynamics(forwards, accruals, shift, accrual * steps, bisection_slots(count), loadings, steps, numeraire)
 
@@ -38,7 +39,8 @@ def deflated_bonds(dynamics):
 
     Independent of the payoff kernels.
     """
-    count, numeraire = len(dynamics.forwards), dynamics.numeraire
+    count = len(dynamics.forwards)
+    numeraire = dynamics.numeraire
 
     def totals(paths, shocks):
         bonds = []
@@ -76,13 +78,12 @@ def test_the_tables_give_scipys_sobol_points():
 
 
 def test_scrambling_keeps_one_point_in_every_stratum():
-    shocks, draws = (
-        Shocks(np.ones(1), np.zeros(1, dtype=int), 2, "sobol", 3, Stream.PRICING, 64),
-        np.empty((4, 1, 2, LANES)),
-    )
+    shocks = Shocks(np.ones(1), np.zeros(1, dtype=int), 2, "sobol", 3, Stream.PRICING, 64)
+    draws = np.empty((4, 1, 2, LANES))
     for turn in range(4):
         shocks.fill(5 + turn * REPLICATES, draws[turn])
-    first, second = ndtr(draws[:, 0, 0].ravel()), ndtr(draws[:, 0, 1].ravel())
+    first = ndtr(draws[:, 0, 0].ravel())
+    second = ndtr(draws[:, 0, 1].ravel())
     assert len(set(np.floor(first * 1024))) == 1024
     assert len(set(zip(np.floor(first * 32), np.floor(second * 32), strict=True))) == 1024
 
@@ -96,8 +97,10 @@ def test_the_bridge_is_orthogonal():
 
 @pytest.mark.parametrize("kind", ["sobol", "pseudo", "antithetic"])
 def test_later_shocks_stay_put_when_the_first_step_vanishes(kind):
-    times, slots = np.array([1e-14, 1, 2, 3, 4]), np.array([4, 3, 1, 2, 0])
-    before, after = np.empty((5, 3, LANES)), np.empty((4, 3, LANES))
+    times = np.array([1e-14, 1, 2, 3, 4])
+    slots = np.array([4, 3, 1, 2, 0])
+    before = np.empty((5, 3, LANES))
+    after = np.empty((4, 3, LANES))
     Shocks(times, slots, 3, kind, 1, Stream.PRICING, 4).fill(2, before)
     Shocks(times[1:], slots[1:], 3, kind, 1, Stream.PRICING, 4).fill(2, after)
     assert after == pytest.approx(before[1:], abs=1e-6)
@@ -193,7 +196,8 @@ def test_each_seed_repeats_exactly_and_they_differ():
 
 def test_the_result_does_not_depend_on_the_order_that_batches_run_in(monkeypatch):
     monkeypatch.setattr(engine, "_BATCH_WORK", 1e5)
-    simulation, seen = Simulation(SLOPED, SimulationSettings()), []
+    simulation = Simulation(SLOPED, SimulationSettings())
+    seen = []
 
     def backwards(work, batches):
         seen.extend(batches)

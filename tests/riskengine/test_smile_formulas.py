@@ -56,7 +56,8 @@ def test_the_simulator_reproduces_the_tables(name):
 def test_the_simulator_reproduces_published_values():
     found, _ = simulated_volatilities(LambdaSabr(0.25, 0.6, -0.5, 0.3), 1.0, np.array([0.2, 0.5, 1, 1.5, 2]), 10)
     assert found == pytest.approx([0.4232, 0.3159, 0.2361, 0.2011, 0.1891], abs=1.5e-3)  # Antonov and Spector
-    strikes, calls = np.array([0.4340617227, 0.5, 0.5759549551]), np.ones(3)
+    strikes = np.array([0.4340617227, 0.5, 0.5759549551])
+    calls = np.ones(3)
     puts = simulate_sabr(LambdaSabr(0.5, 0.5, 0, 0.4), 0.5, strikes, 2, -calls, 2**17, 64)
     assert puts.values + 0.5 - strikes == pytest.approx([0.2213832, 0.1938367, 0.1662408], abs=3e-4)  # von Sydow et al.
     absorbed = simulate_sabr(LambdaSabr(0.4, 0.3, 0, 0.6), 0.05, np.array([0.02, 0.05, 0.1]), 1, calls, 2**18, 512)
@@ -70,23 +71,22 @@ def test_no_mean_reversion_is_sabr():
 
 
 def test_the_2007_smiles_are_fitted_as_well_as_the_reference():
-    smiles, expected = table("usd_2007-08-08_smiles"), table("computed_usd_2007_sabr_fit")
-    strikes, quotes = np.array([float(name[2:]) for name in smiles.columns[4:]]), smiles.iloc[:, 4:].to_numpy()
-    forwards, times = smiles.forward.to_numpy(), smiles["T"].to_numpy()
-    wings, money = (
-        Expansion.black(forwards[:, None], strikes, times[:, None], 0.5),
-        Expansion.black(forwards, forwards, times, 0.5),
-    )
+    smiles = table("usd_2007-08-08_smiles")
+    expected = table("computed_usd_2007_sabr_fit")
+    strikes = np.array([float(name[2:]) for name in smiles.columns[4:]])
+    quotes = smiles.iloc[:, 4:].to_numpy()
+    forwards = smiles.forward.to_numpy()
+    times = smiles["T"].to_numpy()
+    wings = Expansion.black(forwards[:, None], strikes, times[:, None], 0.5)
+    money = Expansion.black(forwards, forwards, times, 0.5)
     fit = fit_smiles(Smiles(wings, quotes, np.isfinite(quotes), money, smiles.atm.to_numpy()))
     assert 1e4 * fit.rms_error == pytest.approx(expected.rms_bp_fit, abs=1e-3)
     assert fit.alpha == pytest.approx(expected.alpha_fit, rel=1e-4)
 
 
 def test_the_fit_across_expiries_finds_the_model():
-    true, (times, offsets) = (
-        LambdaSabr(0.05, 0.5, 0.3, 0.7, 0.6, 0.035, 0.03),
-        np.meshgrid([0.25, 1, 3, 10], [-0.01, 0, 0.01]),
-    )
+    true = LambdaSabr(0.05, 0.5, 0.3, 0.7, 0.6, 0.035, 0.03)
+    times, offsets = np.meshgrid([0.25, 1, 3, 10], [-0.01, 0, 0.01])
     terms = np.full(12, 0.04), 0.04 + offsets.ravel(), times.ravel()
     found = fit_lambda_sabr(*terms, true.normal_volatility(*terms), 0.5, 0.03)
     assert [getattr(found, name) for name in PARAMETERS] == pytest.approx(
@@ -110,7 +110,9 @@ def test_a_flat_smile_has_the_normal_density():
 
 @pytest.mark.parametrize("strike", [-0.02, 0.01, 0.05])
 def test_a_mixture_is_the_mean_over_its_density(strike):
-    weights, shifts, deviations = np.array([0.7, 0.3]), np.array([0.01, 0.04]), np.array([0.2, 0.45])
+    weights = np.array([0.7, 0.3])
+    shifts = np.array([0.01, 0.04])
+    deviations = np.array([0.2, 0.45])
 
     def payoff(z):
         rates = (0.03 + shifts) * np.exp(deviations * z - deviations**2 / 2) - shifts

@@ -38,8 +38,10 @@ MANY = SimulationSettings(paths=2**17)
 
 
 def reference_model(decay=0.05, count=10, cells=2000):
-    times, years = np.linspace(0, 10, cells + 1), np.arange(count)
-    left, gaps = np.maximum(years - (times[1:, None] + times[:-1, None]) / 2, 0), np.abs(years[:, None] - years)
+    times = np.linspace(0, 10, cells + 1)
+    years = np.arange(count)
+    left = np.maximum(years - (times[1:, None] + times[:-1, None]) / 2, 0)
+    gaps = np.abs(years[:, None] - years)
     rates, levels = (np.linalg.cholesky(np.exp(-each * gaps)) for each in (0.1, decay + 1e-12))
     base = LiborModel(0.0, np.full(count, 0.05), times, abcd(left, 0.02, 0.6, 0.035, 0) / 0.05**0.5, rates)
     return SabrLmm(base, 0.5, abcd(left, 0, 0.5, 0.2, 0.25), np.full(count, -0.4), levels)
@@ -58,8 +60,12 @@ def swaption(model, expiry, tenor):
 
 @pytest.mark.parametrize("case", CASES.index)
 def test_the_sabr_lmm_tables(case):
-    row, table = CASES.loc[case], pd.read_csv(REFERENCE / "computed_sabr_lmm_vols.csv").query("case == @case")
-    model, expiry, tenor, strikes = reference_model(row.b_y), int(row.expiry), int(row.n), table.K.to_numpy()
+    row = CASES.loc[case]
+    table = pd.read_csv(REFERENCE / "computed_sabr_lmm_vols.csv").query("case == @case")
+    model = reference_model(row.b_y)
+    expiry = int(row.expiry)
+    tenor = int(row.n)
+    strikes = table.K.to_numpy()
     alpha, rho, nu = model.sabr_parameters(swaption(model, expiry, tenor))
     assert np.ravel([alpha, rho, nu]) == pytest.approx([row.Sigma0, row.Phi, row.V], abs=1e-6)
     assert sabr_black_volatility(0.05, strikes, expiry, alpha, 0.5, rho, nu) == pytest.approx(
@@ -73,7 +79,8 @@ def test_the_sabr_lmm_tables(case):
 
 
 def models():
-    sabr, scales = reference_model(cells=40), np.tile([0.75, 1.75], (10, 1))
+    sabr = reference_model(cells=40)
+    scales = np.tile([0.75, 1.75], (10, 1))
     mixture = Mixture(sabr.base, np.array([0.75, 0.25]), np.full(2, 0.01), scales)
     return {
         "sabr": sabr,
@@ -86,7 +93,8 @@ def models():
 def caplet_and_bonds(model, numeraire):
     """In today's units: the caplet that fixes in five years, in its own annuity, and the bonds to years 2 to 10."""
     steps = Steps.through(np.arange(1.0, 10), 9)
-    layout, total = Layout(np.arange(1.0, 11), np.ones(9), np.full(9, 0.05), steps, steps.rows, numeraire), 0
+    layout = Layout(np.arange(1.0, 11), np.ones(9), np.full(9, 0.05), steps, steps.rows, numeraire)
+    total = 0
     for weight, dynamics in model.scenarios(layout, 4):
 
         def totals(paths, shocks, shift=dynamics.shift):
@@ -115,7 +123,8 @@ def test_bonds_are_martingales_and_a_caplet_has_one_price(name):
     ("name", "tenor", "bp"), [("uncertain", 1, 0.1), ("uncertain", 4, 0.7), ("local", 1, 0.4), ("reverting", 4, 2)]
 )
 def test_formulas_agree_with_simulation(name, tenor, bp):
-    model, offsets = models()[name], np.array([-0.02, 0, 0.025])
+    model = models()[name]
+    offsets = np.array([-0.02, 0, 0.025])
     sides = np.where(offsets >= 0, 1.0, -1.0)
     prices = swaption_prices(model, yearly(5, 5 + tenor, 5), 0.05 + offsets, sides, MANY, 4).values
     expected = model.volatilities(swaption(model, 5, tenor), offsets[None])[0]
@@ -123,7 +132,9 @@ def test_formulas_agree_with_simulation(name, tenor, bp):
 
 
 def test_limits_give_the_lmm():
-    sabr, strikes, sides = reference_model(cells=40), np.array([0.03, 0.05, 0.08]), np.array([-1.0, 1, 1])
+    sabr = reference_model(cells=40)
+    strikes = np.array([0.03, 0.05, 0.08])
+    sides = np.array([-1.0, 1, 1])
     lmm = Mixture(sabr.base, np.ones(1), np.zeros(1), np.ones((10, 1)))
     expected = swaption_prices(lmm, yearly(5, 10, 5), strikes, sides, MANY, 4).values
     for model in (replace(sabr, beta=1.0, vol_of_vols=0 * sabr.vol_of_vols), replace(lmm, local=True)):
@@ -135,7 +146,8 @@ def test_limits_give_the_lmm():
 
 
 def test_slight_mean_reversion_is_nearly_none():
-    sabr, offsets = reference_model(cells=40), np.array([[-0.02, 0, 0.02]])
+    sabr = reference_model(cells=40)
+    offsets = np.array([[-0.02, 0, 0.02]])
     plain, slight = (replace(sabr, kappa=k).volatilities(swaption(sabr, 5, 5), offsets) for k in (0.0, 1e-7))
     assert slight == pytest.approx(plain, rel=1e-6)
 
@@ -161,10 +173,13 @@ def test_a_calibrated_model_prices_europeans_within_2_bp_of_the_cube(model, smil
 
 
 def test_the_fitted_shift_is_that_of_shifted_lognormal_quotes():
-    on, quotes = market(), swap_quotes()
-    grid, forwards = on.cube.grid, on.cube.quoted.forwards
+    on = market()
+    quotes = swap_quotes()
+    grid = on.cube.grid
+    forwards = on.cube.quoted.forwards
     terms = forwards[grid.nodes] + 0.015, grid.strikes(forwards) + 0.015
-    times, sides = grid.times[grid.nodes], np.where(terms[1] > terms[0], 1.0, -1.0)
+    times = grid.times[grid.nodes]
+    sides = np.where(terms[1] > terms[0], 1.0, -1.0)
     normal = implied_normal_volatility(black(*terms, 0.17 * times**0.5, sides).price, *terms, times, sides)
     quotes |= dict(zip(map(str, grid.keys), normal.tolist(), strict=True))
     assert market(quotes=quotes).smile_model("shifted_lmm").model.shifts == pytest.approx(0.015, abs=0.002)
@@ -173,7 +188,8 @@ def test_the_fitted_shift_is_that_of_shifted_lognormal_quotes():
 @pytest.mark.parametrize("model", SMILE_MODELS)
 def test_caplet_smiles_serve_where_swaptions_have_none(model):
     quotes = euribor_quotes() | cap_quotes(("ATM", "1.5%", "2.5%", "4.5%", "5.5%"), EURIBOR)
-    on, cap = market(quotes=quotes), trade("cap", index=EURIBOR, strike=0.045)
+    on = market(quotes=quotes)
+    cap = trade("cap", index=EURIBOR, strike=0.045)
     assert priced(replace(cap, model=model), on).npv == pytest.approx(priced(cap, on).npv, rel=0.06)
 
 
@@ -184,11 +200,13 @@ def test_no_smile_is_refused():
 
 @pytest.mark.parametrize("model", ["mixture", "sabr_lmm"])
 def test_sensitivities_and_attribution(model):
-    one, settings = trade("swaption", expiry="2Y", strike=0.045, model=model), {"simulation": {"paths": 4096}}
+    one = trade("swaption", expiry="2Y", strike=0.045, model=model)
+    settings = {"simulation": {"paths": 4096}}
     on = market(quotes=QUOTES, attribution={"methods": ["waterfall", "taylor"]}, **settings)
     risk, formula = (sensitivities([each], on)["T"] for each in (one, replace(one, model=None)))
     rates = slice(len(on.quotes.curve))
-    ours, theirs = buckets(risk, on.quotes), buckets(formula, on.quotes)
+    ours = buckets(risk, on.quotes)
+    theirs = buckets(formula, on.quotes)
     assert ours[rates] == pytest.approx(theirs[rates], abs=0.12 * np.abs(theirs[rates]).max())
     assert (sum(risk.vega.values()), risk.gamma) == pytest.approx((sum(formula.vega.values()), formula.gamma), rel=0.15)
     moved = swap_quotes(0.0405) | volatility_quotes(nu=0.31, scale=1.01)

@@ -32,11 +32,14 @@ def case(name, steps):
     """The swap, its expiry and its covariances."""
     if name in CASES.index:
         row = CASES.loc[name]
-        swap, expiry = vasicek_swap(row.expiry, int(row.n_periods), row.accrual, row["shift"]), row.expiry
-        shape, correlation = row[["a", "b", "c", "d"]], linear_correlation(len(swap.forwards), 0.4, 0.4)
+        swap = vasicek_swap(row.expiry, int(row.n_periods), row.accrual, row["shift"])
+        expiry = row.expiry
+        shape = row[["a", "b", "c", "d"]]
+        correlation = linear_correlation(len(swap.forwards), 0.4, 0.4)
     else:
         expiry, maturity = map(float, name.split("/"))
-        swap, shape = vasicek_swap(expiry, int(4 * (maturity - expiry)), 0.25), (0.01, 0.2, 0.95, 0.09)
+        swap = vasicek_swap(expiry, int(4 * (maturity - expiry)), 0.25)
+        shape = 0.01, 0.2, 0.95, 0.09
         factors = reduce_by_zeroing(linear_correlation(int(4 * maturity) - 1, 0.5, 0.2), 2)[-len(swap.forwards) :]
         correlation = factors @ factors.T
     return swap, expiry, step_covariances(swap, expiry, shape, correlation, steps)
@@ -90,7 +93,9 @@ def test_kawai_is_exact_for_one_period_and_refuses_a_negative_variance():
 def test_swaption_prices():
     for row in pd.read_csv(REFERENCE / "computed_swaption_prices_bp.csv").itertuples():
         swap, expiry, covariances = case(row.swaption, 400)
-        strike, total, size = row.K_over_S * swap.rate, covariances.sum(axis=0), 1e4 * vasicek(expiry)
+        strike = row.K_over_S * swap.rate
+        total = covariances.sum(axis=0)
+        size = 1e4 * vasicek(expiry)
         variances = KawaiExpansion.of(swap, covariances).variance(strike), refined_weights_variance(swap, total)
         ours = [size * swap.annuity * black(swap.rate, strike, variance**0.5).price for variance in variances]
         ours += [bgm_price(as_swaps(swap, strike, size), total, rank) for rank in (1, 2, 3, len(total))]
@@ -99,12 +104,15 @@ def test_swaption_prices():
 
 
 def test_bgm_hedge_ratios():
-    table, (swap, _, covariances) = pd.read_csv(REFERENCE / "computed_bgm_hedge.csv"), case("2/4", 40)
-    swaps, roots = as_swaps(swap, swap.rate), principal_roots(covariances.sum(axis=0)[None], 2)
+    table = pd.read_csv(REFERENCE / "computed_bgm_hedge.csv")
+    swap, _, covariances = case("2/4", 40)
+    swaps = as_swaps(swap, swap.rate)
+    roots = principal_roots(covariances.sum(axis=0)[None], 2)
 
     def in_bonds(held):
         """The first bond is the numeraire, and takes what is left of the price."""
-        floating, fixed = np.ravel(held.floating), np.ravel(held.fixed)
+        floating = np.ravel(held.floating)
+        fixed = np.ravel(held.fixed)
         later = np.append(floating[1:], 0) - floating + 0.25 * fixed
         return np.append(swaps.value(payer_holdings(swaps, roots)).item() - later @ swap.bonds, later)
 

@@ -44,7 +44,8 @@ BASIS = {f"{THREE}/basis/{n}Y/{EURIBOR}": 0.0012 - 5e-5 * n for n in (1, 2, 5, 1
 )
 def test_swaps_agree_with_quantlib(index, level, terms, interpolation):
     quotes = Quotes.of(DAY, euribor_quotes(level) | (BASIS if index == THREE else {}), index)
-    on, swap = market(fixings=FIXINGS, curve={"interpolation": interpolation}), trade(index=index, **terms)
+    on = market(fixings=FIXINGS, curve={"interpolation": interpolation})
+    swap = trade(index=index, **terms)
     on = calibrate(quotes, on.history, on.settings)
     theirs = Oracle(quotes, FIXINGS, smooth=interpolation == "log_cubic").swap(swap)
     assert priced(swap, on).npv == pytest.approx(theirs.NPV(), abs=0.001 * abs(theirs.fixedLegBPS()))
@@ -83,11 +84,10 @@ def test_deltas_reach_every_curve(interpolation):
     values = euribor_quotes() | BASIS | {k: v for k, v in volatility_quotes((0,), index=THREE).items() if "/2Y/" in k}
     settings = market(curve={"interpolation": interpolation}, simulation={"paths": 512, "training_paths": 512}).settings
     on = calibrate(Quotes.of(DAY, values, THREE), market(fixings=FIXINGS).history, settings)
-    swap, option = (
-        trade(index=THREE, trade_date=date(2023, 2, 1), strike=0.02),
-        trade("swaption", index=THREE, expiry="2Y"),
-    )
-    bermudan, rows = replace(option, product="bermudan"), range(len(on.quotes.curve))
+    swap = trade(index=THREE, trade_date=date(2023, 2, 1), strike=0.02)
+    option = trade("swaption", index=THREE, expiry="2Y")
+    bermudan = replace(option, product="bermudan")
+    rows = range(len(on.quotes.curve))
     for one, value in (
         (swap, prices_of([swap])),
         (option, prices_of([option])),
@@ -105,10 +105,8 @@ def test_options_on_a_term_rate(level):
     )
     option = trade("swaption", index=EURIBOR, expiry="2Y")
     option = replace(option, strike=forward_and_annuity(option, on)[0])
-    formula, volatility = (
-        priced(option, on).npv,
-        on.quotes.values[list(map(str, on.quotes.keys)).index(f"{EURIBOR}/swaption_normal/2Y/5Y/ATM")],
-    )
+    formula = priced(option, on).npv
+    volatility = on.quotes.values[list(map(str, on.quotes.keys)).index(f"{EURIBOR}/swaption_normal/2Y/5Y/ATM")]
     assert formula == pytest.approx(Oracle(on.quotes).swaption(option, volatility).NPV(), rel=1e-7)
     assert priced(replace(option, model="lmm"), on).npv == pytest.approx(formula, rel=0.01)
     assert 1.05 * formula < priced(replace(option, product="bermudan"), on).npv < 1.5 * formula
@@ -134,11 +132,9 @@ def test_options_on_a_term_rate(level):
 
 
 def test_a_term_fixing_is_needed_from_the_next_day_and_has_its_own_factor():
-    swap, monday, tuesday = (
-        trade(index=EURIBOR),
-        market(DAY, euribor_quotes(), FIXINGS),
-        market(date(2024, 8, 6), euribor_quotes(), FIXINGS),
-    )
+    swap = trade(index=EURIBOR)
+    monday = market(DAY, euribor_quotes(), FIXINGS)
+    tuesday = market(date(2024, 8, 6), euribor_quotes(), FIXINGS)
     assert not price([swap], market(DAY, euribor_quotes(), Fixings())).failures
     assert (
         "fixing of 2024-08-05 is missing"

@@ -44,7 +44,8 @@ def flat(tables):
 
 
 def as_workbook(**sheets):
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    data = io.BytesIO()
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
@@ -60,7 +61,8 @@ def saved_tables(draw):
     quotes = {
         (day, tenor): draw(st.integers(-900, -200) | st.integers(200, 9000)) for day in DAYS for tenor in SPELLINGS
     }
-    words, entry = {tenor: draw(st.sampled_from(each)) for tenor, each in SPELLINGS.items()}, {}
+    words = {tenor: draw(st.sampled_from(each)) for tenor, each in SPELLINGS.items()}
+    entry = {}
     entry["unit"], size = draw(st.sampled_from([("%", 1000), ("bp", 10), ("decimal", 100_000)]))
     layout = draw(st.sampled_from(["long", "wide", "sides", "transposed", "tickers"]))
     if layout == "long":
@@ -71,26 +73,25 @@ def saved_tables(draw):
             *([words[t], day, (n - 1) / size, (n + 1) / size] for (day, t), n in quotes.items()),
         ]
     elif layout == "transposed":
-        rows, entry["across"] = (
-            [["tenor", *map(str, DAYS)], *([words[t], *(quotes[d, t] / size for d in DAYS)] for t in words)],
-            "date",
-        )
+        rows = [["tenor", *map(str, DAYS)], *([words[t], *(quotes[d, t] / size for d in DAYS)] for t in words)]
+        entry["across"] = "date"
     else:
         names = {tenor: f"SWAP{tenor} Curncy" for tenor in words} if layout == "tickers" else words
         rows = [["date", *names.values()], *([day, *(quotes[day, tenor] / size for tenor in words)] for day in DAYS)]
         entry |= {"headers": {name: {"tenor": tenor} for tenor, name in names.items()}} if layout == "tickers" else {}
     rows = [list(map(draw(st.sampled_from([str.upper, str.title, str])), rows[0])), *draw(st.permutations(rows[1:]))]
-    above, form = (
-        draw(st.sampled_from([[], [["Closing rates"], []]])),
-        draw(st.sampled_from(["text", "text", "xlsx", "parquet"])),
-    )
+    above = draw(st.sampled_from([[], [["Closing rates"], []]]))
+    form = draw(st.sampled_from(["text", "text", "xlsx", "parquet"]))
     if form == "parquet":
         return quotes, pd.DataFrame(rows[1:], columns=rows[0]).to_parquet(), entry
     if form == "xlsx":
         return quotes, as_workbook(Rates=above + rows), entry
-    spelling, mark, text = draw(st.sampled_from(DATE_FORMATS)), draw(st.sampled_from(".,")), io.StringIO()
+    spelling = draw(st.sampled_from(DATE_FORMATS))
+    mark = draw(st.sampled_from(".,"))
+    text = io.StringIO()
     cells = [[c.strftime(spelling) if isinstance(c, date) else str(c).replace(".", mark) for c in row] for row in rows]
-    padding, end = draw(st.sampled_from([[], ["", ""]])), draw(st.sampled_from(["\n", "\r\n", "\r"]))
+    padding = draw(st.sampled_from([[], ["", ""]]))
+    end = draw(st.sampled_from(["\n", "\r\n", "\r"]))
     csv.writer(text, delimiter=draw(st.sampled_from(",;\t|")), lineterminator=end).writerows(
         [r + padding for r in above + cells + [[]]]
     )
@@ -106,7 +107,8 @@ def test_a_table_saved_in_any_form_reads_back_the_same(part, data):
 
 
 def test_matrices():
-    terms, day = {"kind": "swaption_normal", "unit": "bp"}, date(2024, 3, 28)
+    terms = {"kind": "swaption_normal", "unit": "bp"}
+    day = date(2024, 3, 28)
     expected = {
         (day, f"swaption_normal/{e}/{t}/ATM"): v
         for e, t, v in [("1M", "2Y", 0.009), ("1M", "5Y", 0.008), ("1Y", "2Y", 0.011), ("1Y", "5Y", 0.01)]
@@ -162,7 +164,8 @@ def test_a_file_past_the_limits_is_refused_before_it_is_parsed(tmp_path):
         limits.read_bytes(tmp_path / "huge.csv", "huge.csv")
     with pytest.raises(Refusal, match="rows, and the limit is"):
         read("\n" * (limits.MAX_ROWS + 1))
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    data = io.BytesIO()
     book.active["A1"] = book.active["XFD1000000"] = 1
     book.save(data)
     with pytest.raises(Refusal, match="cells up to its last"):
@@ -189,7 +192,8 @@ ORE = """# invented numbers
 
 def test_ores_format():
     table = read_ore(ORE.encode(), "ore.txt", MarketSource(path="ore.txt", format="ore"), INDICES)
-    six, three = "EUR-EURIBOR-6M", "EUR-EURIBOR-3M"
+    six = "EUR-EURIBOR-6M"
+    three = "EUR-EURIBOR-3M"
     assert {key: value for (_, key), value in flat([table]).items()} == {
         "EUR-ESTR/swap/5Y": 0.025, f"{six}/swap/5Y": 0.027, f"{six}/deposit/6M": 0.039,
         f"{three}/basis/5Y/{six}": 0.0006,
@@ -216,7 +220,9 @@ def test_trades_from_typed_cells(project, form):
 
 
 def test_only_a_changed_file_is_parsed_again(project, monkeypatch):
-    before, parsed, real = project.plan(), [], market.read_grids
+    before = project.plan()
+    parsed = []
+    real = market.read_grids
     monkeypatch.setattr(
         market, "read_grids", lambda data, name, source: parsed.append(name) or real(data, name, source)
     )

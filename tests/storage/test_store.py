@@ -23,13 +23,15 @@ from storage.store.store import Manifest, Store
 from tests.support.processes import free_port, running
 from tests.support.projects import DAYS
 
-DAY, TABLES = date(2024, 8, 5), ("curves", "problems")
+DAY = date(2024, 8, 5)
+TABLES = "curves", "problems"
 
 
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):
     port = free_port()
-    command, folder = Path(sys.executable).with_name("moto_server"), tmp_path_factory.mktemp("moto")
+    command = Path(sys.executable).with_name("moto_server")
+    folder = tmp_path_factory.mktemp("moto")
     with (
         running("-H", "127.0.0.1", "-p", port, command=command, cwd=folder) as server,
         pytest.MonkeyPatch.context() as patch,

@@ -46,8 +46,10 @@ def buckets(risk, quotes):
 
 def worst_error(risk, quotes, rows, expected):
     """The largest error of a delta as a share of the largest delta, or likewise of a vega."""
-    ours, rows = buckets(risk, quotes), np.asarray(rows)
-    errors, rates = np.abs(ours[rows] - expected), len(quotes.curve)
+    ours = buckets(risk, quotes)
+    rows = np.asarray(rows)
+    errors = np.abs(ours[rows] - expected)
+    rates = len(quotes.curve)
     return max(
         errors[rows < rates].max(initial=0) / np.abs(ours[:rates]).max(),
         errors[rows >= rates].max(initial=0) / max(np.abs(ours[rates:]).max(initial=0), 1e-300),

@@ -20,7 +20,8 @@ def blocks(page):
 
 def follow(page, folder):
     """Write a page's files and run its commands and code, in order. Returns what the commands print."""
-    printed, names = "", {}
+    printed = ""
+    names = {}
     for language, file, body in blocks(page):
         if file:
             (folder / file).write_text(body, encoding="utf-8")

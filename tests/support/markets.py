@@ -9,14 +9,15 @@ from riskengine import Fixings, History, Quotes, Settings, Trade, calibrate, pri
 from riskengine.dates.indices import INDICES
 from riskengine.dates.tenor import Tenor
 from riskengine.formulas.sabr import sabr_normal_volatility
-from riskengine.market.legs import Legs
+from riskengine.market.swap_values import SwapValues
 from riskengine.products.catalogue import resolve
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 SOFR = INDICES["USD-SOFR"]
 DAY = date(2024, 8, 5)
 SWAPS = ("1W", "1M", "3M", "6M", "1Y", "18M", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
-EXPIRIES, TENORS = ("3M", "1Y", "2Y", "5Y", "10Y"), ("1Y", "2Y", "5Y", "10Y", "20Y")
+EXPIRIES = "3M", "1Y", "2Y", "5Y", "10Y"
+TENORS = "1Y", "2Y", "5Y", "10Y", "20Y"
 OFFSETS = (-100, -50, -25, 0, 25, 50, 100)
 
 
@@ -76,7 +77,7 @@ def priced(one, on, past=()):
 
 
 def forward_and_annuity(one, on):
-    legs = Legs(resolve(one).swap.coupons, on.curve)
+    legs = SwapValues(resolve(one).swap.coupons, on.curve)
     return legs.par_rates[0], legs.annuities[0]
 
 
@@ -107,7 +108,8 @@ def cap_quotes(strikes=("ATM",), index="USD-SOFR", scale=1.0):
 
 def moving_curves(last=DAY, count=80):
     """A history whose level, slope and bend move at random."""
-    generator, curves = np.random.default_rng(1), []
+    generator = np.random.default_rng(1)
+    curves = []
     for day in business_days(last - timedelta(days=2 * count), last)[-count:]:
         level, slope, bend = 4.5e-4 * generator.standard_normal(3)
         quotes = {

@@ -2,7 +2,8 @@
 
 import QuantLib as ql
 
-_BOND_BASIS, _ROLL = ql.Thirty360(ql.Thirty360.BondBasis), ql.ModifiedFollowing
+_BOND_BASIS = ql.Thirty360(ql.Thirty360.BondBasis)
+_ROLL = ql.ModifiedFollowing
 _OVERNIGHT = {  # class, spot lag, payment lag, end of month
     "USD-SOFR": (ql.Sofr, 2, 2, False),
     "EUR-ESTR": (ql.Estr, 2, 1, False),
@@ -39,12 +40,17 @@ class Oracle:
     """`quotes` are QuantLib's, in the order of the curve quotes."""
 
     def __init__(self, quotes, fixings=None, smooth=False):
-        self.today, self.name, self._smooth, self._handles = ql_date(quotes.day), quotes.index.name, smooth, {}
+        self.today = ql_date(quotes.day)
+        self.name = quotes.index.name
+        self._smooth = smooth
+        self._handles = {}
         ql.Settings.instance().evaluationDate = self.today
         ql.IndexManager.instance().clearHistories()
-        self._keys, self.quotes = quotes.curve.keys, [ql.SimpleQuote(value) for value in quotes.curve.values]
+        self._keys = quotes.curve.keys
+        self.quotes = [ql.SimpleQuote(value) for value in quotes.curve.values]
         self._discount = next((key.rate_index for key in self._keys if key.rate_index in _OVERNIGHT), None)
-        self.curve, self.handle = self._handle(self.name), self._handle(self._discount or self.name)
+        self.curve = self._handle(self.name)
+        self.handle = self._handle(self._discount or self.name)
         self.index = _index(self.name, self.curve)
         self.calendar = self.index.fixingCalendar()
         self.spot_lag = (_OVERNIGHT.get(self.name) or _TERM[self.name])[1]
@@ -88,10 +94,8 @@ class Oracle:
         """Its value on a term rate at a flat volatility, which is Black's if there is a shift."""
         leg = ql.IborLeg([trade.notional], self.schedule(trade, _TERM[self.name][0]), self.index)
         leg = [coupon for coupon in leg if ql.as_floating_rate_coupon(coupon).fixingDate() > ql_date(trade.trade_date)]
-        cap, quote = (
-            (ql.Cap if trade.product == "cap" else ql.Floor)(leg, [trade.strike]),
-            ql.QuoteHandle(ql.SimpleQuote(volatility)),
-        )
+        cap = (ql.Cap if trade.product == "cap" else ql.Floor)(leg, [trade.strike])
+        quote = ql.QuoteHandle(ql.SimpleQuote(volatility))
         if shift is None:
             cap.setPricingEngine(ql.BachelierCapFloorEngine(self.handle, quote))
         else:
@@ -114,7 +118,8 @@ class Oracle:
         return self._handles[name]
 
     def _helper(self, key, quote):
-        name, tenor = key.rate_index, ql.Period(str(key.tenor))
+        name = key.rate_index
+        tenor = ql.Period(str(key.tenor))
         if name in _OVERNIGHT:
             _, spot_lag, payment_lag, end_of_month = _OVERNIGHT[name]
             return ql.OISRateHelper(

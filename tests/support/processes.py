@@ -32,7 +32,9 @@ class Watched:
         self.process = subprocess.Popen(
             [command, *map(str, arguments)], cwd=cwd, env=env, stdout=self._out, stderr=self._err
         )
-        self.family, self.addresses, self.commands = {psutil.Process(self.process.pid)}, set(), set()
+        self.family = {psutil.Process(self.process.pid)}
+        self.addresses = set()
+        self.commands = set()
 
     def watch(self, until=lambda: False):
         def look():

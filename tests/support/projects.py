@@ -74,13 +74,13 @@ class SmallProject:
     """Eight dates of synthetic quotes around a holiday, with a coupon, a booking, an expiry and an exercise date."""
 
     def __init__(self, folder, days=DAYS):
-        self.folder, self.config, self.store = folder, folder / "riskengine.toml", folder / "store"
+        self.folder = folder
+        self.config = folder / "riskengine.toml"
+        self.store = folder / "store"
         folder.mkdir(parents=True)
         generator = np.random.default_rng(3)
-        swaps, vols = (
-            ["date," + ",".join(key.split("/")[-1] for key in swap_quotes())],
-            ["date,expiry,tenor,strike,value"],
-        )
+        swaps = ["date," + ",".join(key.split("/")[-1] for key in swap_quotes())]
+        vols = ["date,expiry,tenor,strike,value"]
         for day in days:
             level, slope, scale = np.array([0.04, 0.01, 1]) + generator.standard_normal(3) * [5e-4, 5e-4, 0.01]
             swaps.append(",".join([str(day), *(f"{100 * rate:.4f}" for rate in swap_quotes(level, slope).values())]))

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 
-from flows.report.parts import BLUE, RED, Axis, Chart, Section, Table, chart, heat_map, line
-from flows.report.source import Source, book_name, series
+from flows.report.data import ReportData, book_name, series
+from flows.report.parts import BLUE, RED, Axis, Chart, ReportSection, Table, chart, heat_map, line
 from riskengine.market.keys import QuoteKey
 
-_BOOKS, _CHARTS, _ROWS = 7, 6, 60
+_BOOKS = 7
+_CHARTS = 6
+_ROWS = 60
 
 
-def sensitivities(source: Source, currency: str) -> Section:
-    return Section(
+def sensitivities(source: ReportData, currency: str) -> ReportSection:
+    return ReportSection(
         f"{currency} sensitivities",
         [*_ladders(source, currency), *_vegas(source, currency), *_stresses(source, currency)],
     )
 
 
-def _ladders(source: Source, currency: str) -> Iterator[Chart]:
+def _ladders(source: ReportData, currency: str) -> Iterator[Chart]:
     rows = source.rows(
         f"""with deltas as (select book, quote_id, sum(value) as delta from sensitivities
             where currency = $c and measure = 'delta' group by all),
@@ -33,18 +35,20 @@ def _ladders(source: Source, currency: str) -> Iterator[Chart]:
             {"type": "bar", "name": book_name(book), "x": x, "y": y}
             for book, (x, y) in series(zip(books, map(labels.get, ids), deltas, strict=True)).items()
         ]
-        x, y = Axis("Quote", "category", list(labels.values())), Axis(f"{currency} for +1 bp")
+        x = Axis("Quote", "category", list(labels.values()))
+        y = Axis(f"{currency} for +1 bp")
         note = f"In all, {round(sum(deltas)):,} {currency} a basis point."
         yield chart(f"Delta ladder: {index}", traces, x, y, note, barmode="relative", showlegend=True)
 
 
-def _vegas(source: Source, currency: str) -> Iterator[Chart]:
+def _vegas(source: ReportData, currency: str) -> Iterator[Chart]:
     sql = """select rate_index || kind, rate_index, kind,
         coalesce(expiry, '0D'), tenor, sum(value) from sensitivities where currency = $c and measure = 'vega'
         group by all order by all"""
     for (index, *_), (kind, *_), expiries, tenors, vegas in series(source.rows(sql, c=currency)).values():
         unit = f"{currency} for +1 bp of {kind.partition('_')[2]} volatility"
-        x, y = Axis("Tenor", "category", source.in_order(tenors)), Axis("Expiry", "category", source.in_order(expiries))
+        x = Axis("Tenor", "category", source.in_order(tenors))
+        y = Axis("Expiry", "category", source.in_order(expiries))
         note = f"Summed over strikes. In all, {round(sum(vegas)):,} {unit}."
         yield chart(
             f"Vega: {index} {kind.partition('_')[0]}s",
@@ -55,7 +59,7 @@ def _vegas(source: Source, currency: str) -> Iterator[Chart]:
         )
 
 
-def _stresses(source: Source, currency: str) -> Iterator[Table]:
+def _stresses(source: ReportData, currency: str) -> Iterator[Table]:
     sql = """select scenario, sum(pnl), arg_min(book, pnl), min(pnl)
         from (select scenario, book, sum(pnl) as pnl from stress where currency = $c group by all)
         group by 1 order by 2"""
@@ -63,8 +67,9 @@ def _stresses(source: Source, currency: str) -> Iterator[Table]:
         yield Table(f"Stress scenarios, in {currency}", ("Scenario", "P&L", "Worst book", "Its P&L"), rows)
 
 
-def value_at_risk(source: Source, currency: str) -> Section:
-    section, level = Section(f"{currency} value at risk"), "format('{:g}%', 100 * confidence)"
+def value_at_risk(source: ReportData, currency: str) -> ReportSection:
+    section = ReportSection(f"{currency} value at risk")
+    level = "format('{:g}%', 100 * confidence)"
     figures = source.rows(
         f"""select book, {level}, var, expected_shortfall, scenarios, worst_date from var where currency = $c
         order by max(var) over (partition by book) desc, book, confidence desc limit {_ROWS}""",

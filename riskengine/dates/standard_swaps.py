@@ -14,7 +14,7 @@ from riskengine.errors import EngineError
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Coupons:
+class StandardSwaps:
     """The floating periods of `count` swaps, end to end. `owners` gives each period's swap, and never falls.
 
     `fixed` is the accrual of the fixed coupon that is paid with a period, or zero. `fixings` are the dates on which a
@@ -29,11 +29,11 @@ class Coupons:
     payments: Dates
     fixings: Dates
     accruals: Vector
-    fixed: Vector
+    fixed_accruals: Vector
     notionals: Vector
 
     @classmethod
-    def join(cls, swaps: Sequence["Coupons"]) -> "Coupons":
+    def join(cls, swaps: Sequence["StandardSwaps"]) -> "StandardSwaps":
         """Put single swaps of one index end to end."""
         owners = np.repeat(np.arange(len(swaps)), [len(swap.owners) for swap in swaps])
         columns = zip(*(swap._columns for swap in swaps), strict=True)
@@ -41,19 +41,19 @@ class Coupons:
 
     @property
     def _columns(self) -> tuple[Dates, ...]:
-        return self.starts, self.ends, self.payments, self.fixings, self.accruals, self.fixed, self.notionals
+        return self.starts, self.ends, self.payments, self.fixings, self.accruals, self.fixed_accruals, self.notionals
 
-    def __getitem__(self, rows: Mask | Ints | slice) -> "Coupons":
-        return Coupons(self.count, self.is_term, self.owners[rows], *(column[rows] for column in self._columns))
+    def __getitem__(self, rows: Mask | Ints | slice) -> "StandardSwaps":
+        return StandardSwaps(self.count, self.is_term, self.owners[rows], *(column[rows] for column in self._columns))
 
-    def apart(self) -> "Coupons":
+    def apart(self) -> "StandardSwaps":
         """Each period as a swap of its own."""
         return replace(self, count=len(self), owners=np.arange(len(self)))
 
     @property
     def fixed_starts(self) -> Ints:
         """Of one whole swap: the periods with which a fixed coupon begins."""
-        return np.append(0, np.flatnonzero(self.fixed[:-1]) + 1)
+        return np.append(0, np.flatnonzero(self.fixed_accruals[:-1]) + 1)
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -67,7 +67,7 @@ class Coupons:
         return self.payments[np.searchsorted(self.owners, np.arange(self.count), side="right") - 1]
 
 
-def swap_coupons(index: RateIndex, starts: Dates, tenors: Sequence[Tenor]) -> Coupons:
+def standard_swaps(index: RateIndex, starts: Dates, tenors: Sequence[Tenor]) -> StandardSwaps:
     """Swaps that run for a tenor each. One that is no whole number of periods long begins with a short period."""
     months = np.array([tenor.length if tenor.unit == "M" else 0 for tenor in tenors], dtype=np.int64)
     counts = np.maximum(-(-months // index.period_months), 1)
@@ -79,19 +79,20 @@ def swap_coupons(index: RateIndex, starts: Dates, tenors: Sequence[Tenor]) -> Co
     return _coupons(index, index.calendar.adjust(starts), owners, ends)
 
 
-def trade_coupons(index: RateIndex, start: date, maturity: date | Tenor) -> Coupons:
+def trade_coupons(index: RateIndex, start: date, maturity: date | Tenor) -> StandardSwaps:
     """One swap. Periods are counted back from a maturity date, unless only counting on from the start avoids a stub."""
     if isinstance(maturity, Tenor):
-        return swap_coupons(index, as_dates([start]), [maturity])
+        return standard_swaps(index, as_dates([start]), [maturity])
     first, last = index.calendar.adjust([start, maturity])
     months = np.arange(12 * (abs(maturity.year - start.year) + 1) + 1, step=index.period_months)
-    backward, forward = _roll(index, as_dates(maturity), -months[::-1]), _roll(index, as_dates(start), months)
+    backward = _roll(index, as_dates(maturity), -months[::-1])
+    forward = _roll(index, as_dates(start), months)
     days = forward if last in forward and first not in backward else backward
     ends = np.append(days[(days > first) & (days < last)], last)
     return _coupons(index, as_dates([first]), np.zeros(len(ends), dtype=np.int64), ends)
 
 
-def single_periods(index: RateIndex, starts: Dates, ends: Dates) -> Coupons:
+def deposits(index: RateIndex, starts: Dates, ends: Dates) -> StandardSwaps:
     """Deposits, whose rate is the curve's simple forward rate."""
     return _coupons(replace(index.every(1), term_months=0, payment_lag=0), starts, np.arange(len(starts)), ends)
 
@@ -109,7 +110,7 @@ def _roll(index: RateIndex, anchors: Dates, months: Ints) -> Dates:
     return index.calendar.adjust(days)
 
 
-def _coupons(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) -> Coupons:
+def _coupons(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) -> StandardSwaps:
     starts = np.where(np.diff(owners, prepend=-1) > 0, swap_starts[owners], np.roll(ends, 1))
     if (empty := ends <= starts).any():
         raise EngineError(
@@ -124,9 +125,10 @@ def _coupons(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) ->
     if index.fixed_day_count or index.fixed_months != index.period_months:
         later_periods = np.searchsorted(owners, owners, side="right") - 1 - np.arange(len(owners))
         paying = np.flatnonzero(later_periods % (index.fixed_months // index.period_months) == 0)
-        fixed, firsts = np.zeros(len(ends)), np.append(0, paying[:-1] + 1)
+        fixed = np.zeros(len(ends))
+        firsts = np.append(0, paying[:-1] + 1)
         fixed[paying] = year_fractions(index.fixed_day_count or index.day_count, starts[firsts], ends[paying])
-    return Coupons(
+    return StandardSwaps(
         len(swap_starts),
         bool(index.term_months),
         owners,

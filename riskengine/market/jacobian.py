@@ -10,7 +10,7 @@ from riskengine.arrays import Matrix
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Slopes:
+class MarketJacobian:
     """Of some numbers, one a row: `curve` to the curve's log discount factors, `volatilities` to those quotes.
 
     Each holds the other fixed, and takes in whatever is recalibrated as a result.
@@ -20,19 +20,19 @@ class Slopes:
     volatilities: sparse.csr_array
 
     @classmethod
-    def of_curve(cls, curve: Matrix, quote_count: int) -> "Slopes":
+    def of_curve(cls, curve: Matrix, quote_count: int) -> "MarketJacobian":
         return cls(curve, sparse.csr_array((len(curve), quote_count)))
 
     @classmethod
-    def stacked(cls, parts: Sequence["Slopes"]) -> "Slopes":
+    def stacked(cls, parts: Sequence["MarketJacobian"]) -> "MarketJacobian":
         return cls(np.vstack([p.curve for p in parts]), sparse.vstack([p.volatilities for p in parts], format="csr"))
 
-    def __add__(self, other: "Slopes") -> "Slopes":
-        return Slopes(self.curve + other.curve, self.volatilities + other.volatilities)
+    def __add__(self, other: "MarketJacobian") -> "MarketJacobian":
+        return MarketJacobian(self.curve + other.curve, self.volatilities + other.volatilities)
 
-    def plus(self, curve: Matrix) -> "Slopes":
-        return Slopes(self.curve + curve, self.volatilities)
+    def plus(self, curve: Matrix) -> "MarketJacobian":
+        return MarketJacobian(self.curve + curve, self.volatilities)
 
-    def combined(self, weights: Matrix | sparse.csr_array) -> "Slopes":
+    def combined(self, weights: Matrix | sparse.csr_array) -> "MarketJacobian":
         """The chain rule: the slopes of numbers whose derivatives to these rows are `weights`."""
-        return Slopes(np.asarray(weights @ self.curve), sparse.csr_array(weights @ self.volatilities))
+        return MarketJacobian(np.asarray(weights @ self.curve), sparse.csr_array(weights @ self.volatilities))

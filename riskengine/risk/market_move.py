@@ -20,7 +20,7 @@ from riskengine.settings import STANDARD_GROUPS
 _MOST_SHARED = 8  # with more groups than this moving, keeping every mixed calibration would take too much memory
 
 
-class Step:
+class MarketMove:
     """`names` are the groups in order, and `moving` the places of those in which anything changed.
 
     The base is the earlier market carried to the later date. A quote that only one of the dates has comes or goes with
@@ -30,16 +30,20 @@ class Step:
     def __init__(self, previous: Market, market: Market) -> None:
         if previous.quotes.index != market.quotes.index or previous.day >= market.day:
             raise EngineError("give two markets of one index, the earlier one first.")
-        self.previous, self.market, self.bumps = previous, market, Bumps(previous)
+        self.previous = previous
+        self.market = market
+        self.bumps = Bumps(previous)
         base, self._base_history = rolled(previous, market.day)
         keys = market.quotes.keys
         if not previous.quotes.keys == base.keys == keys:
             keys = tuple(sorted({*previous.quotes.keys, *keys}, key=QuoteKey.order))
         self._places = {key: row for row, key in enumerate(keys)}
-        self._before, self._after = self._spread(base, keys), self._spread(market.quotes, keys)
+        self._before = self._spread(base, keys)
+        self._after = self._spread(market.quotes, keys)
         self.names, self._groups = assign_groups(keys, market.day, market.settings.attribution)
         self.fixings, self.correlation, self.calibration = (self.names.index(name) for name in STANDARD_GROUPS[3:])
-        before, after = self._before, self._after
+        before = self._before
+        after = self._after
         changed = (before.values != after.values) & ~(np.isnan(before.values) & np.isnan(after.values))
         moving = {*self._groups[changed | (before.flagged != after.flagged)].tolist(), self.fixings}
         # Only the surface is sure to have one optimum. Any other method may fall back, or find another, between dates.
@@ -52,8 +56,11 @@ class Step:
 
     def mixed(self, moved: Collection[int]) -> Market:
         """The later date's market with these groups moved, and the others at the base."""
-        taken, before, after = np.isin(self._groups, list(moved)), self._before, self._after
-        values, flagged = np.where(taken, after.values, before.values), np.where(taken, after.flagged, before.flagged)
+        taken = np.isin(self._groups, list(moved))
+        before = self._before
+        after = self._after
+        values = np.where(taken, after.values, before.values)
+        flagged = np.where(taken, after.flagged, before.flagged)
         history = self.market.history if self.correlation in moved else self._base_history
         fixings = (self.market.history if self.fixings in moved else self._base_history).fixings
         quotes = replace(after, values=values, flagged=flagged).where(~np.isnan(values))
@@ -66,9 +73,13 @@ class Step:
         One that the later date lacks or leaves out moves as the later market implies: its cube, or for a `simulated`
         trade its LMM, which leaves out more.
         """
-        quotes, rows = self.previous.quotes, self._rows(self.previous.quotes)
-        before, after, unused = self._before.values[rows], self._after.values[rows], self._after.flagged[rows]
-        rates, alive = len(quotes.curve), ~np.isnan(before)
+        quotes = self.previous.quotes
+        rows = self._rows(self.previous.quotes)
+        before = self._before.values[rows]
+        after = self._after.values[rows]
+        unused = self._after.flagged[rows]
+        rates = len(quotes.curve)
+        alive = ~np.isnan(before)
         if unused.any() and not (simulated or self.market.settings.screen.drop_flagged_atm):
             unused &= np.array([key.strike != ATM or key.kind in CAP_KINDS for key in quotes.keys])
         gone = alive & (np.isnan(after) | unused)
@@ -88,7 +99,7 @@ class Step:
         """The later volatility at the money over the earlier one, at the nodes of these quotes."""
         try:
             earlier, later = (
-                market.lmm.levels(market.cube) if simulated else market.cube.parameters[:, 0]
+                market.lmm.atm_volatilities(market.cube) if simulated else market.cube.parameters[:, 0]
                 for market in (self.previous, self.market)
             )
         except EngineError:  # then no trade that depends on them has a P&L to predict
@@ -101,7 +112,8 @@ class Step:
     def _cap_growth(self, rows: Ints) -> Vector:
         """Likewise for these cap quotes: of the mean volatility of their caplets."""
         try:
-            earlier, later = self.previous.caplets, self.market.caplets
+            earlier = self.previous.caplets
+            later = self.market.caplets
         except EngineError:
             return np.ones(len(rows))
         caps = earlier.layout.on(earlier.curve)
@@ -115,7 +127,10 @@ class Step:
 
     def _spread(self, quotes: Quotes, keys: tuple[QuoteKey, ...]) -> Quotes:
         """On both dates' keys, with NaN for those that it lacks."""
-        values, flagged, rows = np.full(len(keys), np.nan), np.zeros(len(keys), dtype=bool), self._rows(quotes)
-        values[rows], flagged[rows] = quotes.values, quotes.flagged
+        values = np.full(len(keys), np.nan)
+        flagged = np.zeros(len(keys), dtype=bool)
+        rows = self._rows(quotes)
+        values[rows] = quotes.values
+        flagged[rows] = quotes.flagged
         others = tuple(dict.fromkeys((*self.market.quotes.others, *self.previous.quotes.others)))
         return Quotes(quotes.index, quotes.day, keys, values, flagged, others)

@@ -13,7 +13,7 @@ Row = tuple[Any, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class ReportData:
     """`today` holds the report's date alone, and `history` the dates up to it."""
 
     day: date

@@ -13,21 +13,24 @@ from riskengine.arrays import Matrix, Vector
 from riskengine.formulas.sabr_fit import MAX_RHO
 from riskengine.market.cube import Cube, NodeQuotes, normal_volatilities
 from riskengine.market.grid import fill
-from riskengine.market.slopes import Slopes
+from riskengine.market.jacobian import MarketJacobian
 
 _STEP = 1e-8
 
 
-def cube_slopes(cube: Cube, quote_count: int) -> Slopes:
+def cube_jacobian(cube: Cube, quote_count: int) -> MarketJacobian:
     """Row `3 node + k` is that of `parameters[node, k]`. Its quotes are the first of `quote_count` volatilities."""
-    grid, quoted, values = cube.grid, cube.quoted, cube.quotes.values
+    grid = cube.grid
+    quoted = cube.quoted
+    values = cube.quotes.values
     refit = _Refit(cube)
     base = refit(quoted)
 
     def change(volatilities: Vector, forwards: Vector) -> Matrix:
         return (refit(replace(quoted, volatilities=volatilities, forwards=forwards)) - base) / _STEP
 
-    by_quote, wings = np.zeros((len(values), 3)), grid.wing_quotes[refit.nodes]
+    by_quote = np.zeros((len(values), 3))
+    wings = grid.wing_quotes[refit.nodes]
     by_quote[grid.at_money] = change(quoted.volatilities + _STEP * grid.at_money, quoted.forwards)[
         grid.nodes[grid.at_money]
     ]
@@ -40,7 +43,7 @@ def cube_slopes(cube: Cube, quote_count: int) -> Slopes:
         forwards = quoted.forwards + _STEP
         by_forward = change(normal_volatilities(grid, values, forwards), forwards)
         by_curve = (by_forward[:, :, None] * cube.legs.par_rate_jacobian[:, None]).reshape(by_curve.shape)
-    own = Slopes(by_curve, sparse.csr_array((by_quote.ravel(), cells), shape=(3 * grid.size, quote_count)))
+    own = MarketJacobian(by_curve, sparse.csr_array((by_quote.ravel(), cells), shape=(3 * grid.size, quote_count)))
     levels, shapes = (fill(grid.expiry_axis, grid.tenor_axis, known) for known in (cube.has_level, cube.has_shape))
     filling = sparse.kron(levels, np.diag([1.0, 0, 0]), "csr") + sparse.kron(shapes, np.diag([0, 1.0, 1]), "csr")
     return own.combined(sparse.csr_array(filling))
@@ -52,7 +55,8 @@ class _Refit:
     def __init__(self, cube: Cube) -> None:
         self.cube = cube
         fitted = cube.has_shape | (cube.has_level & np.isnan(cube.quoted.money))
-        self.nodes, self.unknowns = np.flatnonzero(fitted), cube.fit.unknowns[fitted[cube.fitted_nodes]]
+        self.nodes = np.flatnonzero(fitted)
+        self.unknowns = cube.fit.unknowns[fitted[cube.fitted_nodes]]
         self.smiles = smiles = cube.quoted.smiles(self.nodes, cube.sabr)
         self.inverse = smiles.inverse_hessians(self.unknowns)
 
