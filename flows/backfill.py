@@ -15,6 +15,7 @@ from flows.daily.valuing import decide_exercises
 from flows.runtime.job import Job, Reported
 from flows.runtime.orchestration import MAX_THREADS
 from riskengine.errors import EngineError, Problem
+from riskengine.pricing.catalogue import simulated_until
 from riskengine.products.contract import Decision
 from riskengine.simulation.warm_up import warm_up
 from storage.store.store import Store
@@ -22,7 +23,7 @@ from storage.store.store import Store
 
 @dataclass(frozen=True, slots=True)
 class DayOutcome:
-    """`errors` holds the first few of `error_count`."""
+    """Whether a date was stored, and its numbers of problems. `errors` holds the first few of `error_count`."""
 
     day: date
     stored: bool
@@ -32,21 +33,24 @@ class DayOutcome:
 
 
 class Backfill:
-    """Workers return a date's files as bytes and only this process writes the store, so a rerun task does no harm."""
+    """Runs dates of a plan on a job's cluster.
+
+    Workers return a date's files as bytes and only this process writes the store, so a rerun task does no harm.
+    """
 
     def __init__(self, plan: Plan, store: Store, job: Job) -> None:
         self.plan = plan
         self.store = store
         self.job = job
         # A task and not scattered data, so that it comes back if its worker dies.
-        self.book = job.submit(_same, plan.book)
+        self.book = job.submit(_same, plan.book.shared)
 
     def run(self, days: list[date]) -> list[DayOutcome]:
-        self.store.create()
-        if any(contract.simulated_until > days[0] for contract in self.plan.contracts):
-            self.job.result(
-                self.job.submit(warm_up, self.plan.settings.lmm.factors)
-            )  # or each worker would compile for itself
+        """Computes and commits these dates, and says how each went. One that fails does not stop the others."""
+        self.store.make_writable()
+        if any(simulated_until(contract) > days[0] for contract in self.plan.book.contracts):
+            # Once, or each worker would compile the kernels for itself.
+            self.job.result(self.job.submit(warm_up, self.plan.settings.lmm.factors))
         decisions = self.job.start("decide exercises", "past exercises", partial(self._decide, days)).result()
         # Tasks to a date: about four a worker over the dates that are under way at once.
         width = -(-4 * self.job.workers // min(len(days), MAX_THREADS))
@@ -61,8 +65,8 @@ class Backfill:
 
     def _decide(self, days: list[date]) -> dict[str, dict[date, Decision | str]]:
         tasks = [
-            (market.quotes.day, self.job.submit(decide_exercises, market, self.plan.settings, self.book, chunk))
-            for market, chunk in self.plan.exercise_inputs(days)
+            (markets[0].quotes.day, self.job.submit(decide_exercises, markets, self.plan.settings, self.book, chunk))
+            for markets, chunk in self.plan.exercise_inputs(days)
         ]
         decisions: dict[str, dict[date, Decision | str]] = defaultdict(dict)
         for day, task in tasks:

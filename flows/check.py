@@ -12,13 +12,14 @@ from riskengine.arrays import BASIS_POINT, Dates
 from riskengine.dates.calendar import as_dates
 from riskengine.errors import Problem
 from riskengine.market.quotes import QuoteHistory
+from riskengine.pricing.catalogue import pricer_of
 from riskengine.products.contract import Contract
 
 _SPIKE = 50 * BASIS_POINT
-_QUOTES_OF = {"curve": (), "caplets": ("cap",), "lmm": ("swaption", "cap"), "formula": ("swaption", "cap")}
 
 
 def market_problems(market: MarketPlan) -> Iterator[Problem]:
+    """The gaps, stale days, spikes and flagged quotes in an index's market data."""
     name = market.index.name
     calendar = market.index.calendar
     fixings = market.data.fixings
@@ -41,7 +42,7 @@ def market_problems(market: MarketPlan) -> Iterator[Problem]:
 
 
 def trade_problems(plan: Plan) -> Iterator[Problem]:
-    """An error is what fails a trade on its index's latest date, and a warning what fails it on earlier ones only."""
+    """What each trade lacks: an error if it fails on its index's latest date, and a warning if on earlier ones only."""
     quoted = {
         name: {
             each.what: np.array([each.position(day) is not None for day in m.curves.days.tolist()], dtype=bool)
@@ -49,7 +50,7 @@ def trade_problems(plan: Plan) -> Iterator[Problem]:
         }
         for name, m in plan.markets.items()
     }
-    for contract in plan.contracts:
+    for contract in plan.book.contracts:
         trade_id = contract.trade.trade_id
         market = plan.markets.get(contract.index.name)
         lacks = [(True, f"{contract.index.name} has no curve quotes. Add them.")]
@@ -67,7 +68,7 @@ def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> 
         return
     first = days[alive][0].item()
     last = days[alive][-1].item()
-    if kinds := _QUOTES_OF.get(contract.model, ("swaption",)):
+    if kinds := pricer_of(contract).volatilities:
         bare = (
             alive & (days < np.datetime64(contract.uncertain_until)) & ~np.any([quoted[kind] for kind in kinds], axis=0)
         )

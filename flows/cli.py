@@ -180,7 +180,7 @@ def status(
     config: Config = DEFAULT_CONFIG,
     store: Store = None,
 ) -> None:
-    """Show which dates are done, stale, failed or missing."""
+    """Show which dates are done, failed or missing, and which are stale and why."""
     from flows.commands.status import show_status
 
     raise typer.Exit(show_status(config, store, first, last, style, verify))
@@ -214,7 +214,16 @@ def report(
     write_report(config, store, day, out)
 
 
+@app.command()
+def migrate(config: Config = DEFAULT_CONFIG, store: Store = None) -> None:
+    """Bring a store to the current format, without running anything."""
+    from flows.commands.migrate import migrate_store
+
+    migrate_store(config, store)
+
+
 def main() -> None:
+    """Runs the command line, and exits with the command's status."""
     end_on_signals()
     collect_less_often()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # this process only coordinates

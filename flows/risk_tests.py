@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from flows.daily.inputs import digest
+from flows.daily.digests import digest
 from riskengine.risk.measures import attribution_test, kupiec_p_value, traffic_light
 from riskengine.settings import VarSettings
 from storage.store.query import open_database
 from storage.store.schema import SCHEMAS, encode, rows
-from storage.store.store import Manifest, Store
+from storage.store.manifest import Manifest
+from storage.store.store import Store
 
 # The P&L is what the market did to yesterday's trades. Sums are in order of value, so that they repeat to the last bit.
 _DAILY = """
@@ -40,7 +41,10 @@ _COLUMNS = [name for name in SCHEMAS["risk_tests"].names if name not in ("as_of"
 
 
 def refresh_risk_tests(store: Store, settings: VarSettings | None, days: list[date]) -> None:
-    """With no `settings`, what is stored for these dates is emptied."""
+    """Works out `risk_tests` anew for the stored dates that a run of `days` can have changed.
+
+    With no `settings`, what is stored for those days is emptied.
+    """
     part = store.risk_tests
     stored = sorted(store.days())
     found: dict[date, list[dict[str, Any]]] = defaultdict(list)

@@ -1,16 +1,25 @@
-"""Where each date stands: what the store holds against what the inputs now are."""
+"""Where each date stands: what the store holds, against what the inputs now are."""
 
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+from flows.daily.fingerprint import changes, fingerprint
 from flows.daily.plan import Plan
 from storage.store.store import Store
+
+EARLIER_ENGINE = "it is from an earlier engine"
+_MOST_REASONS = 6
 
 
 @dataclass(frozen=True, slots=True)
 class DayStatus:
-    """A date that is `current` would be computed just as it is stored, its failures included."""
+    """The state of one date.
+
+    Attributes:
+        current: Whether it would be computed just as it is stored, its failures included.
+        detail: Why it failed, or which inputs, settings or models make it stale.
+    """
 
     day: date
     state: Literal["done", "stale", "failed", "missing"]
@@ -19,7 +28,7 @@ class DayStatus:
 
 
 def day_status(plan: Plan, store: Store, day: date, verify: bool = False) -> DayStatus:
-    """To `verify` is to read every file, where otherwise its size vouches for it."""
+    """Compares a stored date with the plan. To `verify` is to read every file, where otherwise its size vouches for it."""
     manifest = store.manifest(day)
     if failure := store.failure(day):
         return DayStatus(day, "failed", detail=failure)
@@ -29,8 +38,14 @@ def day_status(plan: Plan, store: Store, day: date, verify: bool = False) -> Day
         return DayStatus(day, "failed", detail="its files are incomplete; the next run repairs them")
     if verify and (damaged := store.damaged(day, manifest)):
         return DayStatus(day, "failed", detail=f"damaged files in {', '.join(damaged)}; run it with --force")
-    if manifest.fingerprint != plan.fingerprint(day):
-        return DayStatus(day, "stale", detail="" if day in plan.days else "it no longer has curve quotes")
+    if manifest.dependencies is None:
+        return DayStatus(day, "stale", detail=EARLIER_ENGINE)
+    if day not in plan.days:
+        return DayStatus(day, "stale", detail="it no longer has curve quotes")
+    if manifest.fingerprint != fingerprint(current := plan.dependencies(day)):
+        reasons = changes(manifest.dependencies, current)
+        more = [f"and {len(reasons) - _MOST_REASONS} more"] if len(reasons) > _MOST_REASONS else []
+        return DayStatus(day, "stale", detail="; ".join(reasons[:_MOST_REASONS] + more))
     if manifest.errors:
         return DayStatus(day, "failed", True, "stored, with errors in the problems table")
     return DayStatus(day, "done", True)

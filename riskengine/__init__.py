@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from riskengine.errors import EngineError
     from riskengine.market.fixings import Fixings
     from riskengine.market.quotes import Quotes
+    from riskengine.market_set import MarketSet
     from riskengine.pricing.book import Price, Valuation, price
     from riskengine.products.trade import Trade
     from riskengine.settings import Settings
@@ -21,6 +22,7 @@ __all__ = [
     "Fixings",
     "History",
     "Market",
+    "MarketSet",
     "Price",
     "Quotes",
     "Settings",
@@ -35,6 +37,7 @@ _HOMES = {
     "Fixings": "market.fixings",
     "History": "calibration",
     "Market": "calibration",
+    "MarketSet": "market_set",
     "Price": "pricing.book",
     "Quotes": "market.quotes",
     "Settings": "settings",

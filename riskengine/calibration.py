@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm, forward_count
 from riskengine.lmm.estimates import Estimates
@@ -29,9 +30,11 @@ Layers: TypeAlias = dict[Hashable, Any]  # calibrated layers, by their name and 
 
 
 class History:
-    """What a market knows of the past: fixings, and the curves up to its date that the correlation is estimated from.
+    """What a market knows of the past. Moving the market's quotes leaves it alone.
 
-    Moving quotes leaves it alone.
+    Args:
+        fixings: The index's published rates.
+        curves: Its curves up to the market's date, from which the LMM's correlation is estimated.
     """
 
     def __init__(self, fixings: Fixings | None = None, curves: Sequence[Curve] = ()) -> None:
@@ -40,21 +43,22 @@ class History:
         self._estimates: dict[tuple[int, LmmSettings], Estimates] = {}
 
     def with_fixings(self, fixings: Fixings) -> "History":
-        """It shares this one's estimates."""
+        """A copy with other fixings, which reuses the correlation estimates."""
         history = copy(self)
         history.fixings = fixings
         return history
 
     def estimates(self, count: int, settings: LmmSettings) -> Estimates:
+        """What an LMM of `count` yearly forwards takes from the past curves. Each estimate is made once."""
         if (count, settings) not in self._estimates:
             self._estimates[count, settings] = Estimates(self.curves, count, settings)
         return self._estimates[count, settings]
 
 
 class Market:
-    """One index on one date.
+    """One index on one date: its quotes, and the curve, volatilities and models that are calibrated to them.
 
-    A layer is calibrated when it is first asked for, and raises `EngineError` if it cannot be.
+    Make one with `calibrate`. A layer is calibrated when it is first asked for, and raises `EngineError` if it cannot be.
     """
 
     def __init__(self, quotes: Quotes, history: History, settings: Settings) -> None:
@@ -69,15 +73,19 @@ class Market:
 
     @property
     def day(self) -> date:
+        """The date of the quotes."""
         return self.quotes.day
 
     def moved(
         self, quotes: Quotes, history: History | None = None, shared: Layers | None = None, like: "Market | None" = None
     ) -> "Market":
-        """The market of other quotes. It reuses the layers whose inputs are this one's, and its fits start from these.
+        """The market of other quotes. It reuses each layer whose inputs are unchanged, and its fits start from these.
 
-        Markets that are given the same `shared` dictionary also reuse each other's layers. With `like`, the LMM
-        keeps to that market's method and optimum instead of this one's.
+        Args:
+            quotes: The new quotes, which may be of another date.
+            history: The new history, if it is not this market's.
+            shared: A dictionary through which several moved markets reuse each other's layers.
+            like: The market whose LMM method and optimum to keep to, if not this one's.
         """
         market = Market(quotes, history or self.history, self.settings)
         market._origin = self
@@ -86,13 +94,14 @@ class Market:
         return market
 
     def nudged(self, move: Vector) -> "Market":
-        """With this added to the quotes. It is kept, so that all trades share its calibration."""
+        """The market with `move` added to the quotes. It is kept, so that all trades share its calibration."""
         if (key := move.tobytes()) not in self._nudged:
             self._nudged[key] = self.moved(self.quotes.moved(move))
         return self._nudged[key]
 
     @property
     def curve(self) -> Curve:
+        """The curve that reprices the curve quotes."""
         return self._layer(
             "curve",
             lambda: self.quotes.curve.content,
@@ -101,6 +110,7 @@ class Market:
 
     @property
     def cube(self) -> Cube:
+        """The SABR smiles that are fitted to the swaption quotes."""
         return self._layer(
             "cube",
             lambda: (self.curve, self.quotes.swaptions.content),
@@ -109,12 +119,13 @@ class Market:
 
     @property
     def caplets(self) -> Caplets:
+        """The caplet volatilities that are stripped from the cap quotes."""
         quotes = self.quotes.caps
         return self._layer("caplets", lambda: (self.curve, quotes.content), lambda _: fit_caplets(quotes, self.curve))
 
     @cached_property
     def atm(self) -> AtmVolatilities:
-        """Of the quotes that the LMM's calibration uses."""
+        """The volatilities at the money that the LMM is calibrated to."""
         lmm = self.settings.lmm
         has_swaptions = len(self.quotes.swaptions)
         has_caps = len(self.quotes.caps)
@@ -124,6 +135,8 @@ class Market:
 
     @property
     def lmm(self) -> LmmCalibration:
+        """The LIBOR market model, calibrated by the method that the settings name."""
+
         def estimates() -> Estimates:
             return self.history.estimates(forward_count(self.atm, self.settings.lmm), self.settings.lmm)
 
@@ -135,6 +148,8 @@ class Market:
         )
 
     def smile_model(self, name: str) -> SmileCalibration:
+        """The calibration of the smile model of that name."""
+
         def build(start: SmileCalibration | None) -> SmileCalibration:
             cube = self.atm.cube
             atm = self.atm
@@ -146,27 +161,30 @@ class Market:
 
     @cached_property
     def curve_jacobian(self) -> Matrix:
-        """Derivatives `[pillar, curve quote]` of the log discount factors."""
+        """The derivatives `[pillar, curve quote]` of the log discount factors."""
         return pillar_jacobian(self.quotes.curve, self.curve)
 
     @cached_property
     def parallel_move(self) -> Vector:
-        """Of the curve quotes, when all rates rise by one."""
+        """How much each curve quote moves when all rates rise by one."""
         return parallel_move(self.quotes.curve)
 
     @cached_property
     def cube_jacobian(self) -> MarketJacobian:
+        """The derivatives of the cube's parameters, three rows a node."""
         return cube_jacobian(self.cube, len(self.quotes.volatilities))
 
     @cached_property
     def caplet_jacobian(self) -> MarketJacobian:
+        """The derivatives of the caplet surface's volatilities, and then of its strikes."""
         return caplet_jacobian(self.caplets, len(self.quotes.swaptions))
 
     @cached_property
     def lmm_jacobian(self) -> LmmJacobian:
+        """What turns derivatives to the LMM's loadings into derivatives to the market."""
         atm = self.atm
-        slopes = atm.jacobian(self.cube_jacobian if atm.cube else None, self.caplet_jacobian if atm.caplets else None)
-        return LmmJacobian(self.lmm, slopes)
+        jacobian = atm.jacobian(self.cube_jacobian if atm.cube else None, self.caplet_jacobian if atm.caplets else None)
+        return LmmJacobian(self.lmm, jacobian)
 
     def _layer(self, name: str, inputs: Callable[[], Hashable], build: Callable[[Any], Layer]) -> Layer:
         if name not in self._layers:
@@ -179,7 +197,8 @@ class Market:
                 self._known[key] = self._origin._known[key]
             if key not in self._known:
                 try:
-                    self._known[key] = build(start)
+                    with one_blas_thread():
+                        self._known[key] = build(start)
                 except EngineError as error:
                     self._known[key] = error  # kept, so that a thousand trades do not each repeat a failing fit
             self._layers[name] = self._known[key]
@@ -189,6 +208,16 @@ class Market:
 
 
 def calibrate(quotes: Quotes, history: History | None = None, settings: Settings | None = None) -> Market:
+    """The market of one index on the date of its quotes. Each layer is calibrated when a trade first needs it.
+
+    Args:
+        quotes: The date's curve and volatility quotes, as decimals.
+        history: Past fixings and curves. Without it, no running trade can be valued and the correlation is the default.
+        settings: The model settings, or the defaults.
+
+    Raises:
+        EngineError: If the date is not a business day of the index, or the history holds a later curve.
+    """
     history = history or History()
     if not quotes.index.calendar.is_open(quotes.day):
         raise EngineError(f"{quotes.day} is not a business day of {quotes.index.name}. Choose another date.")

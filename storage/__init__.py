@@ -2,16 +2,18 @@
 
 from typing import TYPE_CHECKING, Any
 
+from riskengine.shared_names import import_own, search_path
+
 if TYPE_CHECKING:
     from storage.store.frames import read_table
 
 __all__ = ["read_table"]
+__path__ = search_path(__name__)
 
 
 def __getattr__(name: str) -> Any:
-    """On first use, so that the command line starts without DuckDB."""
+    """Loads `read_table` on first use, so that the command line starts without DuckDB."""
     if name != "read_table":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from storage.store.frames import read_table
-
-    return read_table
+    globals()[name] = import_own("storage.store.frames").read_table
+    return globals()[name]

@@ -1,4 +1,4 @@
-"""`query`."""
+"""The command `query`."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from storage.store.query import open_database
 
 
 def show_query(config: Path, location: str | None, sql: str, style: Format) -> None:
+    """Prints the result of a query on the store. Raises `Refusal` if the query is wrong, or does more than read."""
     with open_database(open_store(config, location)) as database:
         rows = database.query(sql)
         left_out = database.left_out

@@ -1,4 +1,4 @@
-"""`report`."""
+"""The command `report`."""
 
 from datetime import date
 from pathlib import Path
@@ -15,7 +15,11 @@ from storage.store.store import Store
 
 
 def write_report(config: Path, location: str | None, day: date | None, out: Path | None) -> None:
-    """With no `day`, of the latest stored one. With no `out`, beside the project file."""
+    """Writes the report of `day`, or of the latest stored date, to `out`, or beside the project file.
+
+    Raises:
+        Refusal: If the store lacks the date, or the file cannot be written.
+    """
     store = open_store(config, location)
     latest = day is None
     if not (day := day or max(store.days(), default=None)):
@@ -42,9 +46,10 @@ def is_synthetic(config: Path) -> bool:
 
 
 def doubts_about(plan: Plan, store: Store, day: date, latest: bool) -> list[str]:
+    """What is known against a stored date from outside its own tables. If it is the `latest`, later quotes count too."""
     doubts = []
-    if day_status(plan, store, day).state == "stale":
-        doubts.append("These results are stale: the inputs or the engine have changed since. Run the date again.")
+    if (status := day_status(plan, store, day)).state == "stale":
+        doubts.append(f"These results are stale: {status.detail}. Run the date again.")
     if failure := store.failure(day):
         doubts.append(f"A later attempt at this date failed: {failure}")
     if later := [each for each in plan.days if each > day and latest]:

@@ -1,4 +1,4 @@
-"""`run` and `backfill`."""
+"""The commands `run` and `backfill`."""
 
 import time
 from collections import defaultdict
@@ -12,7 +12,7 @@ from flows.daily.plan import Plan
 from flows.risk_tests import refresh_risk_tests
 from flows.runtime.job import run_job
 from flows.runtime.resources import Resources
-from flows.status import DayStatus, day_status
+from flows.status import EARLIER_ENGINE, DayStatus, day_status
 from flows.terminal import plural, report, say
 from storage.project import load_project
 from storage.store.store import Store
@@ -22,7 +22,7 @@ _ERRORS_SHOWN = 10
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """`current` are the dates that were up to date."""
+    """How a run went: the `outcomes` of the dates that it computed, and the dates that were `current` already."""
 
     outcomes: list[DayOutcome]
     current: list[DayStatus]
@@ -30,17 +30,21 @@ class Summary:
 
     @property
     def errors(self) -> int:
+        """The number of errors on the dates that were computed."""
         return sum(outcome.error_count for outcome in self.outcomes)
 
     @property
     def still_failed(self) -> list[date]:
+        """The dates that were not run again, and have errors from before."""
         return [status.day for status in self.current if status.state == "failed"]
 
     @property
     def warnings(self) -> int:
+        """The number of warnings on the dates that were computed."""
         return sum(outcome.warning_count for outcome in self.outcomes)
 
     def headline(self, store: Store) -> str:
+        """The run in one line."""
         stored = sum(outcome.stored for outcome in self.outcomes)
         lost = f", {len(self.outcomes) - stored} not stored" if stored < len(self.outcomes) else ""
         return (
@@ -49,7 +53,7 @@ class Summary:
         )
 
     def complaints(self) -> list[str]:
-        """Each error once, however many dates it recurs on."""
+        """The errors to show, each once however many dates it recurs on."""
         days: dict[tuple[str, str], list[date]] = defaultdict(list)
         for outcome in self.outcomes:
             for problem in outcome.errors:
@@ -68,7 +72,14 @@ class Summary:
 def run_dates(
     config: Path, location: str | None, span: tuple[date, date] | None, force: bool, resources: Resources
 ) -> int:
-    """Run the dates in a span, or else the latest one. Returns the exit status."""
+    """Runs the dates in a span, or else the latest one, and prints a summary.
+
+    Returns:
+        The exit status: 1 if any date or trade failed, and otherwise 0.
+
+    Raises:
+        Refusal: If the project, its inputs or the store cannot be used.
+    """
     check_range(*span or (None, None))
     store = open_store(config, location)
     plan = Plan.of(load_project(config))
@@ -84,14 +95,20 @@ def run_dates(
 
 
 def bring_up_to_date(plan: Plan, store: Store, days: list[date], force: bool, resources: Resources) -> Summary:
+    """Computes and stores those of `days` that are not up to date, or with `force` all of them."""
     def failure(outcomes: list[DayOutcome]) -> str:
         failed = sum(outcome.error_count > 0 for outcome in outcomes)
         return f"{plural(failed, 'date')} had errors." if failed else ""
 
     started = time.monotonic()
     outcomes = []
-    current = [] if force else [status for day in days if (status := day_status(plan, store, day)).current]
+    statuses = [] if force else [day_status(plan, store, day) for day in days]
+    current = [status for status in statuses if status.current]
+    if earlier := sum(status.detail == EARLIER_ENGINE for status in statuses):
+        say(f"note: {plural(earlier, 'date')} from an earlier engine will be computed again.")
     if due := sorted(set(days) - {status.day for status in current}):
+        if store.needs_migration:
+            say(f"note: the store has format {store.format}, and is migrated first. Earlier releases then refuse it.")
         request = {"config": str(plan.project.file), "store": store.location, "from": str(due[0]), "to": str(due[-1])}
         outcomes = run_job(
             "riskengine-backfill",

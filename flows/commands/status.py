@@ -1,4 +1,4 @@
-"""`status`."""
+"""The command `status`."""
 
 from collections import Counter
 from datetime import date
@@ -10,13 +10,17 @@ from flows.daily.plan import Plan
 from flows.status import day_status
 from flows.terminal import Format, say, show
 from storage.project import load_project
-from storage.store.store import Manifest
+from storage.store.manifest import Manifest
 
 
 def show_status(
     config: Path, location: str | None, first: date | None, last: date | None, style: Format, verify: bool
 ) -> int:
-    """Returns the exit status, which is 1 only if `verify` finds a file that is not as its manifest says."""
+    """Prints the state of each date from `first` to `last`, and why any is stale.
+
+    Returns:
+        The exit status, which is 1 only if `verify` finds a file that is not as its manifest says.
+    """
     check_range(first, last)
     store = open_store(config, location)
     plan = Plan.of(load_project(config))

@@ -18,9 +18,14 @@ _PREFERENCE = ("swap", "basis", "future", "fra", "deposit", "zero", "discount")
 
 
 class CurveSets:
-    """`history` lacks the dates in `lacking`, which says why.
+    """The curve quotes that the index `name` is bootstrapped from, on each date.
 
     An index is discounted on its discount index from that one's first quoted date on, and on its own curve before.
+
+    Attributes:
+        history: The quotes of the dates that have all that they need.
+        lacking: For each other date, what it lacks.
+        problems: By date, the warnings about quotes that are left out.
     """
 
     def __init__(self, name: str, data: Mapping[str, IndexData]) -> None:

@@ -1,21 +1,25 @@
-"""A date's last stage: gather its rows, and encode them as files."""
+"""A date's last task: gather its rows, and encode them as files."""
 
 import json
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 
 import riskengine
-from flows.daily.inputs import DayInputs, digest
+from flows.daily.fingerprint import fingerprint
+from flows.daily.inputs import DayInputs
 from flows.daily.output import Output
-from flows.daily.value_at_risk import add_value_at_risk
+from flows.daily.stages import stages_named
+from flows.daily.work import DayWork
 from riskengine.errors import Problem
 from storage.store.schema import DAILY_TABLES, encode
-from storage.store.store import Manifest
+from storage.store.manifest import Manifest
+
+_ERRORS_KEPT = 20
 
 
 @dataclass(frozen=True, slots=True)
 class FinishedDay:
-    """Ready to commit. `errors` holds the first few of them, for the run's summary."""
+    """A date that is ready to commit: each table's Parquet file, the manifest, and the first few errors."""
 
     files: dict[str, bytes]
     manifest: Manifest
@@ -23,27 +27,33 @@ class FinishedDay:
 
 
 def finish_day(inputs: DayInputs, run_id: str, *outputs: Output) -> FinishedDay:
+    """Merges the outputs of a date's tasks, runs the stages on the whole date, and adds its problems and lineage."""
     output = Output.merged([Output(problems=inputs.problems), *outputs])
-    fingerprint = digest(inputs.hashes)
-    if inputs.settings.var:
-        add_value_at_risk(output, inputs.settings.var, inputs.unvalued)
-    problems = [astuple(problem) for problem in output.problems]
-    output.add("problems", len(problems), {f.name: [row[i] for row in problems] for i, f in enumerate(fields(Problem))})
+    stages = stages_named(inputs.stages)
+    for stage in stages:
+        if stage.on_date:
+            with output.writing(stage.name, stage.tables):
+                stage.on_date(DayWork(inputs, output))
+    problems = output.problems
+    columns = {field.name: [getattr(problem, field.name) for problem in problems] for field in fields(Problem)}
+    output.add("problems", len(problems), columns)
+    errors = [problem for problem in problems if problem.severity == "error"]
+    manifest = Manifest(
+        run_id=run_id,
+        fingerprint=fingerprint(inputs.dependencies),
+        dependencies=inputs.dependencies,
+        errors=len(errors),
+        warnings=len(problems) - len(errors),
+    )
     lineage = {
         "version": riskengine.__version__,
-        "fingerprint": fingerprint,
+        "fingerprint": manifest.fingerprint,
         "settings": inputs.settings.model_dump_json(),
-        "input_hashes": json.dumps(inputs.hashes),
+        "input_hashes": json.dumps(inputs.dependencies),
         "timings": json.dumps({stage: round(seconds, 4) for stage, seconds in output.seconds.items()}),
         "finished_at": datetime.now(UTC).replace(tzinfo=None),
     }
     output.add("runs", 1, lineage)
-    errors = [problem for problem in output.problems if problem.severity == "error"]
-    manifest = Manifest(
-        run_id=run_id, fingerprint=fingerprint, errors=len(errors), warnings=len(problems) - len(errors)
-    )
-    return FinishedDay(
-        {table: encode(table, output.tables[table], inputs.day, run_id) for table in DAILY_TABLES},
-        manifest,
-        errors[:20],
-    )
+    tables = dict.fromkeys([*DAILY_TABLES, *(table for stage in stages for table in stage.tables)])
+    files = {table: encode(table, output.tables[table], inputs.day, run_id) for table in tables}
+    return FinishedDay(files, manifest, errors[:_ERRORS_KEPT])

@@ -1,20 +1,12 @@
-"""Everything that a worker is given for one date.
+"""Everything that a worker is given for one date. It reads nothing else, so a date stands alone."""
 
-It reads nothing else, so a digest of these says if a date is stale.
-"""
-
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-import riskengine
 from riskengine.arrays import Dates, Ints, Matrix
+from riskengine.dates.indices import Indices
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
@@ -26,18 +18,20 @@ _MOST_RESOLVED = 25_000
 
 
 class SharedBook:
-    """Sent to the cluster once a run. Dates refer to its trades by position.
+    """The trades, as they are sent to the cluster once a run. Dates refer to them by position.
 
     It holds their terms alone, which are a small part of their contracts' size. A worker resolves those that it meets.
+    `places` gives each trade's file and row, by id.
     """
 
-    def __init__(self, contracts: Sequence[Contract], places: dict[str, str]) -> None:
+    def __init__(self, contracts: Sequence[Contract], places: dict[str, str], indices: Indices) -> None:
         self.trades = [contract.trade for contract in contracts]
         self.places = places
-        self._indices = {contract.index.name: contract.index for contract in contracts}
+        self._indices = indices
         self._resolved: dict[int, Contract] = {}
 
     def contracts(self, positions: Ints) -> list[Contract]:
+        """The contracts of the trades at these positions."""
         if len(self._resolved) > _MOST_RESOLVED:
             self._resolved = {}
         known = self._resolved
@@ -50,9 +44,12 @@ class SharedBook:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class MarketInputs:
-    """One index on one date.
+    """What the market of one index on one date is built from.
 
-    `past_curves` is the correlation's window, or None where the default correlation applies.
+    Attributes:
+        quoted_on: The date of each quote, which is earlier for one that is carried.
+        past_curves: The correlation's window of curve quotes, or None where the default correlation applies.
+        problems: The warnings about these quotes.
     """
 
     quotes: Quotes
@@ -64,61 +61,53 @@ class MarketInputs:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Chunk:
-    """Trades that are valued in one task."""
+    """Trades that are valued together: their positions in the shared book, and by id their past exercise decisions."""
 
     positions: Ints
     decisions: dict[str, Decisions]
 
 
 class PastQuotes(NamedTuple):
-    """A date's own quotes `[day, quote]` over the window of its value at risk. NaN marks one absent or flagged."""
+    """For each market, its own quotes `[day, quote]` on the `days` of a VaR's window. NaN is one absent or flagged."""
 
     days: Dates
-    values: Matrix
+    values: list[Matrix]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class IndexInputs:
-    """`previous` is that date's market, if anything is compared with it. `models` are those that trades simulate."""
+class GroupInputs:
+    """The markets of some indices on one date, and the trades that are on just those indices.
 
-    market: MarketInputs
+    Attributes:
+        stages: The names of the stages to run. An input that none of them lists is left empty.
+        previous: The markets of `previous_day`, if it has them.
+        simulated: By index, the models on the LMM that its trades use.
+    """
+
+    stages: tuple[str, ...]
+    markets: list[MarketInputs]
     previous_day: date
-    previous: MarketInputs | None
+    previous: list[MarketInputs] | None
     chunks: list[Chunk]
-    models: list[str]
+    simulated: dict[str, list[str]]
     past: PastQuotes | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DayInputs:
-    """`problems` are those known before any computing, and `hashes` the digests of the inputs by kind.
+    """One date's work.
 
-    `unvalued` are the books that those problems leave a trade of unvalued, each with its currency where that is known.
+    Attributes:
+        stages: The names of the stages that any of the groups runs.
+        problems: Those that are known before any computing.
+        dependencies: What the results depend on, as `fingerprint.dependencies` gives it.
+        unvalued: The books that those problems leave a trade of unvalued, each with its currency if that is known.
     """
 
     day: date
-    indices: list[IndexInputs]
+    groups: list[GroupInputs]
+    stages: tuple[str, ...]
     problems: list[Problem]
     settings: Settings
-    hashes: dict[str, str]
+    dependencies: dict[str, str]
     unvalued: set[tuple[str, str | None]]
-
-
-def digest(*parts: object) -> str:
-    state = hashlib.sha256()
-    for part in parts:
-        data = part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
-        state.update(len(data).to_bytes(8, "little") + data)
-    return state.hexdigest()[:32]
-
-
-def short_digests(items: list[object]) -> Ints:
-    """One number an item, so that any selection of them is digested at the speed of an array."""
-    return np.array([int(digest(item)[:15], 16) for item in items], dtype=np.int64)
-
-
-@cache
-def code_digest() -> str:
-    """Of the code that results come from. A corrected formula makes stored dates stale, whatever the version number."""
-    folders = Path(riskengine.__file__).parent, Path(__file__).parent, Path(__file__).parents[1] / "backtest"
-    return digest(*(file.read_text(encoding="utf-8") for folder in folders for file in sorted(folder.rglob("*.py"))))

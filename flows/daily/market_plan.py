@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from flows.daily.curve_sets import CurveSets
-from flows.daily.inputs import MarketInputs, PastQuotes, digest, short_digests
-from riskengine.arrays import Matrix, Vector
+from flows.daily.digests import digest, short_digests
+from flows.daily.inputs import MarketInputs
+from riskengine.arrays import Dates, Matrix, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.errors import Problem
 from riskengine.lmm.correlation import MIN_CHANGES
@@ -22,22 +23,24 @@ CARRY_DAYS = 3  # business days for which volatility quotes stand in for missing
 
 
 class VolatilityPlan:
-    """Of swaptions, or of caps."""
+    """The screened volatility quotes that each date uses. `what` says whether they are of `swaption`s or `cap`s."""
 
     def __init__(self, history: QuoteHistory, what: str) -> None:
         self.history = history
         self.what = what
-        self._keys = short_digests(list(history.keys))
+        self._keys = _key_digests(history)
         self._screened = lru_cache(maxsize=16)(Screen(history).at) if history.keys else None
         self._trusted = lru_cache(maxsize=5001)(self._trusted_row)
+        self._digests: dict[date, str] = {}
 
     def position(self, day: date) -> int | None:
+        """The place in the history of the date whose quotes `day` uses, or None if there is none recent enough."""
         position = self.history.position(day) - 1
         earliest = self.history.index.calendar.advance(day, -CARRY_DAYS)
         return position if position >= 0 and self.history.days[position] >= earliest else None
 
     def on(self, day: date) -> tuple[Quotes, list[Problem]] | None:
-        """The quotes, which keep the date they were quoted on, and the warnings."""
+        """The quotes that `day` uses, which keep the date they were quoted on, and the warnings about them."""
         if self._screened is None or (position := self.position(day)) is None:
             return None
         quotes, problems = self._screened(position)
@@ -45,11 +48,24 @@ class VolatilityPlan:
         return quotes, [Problem("warning", "index", quotes.index.name, message)] * (quotes.day != day) + problems
 
     def past(self, days: list[date]) -> Matrix:
-        """`[day, quote]` of the last day's quotes, with NaN for those absent or flagged."""
+        """The last date's quotes on each of these dates, as `[day, quote]`, with NaN for those absent or flagged."""
         if (last := self.position(days[-1])) is None:
             return np.empty((len(days), 0))
         numbers = self.history.key_numbers[self.history.rows(last)]
         return np.array([self._trusted(day)[numbers] for day in days])
+
+    def digest(self, day: date) -> str:
+        """A digest of what `on` gives, without the wording of the warnings. It is empty if there are no quotes."""
+        if day not in self._digests:  # several threads ask at once, so it is set in one step
+            self._digests[day] = self._digest(day)
+        return self._digests[day]
+
+    def _digest(self, day: date) -> str:
+        if (found := self.on(day)) is None:
+            return ""
+        quotes, problems = found
+        keys = self._keys[self.history.key_numbers[self.history.rows(self.history.position(day) - 1)]]
+        return digest(quotes.day, keys, quotes.values, quotes.flagged, [problem.subject for problem in problems])
 
     def _trusted_row(self, day: date) -> Vector:
         row = np.full(len(self.history.keys), np.nan)
@@ -58,15 +74,16 @@ class VolatilityPlan:
             row[self.history.key_numbers[self.history.rows(position)]] = np.where(quotes.flagged, np.nan, quotes.values)
         return row
 
-    def digest(self, day: date) -> str:
-        if (found := self.on(day)) is None:
-            return ""
-        quotes, problems = found
-        keys = self._keys[self.history.key_numbers[self.history.rows(self.history.position(day) - 1)]]
-        return digest(keys, quotes.values, quotes.flagged, problems)
-
 
 class MarketPlan:
+    """The market data of the index `name`, by date.
+
+    Attributes:
+        data: The index's own quotes and fixings, as they were read.
+        curves: Its curve quotes, with those of the indices that it is built on.
+        calibrations: What its calibration depends on, by date and by whether that is of the curve alone. It is a cache.
+    """
+
     def __init__(self, name: str, data: Mapping[str, IndexData], settings: Settings) -> None:
         self.data = data[name]
         self.settings = settings
@@ -75,67 +92,68 @@ class MarketPlan:
         self.curves = self.sets.history
         self.swaptions = VolatilityPlan(self.data.swaptions, "swaption")
         self.caps = VolatilityPlan(self.data.caps, "cap")
-        indices = {index.name: digest(index) for index in (self.index, *self.curves.others)}
-        self._curve_keys = short_digests([(key, indices[key.rate_index]) for key in self.curves.keys])
-        self._digests: dict[date, str] = {}
-        self._of_volatilities: dict[date, tuple[str, str]] = {}
+        self.calibrations: dict[tuple[date, bool], dict[str, str]] = {}
+        self._curve_keys = _key_digests(self.curves)
+        self._conventions = {index.name: digest(index) for index in (self.index, *self.curves.others)}
 
     def has(self, day: date) -> bool:
+        """Whether the date has the quotes for a curve."""
         return self.curves.has(day)
 
     def has_swaptions(self, day: date) -> bool:
+        """Whether the date has swaption quotes, its own or carried ones."""
         return self.swaptions.position(day) is not None
 
-    def previous_day(self, day: date) -> date:
-        """The latest earlier date with curve quotes; for the very first, the business day before it."""
-        position = self.curves.position(day)
-        return (self.curves.days[position - 2] if position > 1 else self.index.calendar.advance(day, -1)).item()
+    def has_caps(self, day: date) -> bool:
+        """Whether the date has cap quotes, its own or carried ones."""
+        return self.caps.position(day) is not None
 
     def inputs(self, day: date, fixings: Fixings, curve_only: bool = False) -> MarketInputs:
+        """What the date's market is built from, with these fixings. `curve_only` leaves out the volatilities."""
         quotes = self.curves.at(self.curves.position(day) - 1)
         problems = list(self.sets.problems.get(day, ()))
         quoted_on = [day] * len(quotes)
-        for found in filter(None, () if curve_only else (self.swaptions.on(day), self.caps.on(day))):
-            quotes = quotes + found[0]
-            problems = problems + found[1]
-            quoted_on += [found[0].day] * len(found[0])
+        for volatilities, warnings in filter(None, () if curve_only else (self.swaptions.on(day), self.caps.on(day))):
+            quotes += volatilities
+            problems += warnings
+            quoted_on += [volatilities.day] * len(volatilities)
         past = self._past_curves(day) if len(quotes.volatilities) else None
         return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems))
 
-    def past_quotes(self, day: date, changes: int) -> PastQuotes:
-        curves = self.curves.window(day, changes + 1)
+    def past_quotes(self, days: Dates) -> Matrix:
+        """The last date's quotes on each of these dates, as `[day, quote]`, with NaN for those absent or flagged."""
+        curves = self._covering(days)
         rates = np.full((len(curves.days), len(curves.keys)), np.nan)
         rates[np.repeat(np.arange(len(rates)), np.diff(curves.offsets)), curves.key_numbers] = curves.values
-        own = curves.key_numbers[curves.rows(len(rates) - 1)]
-        days = curves.days.tolist()
-        return PastQuotes(curves.days, np.hstack([rates[:, own], self.swaptions.past(days), self.caps.past(days)]))
+        rates = rates[np.ix_(np.isin(curves.days, days), curves.key_numbers[curves.rows(len(rates) - 1)])]
+        return np.hstack([rates, self.swaptions.past(days.tolist()), self.caps.past(days.tolist())])
 
-    def past_digest(self, day: date, changes: int) -> str:
-        """Of `past_quotes`, from each date's own digests, which neighbouring dates share."""
-        curves = self.curves.window(day, changes + 1)
-        return digest(self._curves_digest(curves), *map(self._volatility_digests, curves.days.tolist()))
+    def past_quotes_digest(self, days: Dates) -> str:
+        """A digest of the quotes on these dates, made from each date's own digests, which neighbouring dates share."""
+        volatilities = [(self.swaptions.digest(day), self.caps.digest(day)) for day in days.tolist()]
+        return digest(days, self._curves_digest(self._covering(days)), volatilities) if len(days) else ""
 
-    def _volatility_digests(self, day: date) -> tuple[str, str]:
-        if day not in self._of_volatilities:
-            self._of_volatilities[day] = self.swaptions.digest(day), self.caps.digest(day)
-        return self._of_volatilities[day]
+    def curve_digest(self, day: date) -> str:
+        """A digest of the date's curve quotes, and of which ones were left out."""
+        left_out = [problem.subject for problem in self.sets.problems.get(day, ())]
+        return digest(self._curves_digest(self.curves.window(day, 1)), left_out)
 
-    def digest(self, day: date, curve_only: bool = False) -> str:
-        """Of what `inputs` gives, the fixings aside, and of the settings that it is calibrated with."""
-        if not self.has(day):
-            return "absent"
-        curve = digest(
-            self._curves_digest(self.curves.window(day, 1)), self.settings.curve, self.sets.problems.get(day)
-        )
-        if curve_only:
-            return curve
-        if not any(volatilities := self._volatility_digests(day)):
-            return curve
-        if day not in self._digests:  # several threads ask at once, so it is set in one step
-            past = self._past_curves(day)
-            settings = self.settings.screen, self.settings.sabr, self.settings.lmm
-            self._digests[day] = digest(curve, volatilities, past and self._curves_digest(past), settings)
-        return self._digests[day]
+    def conventions_digest(self, day: date) -> str:
+        """A digest of the conventions of the indices that the date's curve quotes are of."""
+        numbers = self.curves.key_numbers[self.curves.rows(self.curves.position(day) - 1)]
+        names = {self.curves.keys[number].rate_index for number in numbers.tolist()}
+        return digest(*(self._conventions[name] for name in sorted(names)))
+
+    def past_curves_digest(self, day: date) -> str:
+        """A digest of the earlier curve quotes that the date's correlation is estimated from, if any are."""
+        past = self._past_curves(day)
+        return self._curves_digest(past.window(past.days[-2].item(), len(past.days))) if past else ""
+
+    def _covering(self, days: Dates) -> QuoteHistory:
+        if not len(days):
+            return self.curves.window(date.min, 0)
+        first, last = days[[0, -1]].tolist()
+        return self.curves.window(last, self.curves.position(last) - self.curves.position(first) + 1)
 
     def _curves_digest(self, curves: QuoteHistory) -> str:
         return digest(curves.days, curves.offsets, self._curve_keys[curves.key_numbers], curves.values)
@@ -143,3 +161,7 @@ class MarketPlan:
     def _past_curves(self, day: date) -> QuoteHistory | None:
         window = self.curves.window(day, self.settings.lmm.correlation_window + 1)
         return window if len(window.days) > MIN_CHANGES else None
+
+
+def _key_digests(history: QuoteHistory) -> np.ndarray:
+    return short_digests((str(key), key.shift) for key in history.keys)

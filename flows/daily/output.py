@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from storage.store.schema import TablePart, joined, packed, rows
 
 
 class BookScenarios(NamedTuple):
-    """The P&L of some of a book's trades by scenario date, or NaN. If not `complete`, one of them has no value."""
+    """The P&L in currency of some of a book's trades, by scenario date, or NaN. If not `complete`, one has no value."""
 
     book: str
     currency: str
@@ -26,27 +26,46 @@ class BookScenarios(NamedTuple):
 
 @dataclass(slots=True)
 class Output:
+    """The rows by table, the problems, each book's P&L in the VaR's scenarios, and the seconds by stage."""
+
     tables: dict[str, list[TablePart]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
     scenarios: list[BookScenarios] = field(default_factory=list)
     seconds: Counter[str] = field(default_factory=Counter)
+    _writable: Collection[str] | None = None
 
     def add(self, table: str, count: int, columns: Mapping[str, Any]) -> None:
+        """Adds `count` rows to a table. `columns` are as `storage.store.schema.rows` takes them."""
+        if self._writable is not None and table not in self._writable:
+            raise KeyError(f"a stage writes {table}, which is not among its tables")
         self.tables[table].append(packed(rows(table, count, columns)))
 
     def whole(self, table: str) -> pa.Table:
+        """All of a table's rows so far."""
         return joined(table, self.tables[table])
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
+        """A context whose seconds count towards the named stage."""
         start = time.perf_counter()
         try:
             yield
         finally:
             self.seconds.update({stage: time.perf_counter() - start})
 
+    @contextmanager
+    def writing(self, stage: str, tables: Collection[str]) -> Iterator[None]:
+        """A context for one stage: it is timed, and `add` refuses any table but these."""
+        self._writable = tables
+        try:
+            with self.timed(stage):
+                yield
+        finally:
+            self._writable = None
+
     @classmethod
     def merged(cls, parts: Iterable["Output"]) -> "Output":
+        """One output with all that these hold, in their order."""
         whole = cls()
         for part in parts:
             for table, pieces in part.tables.items():

@@ -1,75 +1,59 @@
 """A project's inputs, arranged by date."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from flows.daily.book_plan import BookPlan
-from flows.daily.inputs import Chunk, DayInputs, IndexInputs, MarketInputs, SharedBook, code_digest, digest
+from flows.daily.dependencies import FIXINGS, PREVIOUS_MARKETS, TRADES, VAR_HISTORY
+from flows.daily.digests import digest
+from flows.daily.fingerprint import dependencies, fingerprint, stages_of
+from flows.daily.group_day import GroupDay
+from flows.daily.inputs import Chunk, DayInputs, GroupInputs, MarketInputs, PastQuotes
 from flows.daily.market_plan import MarketPlan
-from riskengine.arrays import Ints, Mask
+from flows.daily.stage import Stage, listed
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
-from riskengine.products.contract import Decisions
+from riskengine.products.contract import Contract, Decisions
 from storage.errors import Faults, Refusal
 from storage.inputs.market import MarketData, read_market
 from storage.inputs.trades import Trades, read_trades
 from storage.project import Project
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class _Holding:
-    """One index on a date for which it has a curve."""
-
-    market: MarketPlan
-    book: BookPlan | None
-    previous: date
-    members: Ints
-    fixings: Fixings
-
-    @property
-    def looks_back(self) -> bool:
-        """Whether there is a P&L to explain, or an earlier model to compare with."""
-        market = self.market
-        settings = self.market.settings
-        modelled = (
-            market.swaptions.position(self.previous) is not None or market.caps.position(self.previous) is not None
-        )
-        wanted = (len(self.members) and settings.attribution.methods) or (
-            modelled and "stability" in settings.diagnostics.checks
-        )
-        return bool(wanted) and market.has(self.previous)
-
-    def earlier_inputs(self) -> MarketInputs:
-        return self.market.inputs(self.previous, self.fixings.between(date.min, self.previous))
-
-
 class Plan:
+    """What each date of a project is to be computed from.
+
+    Attributes:
+        book: The trades.
+        markets: The market data, by the name of each quoted index.
+        days: The dates on which any index has curve quotes.
+        notes: What the user should know about how the files were read.
+
+    Raises:
+        Refusal: If an `[[index]]` entry names a discount index that has no quotes.
+    """
+
     def __init__(self, project: Project, trades: Trades, data: MarketData) -> None:
-        for entry in (entry for entry in project.index if entry.discount and entry.name in data.indices):
-            if entry.discount not in data.indices:
+        for entry in project.index:
+            if entry.discount and entry.name in data.indices and entry.discount not in data.indices:
                 raise Refusal(f"{entry.name} is to be discounted on {entry.discount}, which has no quotes. Add them.")
         self.project = project
         self.settings = project.settings
         self.notes = trades.notes + data.notes
-        self.contracts = trades.contracts
-        self.book = SharedBook(trades.contracts, trades.places)
-        self._bad = trades.bad
+        self.book = BookPlan(trades, project.indices)
         self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}
         for market in self.markets.values():
             if market.index.discount and len(market.curves.days) and not market.curves.others:
                 self.notes.append(
                     f"{market.index.name} is discounted on its own curve, as {market.index.discount} has no quotes."
                 )
-        traded = sorted({contract.index for contract in trades.contracts}, key=lambda index: index.name)
-        self._books = {index.name: BookPlan(self.contracts, index) for index in traded}
         self.days: list[date] = sorted({day for index in data.indices.values() for day in index.curves.days.tolist()})
 
     @classmethod
     def of(cls, project: Project) -> "Plan":
-        """It reads every input, so this is also the check that they are sound."""
+        """Reads every input of a project, which is also their check. Raises `Refusal` with all that is wrong."""
         faults = Faults()
         with faults.gathered():
             trades = read_trades(project)
@@ -78,99 +62,109 @@ class Plan:
         faults.raise_any()
         return cls(project, trades, data)
 
-    def fingerprint(self, day: date) -> str:
-        return digest(self._hashes(day))
+    def dependencies(self, day: date) -> dict[str, str]:
+        """Every input, setting and results version that the date's results depend on, by name."""
+        return self._dependencies(day, self._groups(day))
 
-    def exercise_inputs(self, days: Iterable[date]) -> Iterator[tuple[MarketInputs, Chunk]]:
-        """The past markets that these dates' options are decided on, each with some of those options."""
-        held: dict[str, tuple[Mask, date]] = {}
-        for day in sorted(days):
-            for name, book in self._books.items():
-                if name in self.markets and self.markets[name].has(day):
-                    present = held[name][0] if name in held else np.zeros(len(book.contracts), dtype=bool)
-                    present[book.members(self.markets[name].previous_day(day), day)] = True
-                    held[name] = present, day
-        wanted = {
-            (name, past): members
-            for name, (present, last) in held.items()
-            for past, members in self._books[name].past_exercises(np.flatnonzero(present), last).items()
-        }
-        for (name, past), members in wanted.items():
-            market = self.markets[name]
-            book = self._books[name]
-            for chunk in book.chunks(members, past, {}) if market.has(past) else ():
-                simulated = any(self.contracts[position].simulated_until > past for position in chunk.positions)
-                yield market.inputs(past, Fixings(), curve_only=not simulated), chunk
+    def fingerprint(self, day: date) -> str:
+        """One digest of the date's dependencies. A stored date is stale if it has another."""
+        return fingerprint(self.dependencies(day))
 
     def inputs(self, day: date, decisions: Mapping[str, Decisions]) -> DayInputs:
-        indices = [
-            IndexInputs(
-                holding.market.inputs(day, holding.fixings),
-                holding.previous,
-                holding.earlier_inputs() if holding.looks_back else None,
-                holding.book.chunks(holding.members, day, decisions) if holding.book else [],
-                holding.book.simulated_models(holding.members, day) if holding.book else [],
-                holding.market.past_quotes(day, var.window)
-                if (var := self.settings.var) and len(holding.members)
-                else None,
-            )
-            for holding in self._holdings(day)
+        """All that a worker needs for the date, given by trade id what past exercise dates decided."""
+        groups = self._groups(day)
+        inputs = [group_inputs(group, stages_of(group), decisions) for group in groups]
+        stages = tuple(dict.fromkeys(name for each in inputs for name in each.stages))
+        found = self._dependencies(day, groups)
+        return DayInputs(day, inputs, stages, self._problems(day), self.settings, found, self._unvalued(day))
+
+    def exercise_inputs(self, days: Iterable[date]) -> Iterator[tuple[list[MarketInputs], Chunk]]:
+        """The past markets that these dates' options are decided on, each with some of those options."""
+        days = sorted(days)
+        for names, trades in self.book.groups.items():
+            if not (quoted := [day for day in days if self._has(names, day)]):
+                continue
+            markets = tuple(self.markets[name] for name in names)
+            held = np.zeros(len(trades.contracts), dtype=bool)
+            for day in quoted:
+                held[GroupDay(day, markets, trades).members] = True
+            for past, members in trades.past_exercises(np.flatnonzero(held), quoted[-1]).items():
+                for chunk in trades.chunks(members, past, {}) if self._has(names, past) else ():
+                    simulated = trades.simulated_models(np.searchsorted(trades.positions, chunk.positions), past)
+                    yield [market.inputs(past, Fixings(), curve_only=not simulated) for market in markets], chunk
+
+    def _has(self, names: Iterable[str], day: date) -> bool:
+        return all(name in self.markets and self.markets[name].has(day) for name in names)
+
+    def _groups(self, day: date) -> list[GroupDay]:
+        unvalued = self._unvalued(day)
+        return [
+            GroupDay(day, tuple(self.markets[name] for name in names), self.book.groups.get(names), unvalued)
+            for names in dict.fromkeys([*((name,) for name in self.markets), *self.book.groups])
+            if self._has(names, day)
         ]
-        return DayInputs(day, indices, self._problems(day), self.settings, self._hashes(day), self._unvalued(day))
 
-    def _holdings(self, day: date) -> Iterator[_Holding]:
-        for name, market in self.markets.items():
-            if market.has(day):
-                book = self._books.get(name)
-                previous = market.previous_day(day)
-                members = book.members(previous, day) if book else np.empty(0, dtype=np.int64)
-                fixings = book.fixings(members, previous, day, market.data.fixings) if book else Fixings()
-                yield _Holding(market, book, previous, members, fixings)
+    def _dependencies(self, day: date, groups: list[GroupDay]) -> dict[str, str]:
+        problems = self._problems(day)
+        found = {"the/trades and indices that cannot be valued": digest(problems) if problems else ""}
+        for group in groups:
+            found |= dependencies(group, stages_of(group))
+        return found
 
-    def _hashes(self, day: date) -> dict[str, str]:
-        hashes = {"code": code_digest(), "problems": digest(self._problems(day))}
-        for holding in self._holdings(day):
-            own = {"market": holding.market.digest(day), "diagnostics": digest(self.settings.diagnostics)}
-            own["previous"] = holding.market.digest(holding.previous) if holding.looks_back else ""
-            if any(check.endswith(("simulation", "market_model")) for check in self.settings.diagnostics.checks):
-                own["diagnostics"] += digest(self.settings.simulation)
-            if self.settings.smile.models:
-                own["diagnostics"] += digest(self.settings.smile)
-            if holding.book and len(holding.members):
-                own["fixings"] = digest(
-                    holding.previous, holding.fixings.days, holding.fixings.rates, holding.fixings.swap_rates
-                )
-                own["risk"] = digest(self.settings.sensitivities, self.settings.attribution, self.settings.stress)
-                if var := self.settings.var:
-                    own["var"] = digest(
-                        var, holding.market.past_digest(day, var.window), sorted(map(str, self._unvalued(day)))
-                    )
-                own |= holding.book.digests(holding.members, holding.previous, day, holding.market)
-            hashes |= {f"{holding.market.index.name}/{kind}": value for kind, value in own.items()}
-        return hashes
+    def _unquoted(self, day: date) -> Iterator[tuple[list[str], list[Contract]]]:
+        """The indices that have no curve on the date, with the live trades that need them."""
+        for names, trades in self.book.groups.items():
+            if absent := [name for name in names if not self._has([name], day)]:
+                yield absent, [trades.contracts[member] for member in trades.members(day, day)]
 
     def _unvalued(self, day: date) -> set[tuple[str, str | None]]:
-        books: set[tuple[str, str | None]] = {(bad.book, None) for bad in self._bad if bad.first_day <= day}
-        for name, book in self._books.items():
-            if not (name in self.markets and self.markets[name].has(day)):
-                contracts = (book.contracts[member] for member in book.members(day, day))
-                books |= {(contract.trade.book, contract.index.currency) for contract in contracts}
+        books: set[tuple[str, str | None]] = {(bad.book, None) for bad in self.book.bad if bad.first_day <= day}
+        for _, contracts in self._unquoted(day):
+            books |= {(contract.trade.book, contract.index.currency) for contract in contracts}
         return books
 
     def _problems(self, day: date) -> list[Problem]:
-        problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self._bad if bad.first_day <= day]
+        problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self.book.bad if bad.first_day <= day]
         lacking = {
             name: market.sets.lacking[day] for name, market in self.markets.items() if day in market.sets.lacking
         }
         problems += [Problem("error", "index", name, why) for name, why in lacking.items()]
-        for name, book in self._books.items():
-            if name in self.markets and self.markets[name].has(day):
-                continue
-            contracts = [book.contracts[member] for member in book.members(day, day)]
-            if contracts and not contracts[0].index.calendar.is_open(day):
-                problems.append(Problem("warning", "index", name, f"{day} is a holiday, so its trades are not valued."))
+        for absent, contracts in self._unquoted(day):
+            late = [name for name in absent if self.project.indices[name].calendar.is_open(day)]
+            if contracts and not late:
+                problem = Problem("warning", "index", absent[0], f"{day} is a holiday, so its trades are not valued.")
+                problems += [problem] * (problem not in problems)
                 continue
             for trade_id in (contract.trade.trade_id for contract in contracts):
-                message = lacking.get(name) or f"{name} has no curve quotes on {day}. Add them to a [[market]] source."
-                problems.append(Problem("error", "trade", trade_id, f"{self.book.places[trade_id]}: {message}"))
+                usual = f"{late[0]} has no curve quotes on {day}. Add them to a [[market]] source."
+                message = f"{self.book.places[trade_id]}: {lacking.get(late[0], usual)}"
+                problems.append(Problem("error", "trade", trade_id, message))
         return problems
+
+
+def group_inputs(group: GroupDay, stages: list[Stage], decisions: Mapping[str, Decisions]) -> GroupInputs:
+    """What a worker needs to run these stages for a group: its markets, and only those other inputs that they list."""
+    wanted = {each for stage in stages for each in listed(stage.inputs, group)}
+    fixings = group.fixings if FIXINGS in wanted else [Fixings() for _ in group.markets]
+    pairs = list(zip(group.markets, fixings, strict=True))
+    previous = None
+    if PREVIOUS_MARKETS in wanted and all(market.has(group.previous) for market in group.markets):
+        previous = [market.inputs(group.previous, known.between(date.min, group.previous)) for market, known in pairs]
+    past = None
+    if VAR_HISTORY in wanted:
+        past = PastQuotes(group.var_days, [market.past_quotes(group.var_days) for market in group.markets])
+    return GroupInputs(
+        stages=tuple(stage.name for stage in stages),
+        markets=[market.inputs(group.day, known, group.curve_only) for market, known in pairs],
+        previous_day=group.previous,
+        previous=previous,
+        chunks=group.trades.chunks(group.members, group.day, decisions) if group.trades and TRADES in wanted else [],
+        simulated=group.simulated,
+        past=past,
+    )
+
+
+def calibration_inputs(market: MarketPlan, day: date, curve_only: bool = False) -> GroupInputs:
+    """What a worker needs to calibrate one index on a date, and do nothing else."""
+    group = GroupDay(day, (market,), curve_only=curve_only)
+    return group_inputs(group, stages_of(group, calibration_only=True), {})

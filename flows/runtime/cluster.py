@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
 import riskengine
-from flows.daily.inputs import code_digest
+from flows.runtime.code_version import code_digest
 from flows.runtime.parcel import Parcel
 from flows.runtime.resources import Resources
 from riskengine.errors import EngineError
@@ -92,7 +92,7 @@ def _check_workers(client: Client, scheduler: str, timeout: float) -> None:
     def version() -> str:
         """A closure, so that it travels whole to a worker that may lack this module."""
         try:
-            return str(__import__("flows.daily.inputs", fromlist=[""]).code_digest())
+            return str(__import__("flows.runtime.code_version", fromlist=[""]).code_digest())
         except Exception:
             return "none"
 

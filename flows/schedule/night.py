@@ -19,7 +19,7 @@ def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
     """
     curves = []
     others = []
-    traded = {c.index.name for c in plan.contracts if c.first_day <= day < c.last_day}
+    traded = {c.index.name for c in plan.book.contracts if c.first_day <= day < c.last_day}
     for name, market in plan.markets.items():
         calendar = market.index.calendar
         fixings = market.data.fixings

@@ -1,1 +1,4 @@
-"""Tenors, calendars, index conventions and schedules."""
+"""Tenors, calendars, day counts, schedules and the conventions of indices.
+
+QuantLib is used in this package alone. Its objects do not pickle, so only plain dates and arrays are handed out.
+"""

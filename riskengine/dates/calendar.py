@@ -1,4 +1,4 @@
-"""Business days. QuantLib supplies the holidays and NumPy the arithmetic, so no QuantLib object leaves this file."""
+"""Business days. QuantLib supplies the holidays and NumPy the arithmetic, on whole arrays of dates."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -14,38 +14,47 @@ from riskengine.errors import EngineError
 FIRST_YEAR = 1970
 LAST_YEAR = 2198
 
-DAY_COUNTS = {"ACT/360": 360, "ACT/365F": 365, "30/360": 360, "30E/360": 360}  # and their days in a year
 _EPOCH = date(1970, 1, 1).toordinal()
+_EPOCH_SERIAL = 25_569  # QuantLib's number for that date
 
 DateLike: TypeAlias = date | Dates | list[date]
 
 
 def as_dates(days: DateLike) -> Dates:
+    """A date, or a list or array of them, as an array of `datetime64[D]`."""
     if isinstance(days, list) and len(days) > 8:  # NumPy converts date objects ten times as slowly
         return (np.array([day.toordinal() for day in days]) - _EPOCH).astype("datetime64[D]")
     return np.asarray(days, dtype="datetime64[D]")
 
 
 def years_from(day: date, days: DateLike) -> Vector:
-    """ACT/365F, the time of curves and options."""
+    """The years from `day` to each of `days` on ACT/365F, which is the time of curves and options."""
     return (as_dates(days) - np.datetime64(day, "D")).astype(np.float64) / 365
 
 
 def add_months(days: DateLike, months: int | Ints) -> Dates:
-    """The same day of another month, or that month's last day if it is shorter."""
+    """The same day of the month `months` later, or that month's last day if it is shorter."""
     days = as_dates(days)
     month = days.astype("datetime64[M]")
     target = month + np.asarray(months).astype("timedelta64[M]")
     return np.minimum(target.astype("datetime64[D]") + (days - month), (target + 1).astype("datetime64[D]") - 1)
 
 
-def year_fractions(day_count: str, starts: Dates, ends: Dates) -> Vector:
-    if day_count.startswith("ACT"):
-        return (ends - starts).astype(np.float64) / DAY_COUNTS[day_count]
-    months = [days.astype("datetime64[M]") for days in (starts, ends)]
-    first, last = ((days - month).astype(np.float64) + 1 for days, month in zip((starts, ends), months, strict=True))
-    last = np.where((first >= 30) | (day_count == "30E/360"), np.minimum(last, 30), last)
-    return (30 * (months[1] - months[0]).astype(np.float64) + last - np.minimum(first, 30)) / 360
+def quantlib_dates(days: Dates) -> list[Any]:
+    """The same dates as QuantLib's objects, in a flat list."""
+    return list(map(_quantlib_date, days.astype(np.int64).ravel().tolist()))
+
+
+def plain_dates(schedule: Any) -> Dates:
+    """The dates of a QuantLib schedule, as an array."""
+    return (np.array([day.serialNumber() for day in schedule.dates()]) - _EPOCH_SERIAL).astype("datetime64[D]")
+
+
+@cache
+def _quantlib_date(days_since_epoch: int) -> Any:
+    import QuantLib as ql
+
+    return ql.Date(days_since_epoch + _EPOCH_SERIAL)
 
 
 def _holidays(name: str) -> list[str]:
@@ -79,24 +88,30 @@ def _business_days(name: str, extra: tuple[date, ...]) -> np.busdaycalendar:
 
 @dataclass(frozen=True, slots=True)
 class Calendar:
-    """A market's business days. Methods take one date or an array, and return an array of that shape."""
+    """A market's business days. Its methods take one date or an array, and return an array of that shape.
+
+    Attributes:
+        name: One that QuantLib knows, or several joined by `+`. An unknown one raises `EngineError` on first use.
+        holidays: Further days on which the market is closed.
+    """
 
     name: str
-    holidays: tuple[date, ...] = ()  # beyond the usual ones
+    holidays: tuple[date, ...] = ()
 
     def is_open(self, days: DateLike) -> Any:
+        """Whether each date is a business day."""
         return np.is_busday(as_dates(days), busdaycal=_business_days(self.name, self.holidays))
 
     def adjust(self, days: DateLike) -> Dates:
-        """Modified following."""
+        """Each date moved to a business day by the modified following rule."""
         return self._offset(days, 0, "modifiedfollowing")
 
     def advance(self, days: DateLike, count: int) -> Dates:
-        """Move by business days. From a holiday, the first step reaches the nearest business day in that direction."""
+        """Each date moved by `count` business days. From a holiday, the first step reaches the nearest one."""
         return self._offset(days, count, "backward" if count > 0 else "forward")
 
     def after(self, days: DateLike, tenor: Tenor) -> Dates:
-        """The business day a tenor later."""
+        """The business day that lies a tenor after each date. A tenor in days counts business days."""
         if tenor.unit == "D":
             return self.advance(days, tenor.length)
         if tenor.unit == "W":

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import TypeAlias
 
-from riskengine.dates.calendar import DAY_COUNTS, Calendar
+from riskengine.arrays import Dates
+from riskengine.dates.calendar import Calendar
+from riskengine.dates.day_counts import DAYS_PER_YEAR
 from riskengine.errors import EngineError
 
 
@@ -32,26 +34,39 @@ class RateIndex:
 
     @property
     def days_per_year(self) -> int:
-        return DAY_COUNTS[self.day_count]
+        """The denominator of the rate's day count."""
+        return DAYS_PER_YEAR[self.day_count]
 
     @property
     def period_months(self) -> int:
-        """Of the floating leg."""
+        """The length of a standard swap's floating periods."""
         return self.term_months or self.fixed_months
 
     @property
     def fixes_on(self) -> Calendar:
+        """The calendar of the days on which the rate is published."""
         return self.fixing_calendar or self.calendar
 
+    @property
+    def is_term(self) -> bool:
+        """Whether the rate is set once for a whole period, and is not an overnight rate."""
+        return bool(self.term_months)
+
+    def fixing_dates(self, starts: Dates) -> Dates:
+        """For periods that begin on these dates, the date of each one's first fixing."""
+        return self.fixes_on.advance(starts, -self.spot_lag) if self.is_term else starts
+
     def spot(self, day: date) -> date:
+        """The start date of a standard swap that is traded on `day`."""
         return self.calendar.advance(day, self.spot_lag).item()
 
     def every(self, months: int) -> "RateIndex":
-        """With one schedule for both legs, on the rate's own day count, as caps and deposits have."""
+        """These conventions with both legs paid every `months`, on the rate's own day count."""
         return replace(self, term_months=months if self.term_months else 0, fixed_months=months, fixed_day_count=None)
 
     @property
     def for_caps(self) -> "RateIndex":
+        """The conventions of caps, whose periods are the term rate's, or quarters of an overnight rate."""
         return self.every(self.term_months or 3)
 
 
@@ -82,6 +97,7 @@ INDICES: Indices = {
 
 
 def find_index(name: str, indices: Indices = INDICES) -> RateIndex:
+    """The index of that name among `indices`, in any letter case. Raises `EngineError` if there is none."""
     try:
         return indices[name.strip().upper()]
     except KeyError:

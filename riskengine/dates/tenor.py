@@ -25,7 +25,11 @@ class Tenor(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Tenor":
-        """Read `10Y`, `3Mo`, `1 wk` or `1Y6M`."""
+        """The tenor that text such as `10Y`, `3Mo`, `1 wk` or `1Y6M` stands for.
+
+        Raises:
+            EngineError: If the text is no tenor, or one of over 100 years.
+        """
         if not is_tenor(text):
             raise EngineError(f"{text!r} is not a tenor. Write it like 1W, 6M or 10Y.")
         parts = [(int(number), *_UNITS[word]) for number, word in _PART.findall(text.upper())]
@@ -36,7 +40,7 @@ class Tenor(NamedTuple):
 
     @property
     def years(self) -> float:
-        """The nominal length, for ordering and for the axes of grids."""
+        """The nominal length in years, for ordering and for the axes of grids."""
         return self.length / _PER_YEAR[self.unit]
 
     def __str__(self) -> str:
@@ -46,6 +50,7 @@ class Tenor(NamedTuple):
 
 
 def is_tenor(text: str) -> bool:
+    """Whether the text has the form of a tenor."""
     text = text.strip().upper()
     words = [word for _, word in _PART.findall(text)]
     known = not _PART.sub("", text) and all(word in _UNITS for word in words)

@@ -13,7 +13,10 @@ _TOLERANCE = 1e-13
 
 
 def implied_quotes(quotes: Quotes, curve: Curve, source: Quotes) -> Vector:
-    """What the curve of the `source` quotes gives for these, which may be those of a later date."""
+    """The values that `curve`, which was built from the quotes `source`, gives for `quotes`.
+
+    Those may be of a later date than the curve.
+    """
     return instruments(quotes).implied(curve, instruments(source))
 
 
@@ -30,13 +33,24 @@ def parallel_move(quotes: Quotes) -> Vector:
 
 
 def bootstrap(quotes: Quotes, smooth: bool = False) -> Curve:
-    """One pillar at each quote's last payment, all solved together by Newton's method."""
+    """The curve that reprices a date's curve quotes, with a pillar at each one's last payment.
+
+    All pillars are solved together by Newton's method, those of the indices that the curve is built on included.
+
+    Args:
+        quotes: Curve quotes only.
+        smooth: Whether the log discount factors follow a cubic spline, and not straight lines.
+
+    Raises:
+        EngineError: If the index has no quotes, two end on one date, or no curve reprices them.
+    """
     if all(key.rate_index != quotes.index.name for key in quotes.keys):
         raise EngineError(f"{quotes.index.name} has no curve quotes on {quotes.day}. Add some for that date.")
     quoted = instruments(quotes)
     order = np.lexsort((quoted.pillars, quoted.owners))
     pillars = quoted.pillars[order]
-    for row in np.flatnonzero((pillars[1:] == pillars[:-1]) & (np.diff(quoted.owners) == 0))[:1]:
+    if len(repeated := np.flatnonzero((pillars[1:] == pillars[:-1]) & (np.diff(quoted.owners) == 0))):
+        row = repeated[0]
         first, second = (quotes.keys[position] for position in order[row : row + 2])
         raise EngineError(f"{first} and {second} both end on {pillars[row]}. Remove one of them.")
     are_factors = np.array([key.kind == "discount" for key in quotes.keys])

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.dates.calendar import years_from
-from riskengine.dates.standard_swaps import StandardSwaps
+from riskengine.dates.periods import RatePeriods
 from riskengine.market.grid import bracket, overlaps
 
 
-def caplet_times(coupons: StandardSwaps, day: date) -> Vector:
+def caplet_times(coupons: RatePeriods, day: date) -> Vector:
     """The years of variance left in each period's rate.
 
     A compounded rate moves on through its period, less and less, as Lyashenko and Mercurio describe.
@@ -24,7 +24,7 @@ def caplet_times(coupons: StandardSwaps, day: date) -> Vector:
     return np.maximum(starts, 0) + np.clip(ends, 0, ends - starts) ** 3 / (3 * (ends - starts) ** 2)
 
 
-def caplet_spans(coupons: StandardSwaps, day: date) -> Matrix:
+def caplet_spans(coupons: RatePeriods, day: date) -> Matrix:
     """`[2, caplet]`: the years to the start and the end of what is left of each period, which is a day at least."""
     starts = np.maximum(years_from(day, coupons.starts), 0)
     return np.stack([starts, np.maximum(years_from(day, coupons.ends), starts + 1 / 365)])

@@ -23,17 +23,28 @@ _ONE_DAY = Tenor(1, "D")
 
 
 class InstrumentGroup(Protocol):
-    """Quotes of one kind and index. `own` is that index's curve, and `other` the second leg's, or the same."""
+    """The instruments behind the quotes of one kind and index. `pillars` holds each one's last payment date.
+
+    In its methods, `own` is that index's curve, and `other` is the second leg's, or the same again.
+    """
 
     pillars: Dates
 
-    def implied(self, own: Curve, other: Curve) -> Vector: ...
+    def implied(self, own: Curve, other: Curve) -> Vector:
+        """The value that the curves give for each quote."""
 
-    def jacobian(self, own: Curve, other: Curve) -> Matrix: ...
+    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+        """The derivatives `[quote, pillar]` of `implied` to the log discount factors."""
 
 
 def start_dates(index: RateIndex, day: date, keys: Sequence[QuoteKey]) -> Dates:
-    """A quote with an expiry starts on that date, or that long after spot. An overnight deposit starts at once."""
+    """The start of each quote's instrument on `day`: spot, or its expiry as a date or a tenor from spot.
+
+    An overnight deposit starts on `day` itself.
+
+    Raises:
+        EngineError: If an instrument has already started or fixed.
+    """
     spot = index.spot(day)
     starts = []
     for key in keys:
@@ -52,18 +63,18 @@ class _Rates:
     def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
         starts = start_dates(index, day, keys)
         if keys[0].kind == "swap":
-            self.coupons = standard_swaps(index, starts, [key.tenor for key in keys])
+            self.swaps = standard_swaps(index, starts, [key.tenor for key in keys])
         else:
             starts = index.calendar.adjust(starts)
             ends = as_dates([_period_end(index, start, key) for start, key in zip(starts.tolist(), keys, strict=True)])
-            self.coupons = deposits(index, starts, ends)
-        self.pillars = self.coupons.last_payments
+            self.swaps = deposits(index, starts, ends)
+        self.pillars = self.swaps.last_payments
 
     def implied(self, own: Curve, other: Curve) -> Vector:
-        return SwapValues(self.coupons, own).par_rates
+        return SwapValues(self.swaps, own).par_rates
 
     def jacobian(self, own: Curve, other: Curve) -> Matrix:
-        return SwapValues(self.coupons, own).par_rate_jacobian
+        return SwapValues(self.swaps, own).par_rate_jacobian
 
 
 def _period_end(index: RateIndex, start: date, key: QuoteKey) -> date:
@@ -108,8 +119,8 @@ class _Points:
         ends = [
             key.expiry if isinstance(key.expiry, date) else index.calendar.after(day, key.tenor).item() for key in keys
         ]
-        for key in (key for key, end in zip(keys, ends, strict=True) if end <= day):
-            raise EngineError(f"{key} does not lie after {day}. Remove the quote.")
+        if past := [key for key, end in zip(keys, ends, strict=True) if end <= day]:
+            raise EngineError(f"{past[0]} does not lie after {day}. Remove the quote.")
         self.day = day
         self.pillars = as_dates(ends)
         self.are_rates = keys[0].kind == "zero"
@@ -120,8 +131,8 @@ class _Points:
         return -logs / self.years if self.are_rates else np.exp(logs)
 
     def jacobian(self, own: Curve, other: Curve) -> Matrix:
-        slopes = -1 / self.years if self.are_rates else self.implied(own, other)
-        return own.pull_back_each(own.times(self.pillars), slopes, projected=True)
+        by_log = -1 / self.years if self.are_rates else self.implied(own, other)
+        return own.pull_back_each(own.times(self.pillars), by_log, projected=True)
 
 
 _GROUPS: dict[str, Callable[[RateIndex, RateIndex, date, Sequence[QuoteKey]], InstrumentGroup]] = {
@@ -132,7 +143,13 @@ _GROUPS: dict[str, Callable[[RateIndex, RateIndex, date, Sequence[QuoteKey]], In
 
 
 class Instruments:
-    """`pillars` holds each quote's. It depends on what is quoted and not on the values."""
+    """The instruments behind a date's curve quotes. They depend on what is quoted, and not on the values.
+
+    `pillars` holds each quote's last payment date, and `owners` the place of its index in `quoted`.
+
+    Raises:
+        EngineError: If a quote has started, or needs the curve of an index that has no quotes.
+    """
 
     def __init__(self, indices: tuple[RateIndex, ...], day: date, keys: tuple[QuoteKey, ...]) -> None:
         self.indices = {index.name: index for index in indices}
@@ -153,14 +170,14 @@ class Instruments:
         self.owners = np.array([self.quoted.index(key.rate_index) for key in keys], dtype=np.int64)
 
     def spans(self, name: str) -> tuple[Span, Span]:
-        """Those of an index's projection and discounting, among pillars that are in order of index."""
+        """The pillars that forecast the named index and those that discount it, with all in order of index."""
         discount = self.indices[name].discount
         own, other = (self.quoted.index(each) for each in (name, discount if discount in self.quoted else name))
         firsts = np.searchsorted(self.owners, np.arange(len(self.quoted) + 1)).tolist()
         return (firsts[own], firsts[own + 1]), (firsts[other], firsts[other + 1])
 
     def implied(self, curve: Curve, built_from: "Instruments | None" = None) -> Vector:
-        """The curve may have been built from other instruments, or on an earlier date."""
+        """The value that a curve gives for each quote. `built_from` are its own instruments, if not these."""
         views = (built_from or self)._views(curve)
         values = np.empty(len(self.pillars))
         for name, other, rows, group in self.groups:
@@ -168,6 +185,7 @@ class Instruments:
         return values
 
     def jacobian(self, curve: Curve) -> Matrix:
+        """The derivatives `[quote, pillar]` of `implied` to the curve's log discount factors."""
         views = self._views(curve)
         jacobian = np.empty((len(self.pillars), len(curve.pillars)))
         for name, other, rows, group in self.groups:
@@ -185,5 +203,5 @@ _instruments = lru_cache(maxsize=32)(Instruments)
 
 
 def instruments(quotes: Quotes) -> Instruments:
-    """Of curve quotes."""
+    """The instruments of these curve quotes. Recent ones are remembered."""
     return _instruments((quotes.index, *quotes.others), quotes.day, quotes.keys)

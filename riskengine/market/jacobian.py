@@ -11,9 +11,13 @@ from riskengine.arrays import Matrix
 
 @dataclass(frozen=True, slots=True, eq=False)
 class MarketJacobian:
-    """Of some numbers, one a row: `curve` to the curve's log discount factors, `volatilities` to those quotes.
+    """Derivatives to curve pillars and volatility quotes, one row a value.
 
-    Each holds the other fixed, and takes in whatever is recalibrated as a result.
+    Each part holds the other fixed, and takes in whatever is recalibrated as a result.
+
+    Attributes:
+        curve: The derivatives `[value, pillar]` to the log discount factors.
+        volatilities: The derivatives `[value, quote]` to the volatility quotes.
     """
 
     curve: Matrix
@@ -21,18 +25,21 @@ class MarketJacobian:
 
     @classmethod
     def of_curve(cls, curve: Matrix, quote_count: int) -> "MarketJacobian":
+        """The Jacobian of values that depend on none of the `quote_count` volatility quotes."""
         return cls(curve, sparse.csr_array((len(curve), quote_count)))
 
     @classmethod
     def stacked(cls, parts: Sequence["MarketJacobian"]) -> "MarketJacobian":
+        """The rows of several Jacobians to one market, one below the other."""
         return cls(np.vstack([p.curve for p in parts]), sparse.vstack([p.volatilities for p in parts], format="csr"))
 
     def __add__(self, other: "MarketJacobian") -> "MarketJacobian":
         return MarketJacobian(self.curve + other.curve, self.volatilities + other.volatilities)
 
     def plus(self, curve: Matrix) -> "MarketJacobian":
+        """This Jacobian with further derivatives `[value, pillar]` to the curve added."""
         return MarketJacobian(self.curve + curve, self.volatilities)
 
     def combined(self, weights: Matrix | sparse.csr_array) -> "MarketJacobian":
-        """The chain rule: the slopes of numbers whose derivatives to these rows are `weights`."""
+        """By the chain rule, the Jacobian of values whose derivatives to these rows are `weights`."""
         return MarketJacobian(np.asarray(weights @ self.curve), sparse.csr_array(weights @ self.volatilities))

@@ -1,40 +1,42 @@
-"""The two legs of swaps on a curve. The bootstrap and every pricer share this one valuation."""
+"""The value of standard swaps on a curve, which the bootstrap and the calibrations share."""
 
 import numpy as np
 
-from riskengine.arrays import Matrix, Numbers, Vector, tail_sums
+from riskengine.arrays import Matrix, Vector, tail_sums
 from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.market.curve import Curve
 
 
 class SwapValues:
-    """Present values for a notional of one, one entry a period.
+    """The present values of standard swaps that have not started, for a notional of one.
 
-    `accrued` is what each period has grown to by the fixings before the curve's date. The curve forecasts the rest,
-    that date's own rate included.
+    Attributes:
+        times: The years `[3, period]` to each period's start, end and payment.
+        paid: Each period's notional times its discount factor.
+        fixed: The value of the fixed coupon that is paid with each period, at a rate of one.
+        floating: The value of each floating coupon.
+        annuities: The value of each swap's fixed leg, at a rate of one.
     """
 
-    def __init__(self, swaps: StandardSwaps, curve: Curve, accrued: Numbers = 1.0) -> None:
+    def __init__(self, swaps: StandardSwaps, curve: Curve) -> None:
         self.swaps = swaps
         self.curve = curve
         self.times = np.maximum(curve.times(np.stack([swaps.starts, swaps.ends, swaps.payments])), 0)
-        if swaps.is_term:
+        if swaps.is_term:  # such a period needs a past fixing, and has nothing left to forecast
             self.times[:2, swaps.fixings < np.datetime64(curve.day)] = 0
         start, end = curve.log_projection(self.times[:2])
         self.paid = swaps.notionals * np.exp(curve.log_discount(self.times[2]))
         self.fixed = swaps.fixed_accruals * self.paid
-        self.floating = (accrued * np.expm1(start - end) + (accrued - 1)) * self.paid
+        self.floating = np.expm1(start - end) * self.paid
         self.annuities = swaps.total(self.fixed)
-
-    def payer_values(self, strikes: Vector) -> Vector:
-        return self.swaps.total(self.floating) - strikes * self.annuities
 
     @property
     def par_rates(self) -> Vector:
+        """The fixed rate at which each swap is worth nothing."""
         return self.swaps.total(self.floating) / self.annuities
 
     def pull_back(self, by_floating: Vector, by_annuity: Vector) -> Matrix:
-        """Turn derivatives to each swap's floating leg and annuity into derivatives `[swap, pillar]`."""
+        """Turns derivatives to each swap's floating leg and annuity into derivatives `[swap, pillar]`."""
         owners = self.swaps.owners
         by_start = by_floating[owners] * (self.floating + self.paid)
         by_payment = by_floating[owners] * self.floating + by_annuity[owners] * self.fixed

@@ -1,1 +1,1 @@
-"""Valuing trades: each kind of claim has one pricer, which takes all its claims together."""
+"""Valuing trades. A table gives the pricer of each claim and model, which takes all its claims together."""

@@ -11,7 +11,7 @@ from riskengine.dates.calendar import years_from
 from riskengine.lmm.approximations import ForwardSwap
 from riskengine.lmm.convexity import arrears_caplets, arrears_rates, cms_terms
 from riskengine.market.curve import Curve
-from riskengine.pricing.paths import MOMENT, PathPricer
+from riskengine.pricing.paths import MOMENT, LmmFormulaPricer, PathPricer
 from riskengine.products.claims import Arrears
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
@@ -20,7 +20,7 @@ from riskengine.simulation.struck_strip import StruckStrip
 
 
 class ArrearsPricer(PathPricer):
-    """Rates are simulated on one grid. Today's small gap between each and its swap on real dates is kept fixed."""
+    """Values the coupons on paths of one grid. Today's small gap to each swap on its real dates is kept fixed."""
 
     def __init__(self, claims: Sequence[Arrears], day: date) -> None:
         (self.claim,) = claims
@@ -28,35 +28,43 @@ class ArrearsPricer(PathPricer):
         whole = len(self.claim.fixings)
         first = int((claim.fixings < np.datetime64(day)).sum())
         grid = claim.grid[first:]
-        rates = claim.rates[claim.rates.owners >= first]
-        self.coupons = claim.cap.coupons[first:]
+        rates = claim.swaps[claim.swaps.owners >= first]
+        self.periods = claim.cap.leg.periods[first:]
         shape = whole - first, -1
         self.fixed = rates.fixed_accruals.reshape(shape)
-        self.payments = years_from(day, self.coupons.payments)
+        self.payments = years_from(day, self.periods.payments)
         self.times = np.stack(
             [years_from(day, days).reshape(shape) for days in (rates.starts, rates.ends, rates.payments)]
         )
         steps = Steps.through(np.maximum(years_from(day, claim.fixings[first:]), MOMENT), whole)
-        self.by_formula = claim.by_formula
         lifetimes = steps.rows[np.minimum(np.arange(len(grid)), len(steps.rows) - 1)]
-        super().__init__(years_from(day, np.append(grid.starts, grid.ends[-1])), grid.accruals, steps, lifetimes)
+        super().__init__(
+            claims, day, years_from(day, np.append(grid.starts, grid.ends[-1])), grid.accruals, steps, lifetimes
+        )
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
+        """The gearing and the offset that turn each simulated rate into its swap's, and the coupons' sizes."""
         count, width = self.fixed.shape
         paid = np.exp(curve.log_discount(self.times[2]))
         growth = np.expm1(curve.log_projection(self.times[0]) - curve.log_projection(self.times[1]))
         ends = bonds[..., 1 + np.arange(count)[:, None] + np.arange(width)]
         on_grid = (bonds[..., :count] - ends[..., -1]) / (self.fixed * ends).sum(axis=-1)
-        sizes = self.coupons.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., :count]
+        sizes = self.periods.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., :count]
         return np.ones(count), (growth * paid).sum(axis=-1) / (self.fixed * paid).sum(axis=-1) - on_grid, sizes
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:
+        """The coupons, each paid when its rate fixes."""
         gearings, offsets, sizes = terms
         cap = self.claim.cap
         layout = simulation.dynamics, self.fixed, np.arange(len(self.fixed))
         return StruckStrip(*layout, gearings, offsets, sizes, cap.strike, cap.side, self.claim.optional)
 
+
+class ArrearsFormulaPricer(LmmFormulaPricer, ArrearsPricer):
+    """Values the same coupons by convexity adjustments, with the variances of the calibrated LMM."""
+
     def formula(self, dynamics: Dynamics, terms: tuple[Vector, ...]) -> tuple[float, Matrix]:
+        """The value and its derivatives to the loadings: exact for a term rate, and approximate for a swap rate."""
         count, width = self.fixed.shape
         bonds = np.append(1.0, np.cumprod(1 / (1 + dynamics.accruals * dynamics.forwards)))
         sizes = self.claim.cap.side * terms[2] * bonds[:count]

@@ -1,5 +1,6 @@
 """Prices, cash flows and exercise decisions of resolved trades."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -7,10 +8,12 @@ from datetime import date
 import numpy as np
 
 from riskengine.arrays import Vector
+from riskengine.blas import one_blas_thread
 from riskengine.calibration import Market
 from riskengine.dates.indices import INDICES
 from riskengine.errors import EngineError
-from riskengine.market.fixings import Fixings
+from riskengine.market_set import MarketSet
+from riskengine.pricing.catalogue import pricer_of
 from riskengine.pricing.portfolio import Portfolio, PortfolioValues
 from riskengine.products.catalogue import resolve
 from riskengine.products.claims import TradeState
@@ -21,125 +24,163 @@ from riskengine.simulation.engine import BlockExecutor
 
 @dataclass(frozen=True, slots=True)
 class Price:
-    """In the trade's currency and signed for its position. It leaves out what is paid on the date itself."""
+    """A trade's value in its currency, signed for its position. It leaves out what is paid on the date itself.
+
+    Attributes:
+        npv: The present value.
+        std_error: Its standard error, which is zero unless it is simulated.
+        model: The name of the model that gave it.
+        upper_bound, upper_std_error: On request, a bound on a Bermudan's value to its holder, signed like `npv`.
+    """
 
     npv: float
     std_error: float
     model: str
-    upper_bound: float | None = None  # on a Bermudan's value to its holder, signed like `npv`
+    upper_bound: float | None = None
     upper_std_error: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Valuation:
-    """By trade id. A trade that is not live has neither a price nor a failure."""
+    """By trade id, the `prices`, and in `failures` why a trade has none. A trade that is not live is in neither."""
 
     prices: dict[str, Price]
     failures: dict[str, str]
 
 
 class Book:
-    """Contracts of one index on one date. `decisions` holds, by trade id, what earlier exercise dates decided."""
+    """Resolved trades on one date. Results are given by a trade's position among the `contracts`.
+
+    Args:
+        decisions: By trade id, what earlier exercise dates decided.
+
+    Attributes:
+        failures: Why the state of some trades is unknown.
+        sizes: Each notional in currency, negative for a short position.
+        live: Which trades have anything left to value.
+    """
 
     def __init__(self, contracts: Sequence[Contract], day: date, decisions: Mapping[str, Decisions]) -> None:
         self.contracts = contracts
         self.day = day
         self.decisions = decisions
+        self.ids = [contract.trade.trade_id for contract in contracts]
         self.failures: dict[int, str] = {}
-        standings = []
+        states = []
         for position, contract in enumerate(contracts):
             try:
-                standings.append(contract.standing(day, decisions.get(contract.trade.trade_id, {})))
+                states.append(contract.state(day, decisions.get(self.ids[position], {})))
             except EngineError as error:
                 self.failures[position] = str(error)
-                standings.append(TradeState(contract.model, ()))
-        self.portfolio = Portfolio(standings, day)
+                states.append(TradeState(contract.model, ()))
+        self.portfolio = Portfolio(states, day)
         self.sizes = np.array([contract.size for contract in contracts], dtype=np.float64)
-        self.live = np.array([standing.is_live for standing in standings], dtype=bool)
+        self.live = np.array([state.is_live for state in states], dtype=bool)
 
-    def valuation(self, values: PortfolioValues, market: Market) -> Valuation:
+    def valuation(self, values: PortfolioValues, markets: MarketSet) -> Valuation:
+        """The prices in currency that follow from the portfolio's values, with any upper bounds that are asked for."""
         failures = self.failures | values.failures
-        prices = {}
         simulated = self.portfolio.simulated(values.counted)
         counted = values.counted & ~np.isin(self.portfolio.owners, list(failures))
-        gaps = self.portfolio.duality_gaps(market, counted) if market.settings.simulation.upper_bound_paths else {}
-        numbers = zip(
-            self.contracts, self.portfolio.standings, values.values.tolist(), values.std_errors.tolist(), strict=True
-        )
-        for position, (contract, standing, value, error) in enumerate(numbers):
-            if standing.is_live and position not in failures:
-                exercised = position in values.decisions and values.decisions[position].exercised
-                exercised = exercised and not simulated[position]
-                size = contract.size
-                gap = gaps.get(position)
-                bound = (
-                    (size * (value + gap.values.item()), abs(size) * float(np.hypot(error, gap.std_errors.item())))
-                    if gap
-                    else ()
-                )
-                prices[contract.trade.trade_id] = Price(
-                    contract.size * value + 0.0,
-                    abs(contract.size) * error,
-                    "curve" if exercised else standing.model,
-                    *bound,
-                )
-        return Valuation(
-            prices, {self.contracts[position].trade.trade_id: why for position, why in sorted(failures.items())}
-        )
+        gaps = self.portfolio.duality_gaps(markets, counted) if markets.settings.simulation.upper_bound_paths else {}
+        prices = {}
+        numbers = zip(self.sizes.tolist(), values.values.tolist(), values.std_errors.tolist(), strict=True)
+        for position, (size, value, error) in enumerate(numbers):
+            state = self.portfolio.states[position]
+            if not state.is_live or position in failures:
+                continue
+            exercised = position in values.decisions and values.decisions[position].exercised
+            model = "curve" if exercised and not simulated[position] else state.model
+            bound: tuple[float, ...] = ()
+            if gap := gaps.get(position):
+                bound = size * (value + gap.values.item()), abs(size) * float(np.hypot(error, gap.std_errors.item()))
+            prices[self.ids[position]] = Price(size * value + 0.0, abs(size) * error, model, *bound)
+        return Valuation(prices, self.by_id(failures))
 
     def cashflows(
-        self, previous: date, fixings: Fixings, values: PortfolioValues, positions: Iterable[int] | None = None
+        self, previous: date, markets: MarketSet, values: PortfolioValues, positions: Iterable[int] | None = None
     ) -> dict[int, list[Cashflow]]:
-        """By position, what trades paid after `previous` up to this date. A failure joins those of `values`."""
+        """What the trades at these positions, or all, paid after `previous` up to the book's date, in currency.
+
+        The fixings are those of `markets`. A trade that lacks one joins the failures of `values`.
+        """
+        fixings = {name: markets[name].history.fixings for name in markets.names}
         flows = {}
         for position in range(len(self.contracts)) if positions is None else positions:
             if position in self.failures or position in values.failures:
                 continue
             try:
-                if paid := self.contracts[position].cashflows(
-                    previous, self.day, fixings, self._known(position, values)
-                ):
+                decisions = self._decisions(position, values)
+                if paid := self.contracts[position].cashflows(previous, self.day, fixings, decisions):
                     flows[position] = paid
             except EngineError as error:
                 values.failures[position] = str(error)
         return flows
 
     def paying(self, previous: date) -> list[int]:
-        """The positions that may pay after `previous` up to this date, whatever the market."""
+        """The positions that may pay after `previous` up to the book's date, whatever the market."""
         return [position for position, contract in enumerate(self.contracts) if contract.may_pay(previous, self.day)]
 
-    def worth(self, values: PortfolioValues, flows: Mapping[int, list[Cashflow]]) -> Vector:
-        """Each trade's value plus what it paid, in currency; NaN for one that failed."""
-        worth = self.sizes * values.values
+    def value_plus_cash(self, values: PortfolioValues, flows: Mapping[int, list[Cashflow]]) -> Vector:
+        """Each trade's value plus what it paid, in currency. It is NaN for a trade that failed."""
+        total = self.sizes * values.values
         for position, paid in flows.items():
-            worth[position] += sum(flow.amount for flow in paid)
-        worth[[*self.failures, *values.failures]] = np.nan
-        return worth
+            total[position] += sum(flow.amount for flow in paid)
+        total[[*self.failures, *values.failures]] = np.nan
+        return total
 
     def later(self, day: date, values: PortfolioValues) -> "Book":
-        """The same trades on the next date, with this date's exercises decided."""
-        known = {
-            self.contracts[position].trade.trade_id: self._known(position, values) for position in values.decisions
-        }
+        """The same trades on the next date, with this date's exercises decided as in `values`."""
+        known = {self.ids[position]: self._decisions(position, values) for position in values.decisions}
         return Book(self.contracts, day, {**self.decisions, **known})
 
-    def _known(self, position: int, values: PortfolioValues) -> Decisions:
-        decisions = self.decisions.get(self.contracts[position].trade.trade_id, {})
+    def by_id(self, reasons: Mapping[int, str]) -> dict[str, str]:
+        """The same texts by trade id, in place of position."""
+        return {self.ids[position]: why for position, why in sorted(reasons.items())}
+
+    def _decisions(self, position: int, values: PortfolioValues) -> Decisions:
+        decisions = self.decisions.get(self.ids[position], {})
         return {**decisions, self.day: values.decisions[position]} if position in values.decisions else decisions
 
 
-def decide(contracts: Sequence[Contract], market: Market, spread: BlockExecutor = map) -> dict[str, Decision | str]:
-    """By trade id, the decision or why there is none. The market's date is among each contract's `decision_days`."""
-    values = Portfolio([contract.unexercised(market.day) for contract in contracts], market.day).value(market, spread)
+def decide(
+    contracts: Sequence[Contract], markets: MarketSet, executor: BlockExecutor = map
+) -> dict[str, Decision | str]:
+    """By trade id, what these markets decide or why they cannot. Their date is among each trade's `decision_days`."""
+    states = [contract.unexercised(markets.day) for contract in contracts]
+    values = Portfolio(states, markets.day).value(markets, executor)
     return {
         contract.trade.trade_id: values.failures.get(position) or values.decisions[position]
         for position, contract in enumerate(contracts)
     }
 
 
-def resolve_all(trades: Iterable[Trade], market: Market) -> tuple[list[Contract], dict[str, str]]:
-    """The contracts of trades on the market's index, and by trade id what is wrong with the others."""
-    contracts = []
+def past_decisions(
+    contracts: Sequence[Contract], past: Iterable[Market | MarketSet]
+) -> dict[str, dict[date, Decision | str]]:
+    """By trade id and date, what each of some earlier markets decides for the trades that it is an exercise date of."""
+    decisions: dict[str, dict[date, Decision | str]] = defaultdict(dict)
+    for markets in map(MarketSet.of, past):
+        indices = [market.quotes.index for market in markets]
+        due = [each for each in contracts if each.index in indices and markets.day in each.decision_days()]
+        for trade_id, decision in decide(due, markets).items():
+            decisions[trade_id][markets.day] = decision
+    return dict(decisions)
+
+
+def open_books(
+    trades: Iterable[Trade], markets: MarketSet, past: Iterable[Market | MarketSet]
+) -> tuple[list[tuple[Book, MarketSet]], dict[str, str]]:
+    """A book for each combination of indices that the trades are on, with the markets of just those indices.
+
+    A trade's results thus do not depend on what else the set holds. The second result says by trade id what is wrong
+    with the trades that are in no book.
+
+    Raises:
+        EngineError: If two trades have one id.
+    """
+    indices = {**INDICES, **{name: markets[name].quotes.index for name in markets.names}}
+    groups: dict[tuple[str, ...], list[Contract]] = defaultdict(list)
     failures = {}
     seen = set()
     for trade in trades:
@@ -147,34 +188,35 @@ def resolve_all(trades: Iterable[Trade], market: Market) -> tuple[list[Contract]
             raise EngineError(f"two trades have the id {trade.trade_id!r}. Give each its own.")
         seen.add(trade.trade_id)
         try:
-            contract = resolve(trade, {**INDICES, market.quotes.index.name: market.quotes.index})
-            if contract.index != market.quotes.index:
-                raise EngineError(
-                    f"it is on {contract.index.name}, not {market.quotes.index.name}. Use that index's market."
-                )
-            contracts.append(contract)
+            contract = resolve(trade, indices)
+            pricer_of(contract)
+            markets.require(contract.indices)
+            groups[contract.indices].append(contract)
         except EngineError as error:
             failures[trade.trade_id] = str(error)
-    return contracts, failures
+    decisions = past_decisions([contract for group in groups.values() for contract in group], past)
+    return [(Book(group, markets.day, decisions), markets.subset(names)) for names, group in groups.items()], failures
 
 
-def past_decisions(contracts: Sequence[Contract], markets: Iterable[Market]) -> dict[str, dict[date, Decision | str]]:
-    decisions: dict[str, dict[date, Decision | str]] = {}
-    for market in markets:
-        due = [c for c in contracts if c.index == market.quotes.index and market.day in c.decision_days()]
-        for trade_id, decision in decide(due, market).items():
-            decisions.setdefault(trade_id, {})[market.day] = decision
-    return decisions
+def price(trades: Iterable[Trade], market: Market | MarketSet, past: Iterable[Market | MarketSet] = ()) -> Valuation:
+    """Values trades on one date.
 
+    Args:
+        trades: The trades, each with an id of its own.
+        market: The date's market of their index, or a set with the market of each index that they are on.
+        past: The markets of earlier exercise dates, for options with no `exercised_on`.
 
-def open_book(trades: Iterable[Trade], market: Market, past: Iterable[Market]) -> tuple[Book, dict[str, str]]:
-    """The book of the sound trades, and by trade id what is wrong with the others."""
-    contracts, failures = resolve_all(trades, market)
-    return Book(contracts, market.day, past_decisions(contracts, past)), failures
+    Returns:
+        Each live trade's price in its own currency, or why it has none. One trade's failure does not stop the others.
 
-
-def price(trades: Iterable[Trade], market: Market, past: Iterable[Market] = ()) -> Valuation:
-    """Value trades. `past` holds the markets of earlier exercise dates, for options with no `exercised_on`."""
-    book, failures = open_book(trades, market, past)
-    valuation = book.valuation(book.portfolio.value(market), market)
-    return Valuation(valuation.prices, failures | valuation.failures)
+    Raises:
+        EngineError: If two trades have one id.
+    """
+    with one_blas_thread():
+        books, failures = open_books(trades, MarketSet.of(market), past)
+        prices: dict[str, Price] = {}
+        for book, markets in books:
+            valuation = book.valuation(book.portfolio.value(markets), markets)
+            prices |= valuation.prices
+            failures |= valuation.failures
+    return Valuation(prices, failures)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -10,41 +9,60 @@ from scipy import sparse
 from riskengine.arrays import Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
-from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.formulas.options import bachelier
 from riskengine.market.curve import Curve
 from riskengine.market.jacobian import MarketJacobian
-from riskengine.market.swap_values import SwapValues
-from riskengine.pricing.pricer import Values
+from riskengine.pricing.legs import FixedBatch, FloatingBatch
+from riskengine.pricing.pricer import IndexPricer, Values
 from riskengine.products.claims import European
 from riskengine.simulation.engine import BlockExecutor
 
 _STEP = 1e-7  # in the forward, for the slope of the smile
 
 
-class EuropeanPricer:
-    simulates: ClassVar[bool] = False
+class EuropeanPricer(IndexPricer):
+    """Values Europeans on the cube.
+
+    Attributes:
+        times: The years to each expiry.
+        tenors: Each swap's length in years, to the nearest month.
+        paid: The years to each cash settlement, or else to the expiry.
+    """
+
+    volatilities = ("swaption",)
 
     def __init__(self, claims: Sequence[European], day: date) -> None:
-        self.coupons = StandardSwaps.join([claim.swap.coupons for claim in claims])
-        self.strikes = np.array([claim.swap.strike for claim in claims])
-        self.sides = np.array([claim.swap.side for claim in claims])
-        self.tenors = np.array([claim.tenor for claim in claims])
-        self.times = years_from(day, [claim.exercise.day for claim in claims])
-        self.paid = years_from(day, [claim.exercise.paid_on or claim.exercise.day for claim in claims])
+        super().__init__(claims, day)
+        fixed = [claim.swap.fixed for claim in claims]
+        exercises = [claim.exercises[0] for claim in claims]
+        numbers = np.arange(len(claims))
+        self.fixed = FixedBatch(fixed, numbers, len(claims), day)
+        self.floating = FloatingBatch([claim.swap.floating for claim in claims], numbers, len(claims), day)
+        self.strikes = np.array([leg.rate for leg in fixed])
+        self.sides = -np.array([leg.sign for leg in fixed])
+        days = self.floating.total((self.floating.periods.ends - self.floating.periods.starts).astype(np.float64))
+        self.tenors = np.round(days * 12 / 365.25) / 12
+        self.times = years_from(day, [exercise.day for exercise in exercises])
+        self.paid = years_from(day, [exercise.paid_on or exercise.day for exercise in exercises])
 
-    def value(self, market: Market, spread: BlockExecutor) -> Values:
-        legs = SwapValues(self.coupons, market.curve)
-        forwards = legs.par_rates
+    def forwards_and_annuities(self, market: Market) -> tuple[Vector, Vector]:
+        """Each swap's par rate, and the value of its fixed leg at a rate of one."""
+        annuities = self.fixed.total(self.fixed.annuities(market.curve))
+        floating = self.floating.total(self.floating.rates(market) * self.floating.annuities(market.curve))
+        return floating / annuities, annuities
+
+    def value_on(self, market: Market, executor: BlockExecutor) -> Values:
+        """The annuity times Bachelier's price of the option on the par rate."""
+        forwards, annuities = self.forwards_and_annuities(market)
         volatilities = market.cube.volatility(self.times, self.tenors, forwards, self.strikes)
         option = bachelier(forwards, self.strikes, volatilities * np.sqrt(self.times), self.sides)
-        return Values(self._delay(market.curve) * legs.annuities * option.price)
+        return Values(self._delay(market.curve) * annuities * option.price)
 
-    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
+    def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
+        """The derivatives, with each option's volatility sliding along the smile as its forward moves."""
         curve = market.curve
         cube = market.cube
-        legs = SwapValues(self.coupons, market.curve)
-        forwards = legs.par_rates
+        forwards, annuities = self.forwards_and_annuities(market)
         weights = cube.weights(self.times, self.tenors)
         delay = self._delay(curve)
         parameters = weights @ cube.parameters
@@ -52,15 +70,25 @@ class EuropeanPricer:
         middle, up, down = (cube.smile(parameters, self.times, forwards + h, self.strikes) for h in (0, _STEP, -_STEP))
         option = bachelier(forwards, self.strikes, middle * root, self.sides)
         by_floating = delay * (option.delta + option.vega * root * (up - down) / (2 * _STEP))
-        values = delay * legs.annuities * option.price
-        by_curve = legs.pull_back(by_floating, delay * option.price - by_floating * forwards)
+        values = delay * annuities * option.price
+        by_curve = self._by_curve(market, by_floating, delay * option.price - by_floating * forwards)
         by_curve += curve.pull_back_each(self.paid, values) - curve.pull_back_each(self.times, values)
-        by_volatility = delay * legs.annuities * option.vega * root
+        by_volatility = delay * annuities * option.vega * root
         by_parameter = by_volatility[:, None] * cube.smile_jacobian(parameters, self.times, forwards, self.strikes)
         return market.cube_jacobian.combined(_by_node(weights, by_parameter)).plus(by_curve)
 
+    def _by_curve(self, market: Market, by_floating: Vector, by_annuity: Vector) -> Matrix:
+        """Turns derivatives to each swap's floating leg and annuity into derivatives `[swap, pillar]`."""
+        curve = market.curve
+        by_rate = by_floating[self.floating.owners] * self.floating.annuities(curve)
+        return (
+            self.floating.by_forecast(market, by_rate)
+            + self.floating.by_discounting(curve, by_rate * self.floating.rates(market))
+            + self.fixed.by_discounting(curve, by_annuity[self.fixed.owners] * self.fixed.annuities(curve))
+        )
+
     def _delay(self, curve: Curve) -> Vector:
-        """A cash settlement earns no interest between expiry and payment."""
+        """A cash settlement earns no interest between expiry and payment, and loses this factor."""
         return np.exp(curve.log_discount(self.paid) - curve.log_discount(self.times))
 
 

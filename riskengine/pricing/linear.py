@@ -1,8 +1,8 @@
-"""Payments and swaps, which need only the curve and the fixings."""
+"""Payments and swaps, which need only curves and fixings."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from typing import ClassVar
 
 import numpy as np
 
@@ -12,118 +12,141 @@ from riskengine.dates.calendar import years_from
 from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.swap_values import SwapValues
-from riskengine.pricing.pricer import Values
-from riskengine.products.claims import Bond, CompoundSwap, Fixed, ParRate, Payment, Swap
+from riskengine.market_set import MarketSet
+from riskengine.pricing.legs import CouponBatch, FixedBatch, FloatingBatch
+from riskengine.pricing.pricer import IndexPricer, Pricer, Values
+from riskengine.products.claims import FixedCoupons, ParRate, Payments, Swap, ZeroCouponSwap
+from riskengine.products.legs import FixedLeg, FloatingLeg
 from riskengine.simulation.engine import BlockExecutor
 
 
-class PaymentPricer:
-    simulates: ClassVar[bool] = False
-
-    def __init__(self, claims: Sequence[Payment], day: date) -> None:
-        self.times = years_from(day, [claim.day for claim in claims])
-        self.amounts = np.array([claim.amount for claim in claims])
-
-    def value(self, market: Market, spread: BlockExecutor) -> Values:
-        return Values(self.amounts * np.exp(market.curve.log_discount(self.times)))
-
-    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
-        by_curve = market.curve.pull_back_each(self.times, self.value(market, spread).values)
-        return MarketJacobian.of_curve(by_curve, len(market.quotes.volatilities))
-
-
-class SwapPricer:
-    simulates: ClassVar[bool] = False
+class SwapPricer(Pricer):
+    """Values legs. Each floating leg is forecast on its own index's market, and all are discounted on the claim's."""
 
     def __init__(self, claims: Sequence[Swap], day: date) -> None:
-        coupons = StandardSwaps.join([claim.coupons for claim in claims])
-        self.coupons = coupons[coupons.payments > np.datetime64(day)]
-        self.strikes = np.array([claim.strike for claim in claims])
-        self.sides = np.array([claim.side for claim in claims])
+        super().__init__(claims, day)
+        fixed: list[tuple[int, FixedLeg]] = []
+        floating: dict[str, list[tuple[int, FloatingLeg]]] = defaultdict(list)
+        for number, claim in enumerate(claims):
+            for leg in claim.legs:
+                if isinstance(leg, FloatingLeg):
+                    floating[leg.index.name].append((number, leg))
+                elif isinstance(leg, FixedLeg):
+                    fixed.append((number, leg))
+        self.fixed = [FixedBatch(*_unzipped(fixed), len(claims), day)] if fixed else []
+        self.floating = [FloatingBatch(*_unzipped(legs), len(claims), day) for legs in floating.values()]
         self.delays = years_from(day, [claim.paid_on or day for claim in claims])
 
-    def value(self, market: Market, spread: BlockExecutor) -> Values:
-        delay = np.exp(market.curve.log_discount(self.delays))
-        return Values(self.sides * self._legs(market).payer_values(self.strikes) * delay)
+    def value(self, markets: MarketSet, executor: BlockExecutor) -> Values:
+        """The sum of each swap's discounted coupons."""
+        return Values(np.sum([batch.total(values) for batch, values in self._coupon_values(markets)], axis=0))
 
-    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
-        legs = self._legs(market)
-        scales = self.sides * np.exp(market.curve.log_discount(self.delays))
-        by_delay = market.curve.pull_back_each(self.delays, scales * legs.payer_values(self.strikes))
-        return MarketJacobian.of_curve(
-            legs.pull_back(scales, -scales * self.strikes) + by_delay, len(market.quotes.volatilities)
-        )
+    def jacobian(self, markets: MarketSet, executor: BlockExecutor) -> MarketJacobian:
+        """The derivatives through the discount factors, and through each index's forecasts."""
+        own = markets[self.index.name]
+        coupons = self._coupon_values(markets)
+        totals = np.sum([batch.total(values) for batch, values in coupons], axis=0)
+        by_curve = {own: own.curve.pull_back_each(self.delays, totals)}
+        for batch, values in coupons:
+            by_curve[own] += batch.by_discounting(own.curve, values)
+        for batch in self.floating:
+            market = markets[batch.index.name]
+            by_curve[market] = by_curve.get(market, 0) + batch.by_forecast(market, self._annuities(batch, own))
+        parts = [
+            markets.widened(market.quotes.index.name, MarketJacobian.of_curve(part, len(market.quotes.volatilities)))
+            for market, part in by_curve.items()
+        ]
+        return sum(parts[1:], parts[0])
 
-    def _legs(self, market: Market) -> SwapValues:
-        accrued = market.history.fixings.accrued(market.quotes.index, self.coupons, market.day)
-        return SwapValues(self.coupons, market.curve, accrued)
+    def _coupon_values(self, markets: MarketSet) -> list[tuple[CouponBatch, Vector]]:
+        rates: list[tuple[CouponBatch, Vector]] = [(batch, batch.rates) for batch in self.fixed]
+        rates += [(batch, batch.rates(markets[batch.index.name])) for batch in self.floating]
+        return [(batch, each * self._annuities(batch, markets[self.index.name])) for batch, each in rates]
+
+    def _annuities(self, batch: CouponBatch, market: Market) -> Vector:
+        """Each coupon's signed value at a rate of one, with any delay in paying the swap's value."""
+        delays = np.exp(market.curve.log_discount(self.delays))[batch.owners] if self.delays.any() else 1.0
+        return batch.signs * batch.annuities(market.curve) * delays
 
 
-class BondPricer:
-    simulates: ClassVar[bool] = False
+def _unzipped(legs: list) -> tuple[list, np.ndarray]:
+    return [leg for _, leg in legs], np.array([number for number, _ in legs], dtype=np.int64)
 
-    def __init__(self, claims: Sequence[Bond | Fixed], day: date) -> None:
-        self.claims = claims
+
+class PaymentsPricer(IndexPricer):
+    """Discounts amounts that are known, or that follow from past fixings."""
+
+    def __init__(self, claims: Sequence[Payments | FixedCoupons], day: date) -> None:
+        super().__init__(claims, day)
         self.times = years_from(day, np.concatenate([claim.days for claim in claims]))
         self.owners = np.repeat(np.arange(len(claims)), [len(claim.days) for claim in claims])
         self.delays = years_from(day, [getattr(claim, "paid_on", None) or day for claim in claims])[self.owners]
 
-    def value(self, market: Market, spread: BlockExecutor) -> Values:
-        return Values(total_by(self.owners, self._values(market), len(self.claims)))
+    def value_on(self, market: Market, executor: BlockExecutor) -> Values:
+        """The sum of each claim's discounted amounts."""
+        return Values(total_by(self.owners, self._present_values(market), len(self.claims)))
 
-    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
+    def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
+        """The derivatives through the discount factors."""
         times = np.append(self.times, self.delays)
-        values = np.tile(self._values(market), 2)
+        values = np.tile(self._present_values(market), 2)
         by_curve = market.curve.pull_back(times, values, np.tile(self.owners, 2), len(self.claims))
         return MarketJacobian.of_curve(by_curve, len(market.quotes.volatilities))
 
-    def _values(self, market: Market) -> Vector:
-        amounts = [c.amounts(market.history.fixings) if callable(c.amounts) else c.amounts for c in self.claims]
-        return np.concatenate(amounts) * np.exp(
-            market.curve.log_discount(self.times) + market.curve.log_discount(self.delays)
-        )
-
-
-class CompoundSwapPricer:
-    simulates: ClassVar[bool] = False
-
-    def __init__(self, claims: Sequence[CompoundSwap], day: date) -> None:
-        self.coupons = StandardSwaps.join([claim.coupons for claim in claims])
-        self.sides = np.array([c.side for c in claims])
-        self.owed = 1 + np.array([claim.strike for claim in claims]) * self.coupons.total(self.coupons.fixed_accruals)
-        self.times = years_from(day, self.coupons.last_payments), years_from(day, [c.paid_on or day for c in claims])
-
-    def value(self, market: Market, spread: BlockExecutor) -> Values:
-        _, sizes, growth = self._valued(market)
-        return Values(sizes * (growth - self.owed))
-
-    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
-        legs, sizes, growth = self._valued(market)
+    def _present_values(self, market: Market) -> Vector:
         curve = market.curve
-        owners = self.coupons.owners
-        slopes = np.outer((1, -1), (sizes * growth)[owners]).ravel()
-        by_curve = curve.pull_back(legs.times[:2].ravel(), slopes, np.tile(owners, 2), len(sizes), projected=True)
-        by_curve += sum(curve.pull_back_each(times, sizes * (growth - self.owed)) for times in self.times)
+        fixings = market.history.fixings
+        amounts = [claim.amounts(fixings) if callable(claim.amounts) else claim.amounts for claim in self.claims]
+        return np.concatenate(amounts) * np.exp(curve.log_discount(self.times) + curve.log_discount(self.delays))
+
+
+class ZeroCouponSwapPricer(IndexPricer):
+    """Values the compounded floating coupons less the fixed interest, all paid with the last period."""
+
+    def __init__(self, claims: Sequence[ZeroCouponSwap], day: date) -> None:
+        super().__init__(claims, day)
+        legs = [claim.floating for claim in claims]
+        self.coupons = FloatingBatch(legs, np.arange(len(claims)), len(claims), day, with_paid=True)
+        self.sides = np.array([leg.sign for leg in legs])
+        self.owed = np.array([claim.owed for claim in claims])
+        self.times = years_from(day, self.coupons.periods.last_payments)
+        self.delays = years_from(day, [claim.paid_on or day for claim in claims])
+
+    def value_on(self, market: Market, executor: BlockExecutor) -> Values:
+        """The discounted difference of the two final amounts."""
+        return Values(self._discounts(market) * (self._growth(market)[0] - self.owed))
+
+    def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
+        """The derivatives through the forecasts and the discount factors."""
+        discounts = self._discounts(market)
+        growth, each = self._growth(market)
+        by_rate = (discounts * growth)[self.coupons.owners] * self.coupons.periods.accruals / each
+        by_curve = self.coupons.by_forecast(market, by_rate)
+        for times in (self.times, self.delays):
+            by_curve += market.curve.pull_back_each(times, discounts * (growth - self.owed))
         return MarketJacobian.of_curve(by_curve, len(market.quotes.volatilities))
 
-    def _valued(self, market: Market) -> tuple[SwapValues, Vector, Vector]:
-        legs = SwapValues(
-            self.coupons, market.curve, market.history.fixings.accrued(market.quotes.index, self.coupons, market.day)
-        )
-        sizes = self.sides * np.exp(sum(map(market.curve.log_discount, self.times)))
-        return legs, sizes, np.exp(self.coupons.total(np.log1p(legs.floating / legs.paid)))
+    def _discounts(self, market: Market) -> Vector:
+        return self.sides * np.exp(market.curve.log_discount(self.times) + market.curve.log_discount(self.delays))
+
+    def _growth(self, market: Market) -> tuple[Vector, Vector]:
+        """What one unit grows to over each swap, and over each period."""
+        interest = self.coupons.periods.accruals * self.coupons.rates(market)
+        return np.exp(self.coupons.total(np.log1p(interest))), 1 + interest
 
 
-class ParRatePricer:
-    simulates: ClassVar[bool] = False
+class ParRatePricer(IndexPricer):
+    """Gives the par rates of standard swaps in place of values."""
 
     def __init__(self, claims: Sequence[ParRate], day: date) -> None:
-        self.coupons = StandardSwaps.join([claim.coupons for claim in claims])
+        super().__init__(claims, day)
+        self.swaps = StandardSwaps.join([claim.swap for claim in claims])
 
-    def value(self, market: Market, spread: BlockExecutor) -> Values:
-        return Values(SwapValues(self.coupons, market.curve).par_rates)
+    def value_on(self, market: Market, executor: BlockExecutor) -> Values:
+        """Each swap's par rate, as a decimal."""
+        return Values(SwapValues(self.swaps, market.curve).par_rates)
 
-    def slopes(self, market: Market, spread: BlockExecutor) -> MarketJacobian:
-        return MarketJacobian.of_curve(
-            SwapValues(self.coupons, market.curve).par_rate_jacobian, len(market.quotes.volatilities)
-        )
+    def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
+        """The derivatives of the par rates."""
+        by_curve = SwapValues(self.swaps, market.curve).par_rate_jacobian
+        return MarketJacobian.of_curve(by_curve, len(market.quotes.volatilities))

@@ -8,7 +8,8 @@ import numpy as np
 
 from riskengine.arrays import Dates, Vector
 from riskengine.calibration import Market
-from riskengine.dates.calendar import as_dates, year_fractions, years_from
+from riskengine.dates.calendar import as_dates, years_from
+from riskengine.dates.day_counts import year_fractions
 from riskengine.dates.tenor import Tenor
 from riskengine.market.curve import Curve
 from riskengine.pricing.paths import MOMENT, PathPricer
@@ -21,7 +22,7 @@ from riskengine.simulation.range_strip import RangeStrip
 
 
 class RangePricer(PathPricer):
-    """In a period under way, today's rate stands at the left end, on a stub of the grid.
+    """Values a range leg on paths. In a period under way, today's rate stands at the left end, on a stub of the grid.
 
     Drift interpolation moves an off-grid forward with its neighbours. Given the grid's fixings, that is the bridge,
     moved by how far today's curve puts each day's own forward off the line between theirs. It is worked out that way.
@@ -34,7 +35,7 @@ class RangePricer(PathPricer):
         index = self.leg.index
         first = sum(days[-1] < today for days in leg.days)
         grid = leg.grid[first:]
-        self.coupons = leg.coupons[first:]
+        self.periods = leg.periods[first:]
         days = leg.days[first:]
         self.past = days[0][days[0] < today]
         stops = years_from(day, np.maximum(grid.fixings, today))
@@ -49,9 +50,14 @@ class RangePricer(PathPricer):
         self.on_days = self._rate_periods(day, ahead)
         self.on_grid = self._rate_periods(day, np.maximum(grid.fixings, today))
         steps = Steps.through(np.maximum(stops, MOMENT), len(leg.grid))
-        self.payments = years_from(day, self.coupons.payments)
+        self.payments = years_from(day, self.periods.payments)
         super().__init__(
-            years_from(day, edges), year_fractions(index.day_count, edges[:-1], edges[1:]), steps, steps.rows
+            claims,
+            day,
+            years_from(day, edges),
+            year_fractions(index.day_count, edges[:-1], edges[1:]),
+            steps,
+            steps.rows,
         )
 
     def _rate_periods(self, day: date, fixings: Dates) -> tuple[Vector, Vector, Vector]:
@@ -61,9 +67,12 @@ class RangePricer(PathPricer):
         return years_from(day, starts), years_from(day, ends), year_fractions(index.day_count, starts, ends)
 
     def fixed_so_far(self, market: Market) -> Vector:
+        """The rates that the period under way has already observed."""
         return market.history.fixings.on(self.leg.index, self.past)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
+        """The gearings and offsets of the grid's rates, the coupons' sizes, and each observed day's drift."""
+
         def forwards(starts: Vector, ends: Vector, accruals: Vector) -> Vector:
             return np.expm1(curve.log_projection(starts) - curve.log_projection(ends)) / accruals
 
@@ -71,7 +80,7 @@ class RangePricer(PathPricer):
         rates = (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
         under_way = np.arange(len(self.accruals)) < min(len(self.past), 1)
         offsets = under_way * (forwards(*self.on_grid) - rates)
-        sizes = self.leg.side * self.coupons.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:-1]
+        sizes = self.leg.sign * self.periods.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:-1]
         drifts = np.zeros(self.places.shape)
         if self.leg.method == "drift":
             logs = np.log(rates + offsets + shift)[..., None]
@@ -80,6 +89,7 @@ class RangePricer(PathPricer):
         return np.ones(len(self.accruals)), offsets, sizes, drifts.reshape(*drifts.shape[:-2], -1)
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> RangeStrip:
+        """The coupons, each for the share of its days that a path spends in the range."""
         gearings, offsets, sizes, drifts = terms
         leg = self.leg
         past = self.fixed_so_far(market)
@@ -100,6 +110,7 @@ class RangePricer(PathPricer):
         )  # fmt: skip
 
     def folded(self, gradient: Gradient, dynamics: Dynamics) -> Gradient:
+        """The gradient, with the derivatives to the bridges' variances turned into derivatives to the loadings."""
         by_loading = gradient.loadings.copy()
         count = len(self.places)
         by_loading[self._last_steps] += 2 * gradient.terms[-count:, None] * dynamics.loadings[self._last_steps]

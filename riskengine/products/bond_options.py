@@ -8,38 +8,42 @@ import numpy as np
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
-from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Bond, BondOption, Claim, CompoundSwap, Exercise, ZeroOption
+from riskengine.market.fixings import FixingsByIndex
+from riskengine.products.claims import BondOption, Claim, Exercise, Payments, ZeroCouponOption, ZeroCouponSwap
 from riskengine.products.contract import Cashflow
 from riskengine.products.swaption import SwaptionContract
 
 
 class ZeroCouponSwaptionContract(SwaptionContract):
-    """The strike is a simple rate over the whole swap."""
+    """The right to swap compounded floating coupons for the strike as simple interest, both paid at the end."""
 
-    models = ("formula", "lmm")
+    claim_type = ZeroCouponOption
+    default_model = "formula"
 
-    @property
-    def needed_until(self) -> Dates:
-        return np.full_like(self.swap.coupons.payments, self.swap.coupons.payments[-1])
+    def fixing_spans(self) -> tuple[Dates, Dates]:
+        """Each coupon's first fixing date. All are needed until the one payment."""
+        periods = self.floating.periods
+        return periods.fixings, np.full_like(periods.payments, periods.payments[-1])
 
     def fixing_days(self, first: date, last: date) -> Dates:
+        """All of the swap's fixing dates before `last`, since every coupon compounds into the one payment."""
         return super().fixing_days(date.min, last)
 
     def _option(self) -> Claim:
-        return ZeroOption(self._entered(self.exercises[0]), self.exercises[0], self.model == "formula")
+        return ZeroCouponOption(self.index, self._entered(self.exercises[0]), self.exercises[0], model=self.model)
 
-    def _entered(self, exercise: Exercise) -> CompoundSwap:
-        return CompoundSwap(self.swap.coupons[exercise.period :], self.swap.strike, self.swap.side)
+    def _entered(self, exercise: Exercise) -> ZeroCouponSwap:
+        return ZeroCouponSwap(self.index, self.swap.after(exercise.start).legs)
 
-    def _exercised_flows(self, exercise: Exercise, previous: date, day: date, fixings: Fixings) -> list[Cashflow]:
+    def _exercised_flows(
+        self, exercise: Exercise, previous: date, day: date, fixings: FixingsByIndex
+    ) -> list[Cashflow]:
         swap = self._entered(exercise)
-        if not previous < (paid := swap.coupons.payments[-1].item()) <= day:
+        periods = swap.floating.periods
+        if not previous < (paid := periods.payments[-1].item()) <= day:
             return []
-        growth = fixings.accrued(self.index, swap.coupons, day).prod()
-        return [
-            Cashflow(paid, "coupon", float(swap.side * (growth - 1 - swap.strike * swap.coupons.fixed_accruals.sum())))
-        ]
+        growth = np.prod(1 + periods.accruals * swap.floating.known_rates(day, fixings[self.index.name]))
+        return [Cashflow(paid, "coupon", float(self.side * (growth - swap.owed)))]
 
 
 class AnnuityOptionContract(SwaptionContract):
@@ -48,10 +52,11 @@ class AnnuityOptionContract(SwaptionContract):
     `age` is the holder's at the expiry. A holder is taken to be alive on the valuation date.
     """
 
-    models = ("lmm",)
-    side = 1.0
-    settlement = "cash"
-    required = "strike", "age", "mortality"
+    claim_type = BondOption
+    default_model = "lmm"
+    default_settlement = "cash"
+    product_side = 1.0
+    required = ("strike", "age", "mortality")
 
     def _conventions(self) -> RateIndex:
         return replace(self.index.every(12), payment_lag=0)
@@ -60,26 +65,25 @@ class AnnuityOptionContract(SwaptionContract):
         if not self.pays_cash:
             raise EngineError("an annuity_option settles in cash. Leave settlement empty.")
         exercise = self.exercises[0]
-        return BondOption(self._entered(exercise), self.swap.coupons[exercise.period :], exercise, 1.0)
+        periods = self.floating.after(exercise.start).periods
+        return BondOption(self.index, self._entered(exercise), periods, exercise, 1.0, model=self.model)
 
     def _held(self, day: date) -> Claim:
         assert isinstance(self.option, BondOption)
         today, at_expiry = self._alive(np.array([(day - self.exercises[0].day).days / 365.25, 0]))
         return replace(self.option, size=float(at_expiry / today))
 
-    def _entered(self, exercise: Exercise) -> Bond:
-        coupons = self.swap.coupons[exercise.period :]
-        months = np.round((coupons.ends - coupons.starts[0]).astype(np.float64) * 12 / 365.25)
+    def _entered(self, exercise: Exercise) -> Payments:
+        periods = self.floating.after(exercise.start).periods
+        months = np.round((periods.ends - periods.starts[0]).astype(np.float64) * 12 / 365.25)
         alive = self._alive(np.append(0, months / 12))
         if not alive[0]:
             raise EngineError(f"nobody in the mortality table lives to {self.trade.age}. Check the age.")
-        shares = np.diff(months, prepend=0) / 12
-        return Bond(
-            np.append(coupons.starts[0], coupons.ends), np.append(-1, self.swap.strike * shares * alive[1:] / alive[0])
-        )
+        annuity = self.strike * (np.diff(months, prepend=0) / 12) * alive[1:] / alive[0]
+        return Payments(self.index, np.append(periods.starts[0], periods.ends), np.append(-1, annuity))
 
     def _alive(self, years: Vector) -> Vector:
-        """So long after the expiry. Deaths are spread evenly between the table's ages."""
+        """The number alive so many years after the expiry. Deaths are spread evenly between the table's ages."""
         ages, alive = np.array(sorted(self.trade.mortality or ())).reshape(-1, 2).T
         if not len(ages) or (np.diff(alive) > 0).any() or alive[-1] < 0 or (np.diff(ages) == 0).any():
             raise EngineError("the mortality table needs each age once, with survivors that never rise. Correct it.")

@@ -30,6 +30,15 @@ PRODUCTS: dict[str, type[Contract]] = {
 
 
 def resolve(trade: Trade, indices: Indices = INDICES) -> Contract:
+    """A trade's contract: its legs on real dates, and its rights over them.
+
+    Args:
+        trade: The terms.
+        indices: The known indices, by name.
+
+    Raises:
+        EngineError: If the product or the index is unknown, or the terms do not suit the product.
+    """
     if trade.product not in PRODUCTS:
         raise EngineError(f"product {trade.product!r} is unknown. Write one of {', '.join(PRODUCTS)}.")
     return PRODUCTS[trade.product](trade, find_index(trade.index, indices))

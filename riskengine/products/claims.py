@@ -1,132 +1,166 @@
 """The few kinds of claim that every trade comes down to. Each is for the long side and a notional of one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.indices import RateIndex
+from riskengine.dates.periods import RatePeriods
 from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.market.fixings import Fixings
+from riskengine.products.legs import FixedLeg, FloatingLeg, Leg
 
 
-class Exercise(NamedTuple):
-    """A chance to enter the swap's periods from number `period` on.
+@dataclass(frozen=True, slots=True, eq=False)
+class Claim:
+    """Something that can be valued by itself. Its class and its `model` choose its pricer.
 
-    Under cash settlement, `paid_on` is when it pays.
+    Attributes:
+        index: The index whose market discounts the claim, and gives its volatilities.
+        model: The name of the model that values it.
     """
 
-    day: date
-    period: int
-    paid_on: date | None = None
+    index: RateIndex
+    model: str = field(default="curve", kw_only=True)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Payment:
-    day: date
-    amount: float
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Swap:
-    """The coupons not yet paid. `side` is 1 to pay the fixed rate and -1 to receive it.
-
-    With `paid_on`, the claim is instead today's value of those coupons, paid on that date.
-    """
-
-    coupons: StandardSwaps
-    strike: float
-    side: float
-    paid_on: date | None = None
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class European:
-    """An option on a swap, valued on the cube. `tenor` is the swap's length in years, to the nearest month."""
-
-    swap: Swap
-    exercise: Exercise
-    tenor: float
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Simulated:
-    """The right, or if not `optional` the duty, to enter a swap on one of the exercise dates that lie ahead.
-
-    Past dates are listed too, because a date's place in the list fixes its random numbers.
-    """
-
-    swap: Swap
-    exercises: tuple[Exercise, ...]
-    optional: bool = True
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Cap:
-    """An option on the rate of each period not yet paid. `side` is 1 for calls and -1 for puts."""
-
-    coupons: StandardSwaps
-    strike: float
-    side: float
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class SimulatedCap:
-    """Those of a cap's periods whose rates are still uncertain."""
-
-    cap: Cap
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class CompoundSwap(Swap):
-    """Both legs are paid with the last period: the floating coupons compounded, and the fixed ones added up."""
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Bond:
-    """Known amounts. With `paid_on`, the claim is instead their value today, paid on that date."""
+class Payments(Claim):
+    """Known `amounts` on `days`. With `paid_on`, the claim is instead to their value today, paid on that date."""
 
     days: Dates
     amounts: Vector
     paid_on: date | None = None
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class ZeroOption:
-    swap: CompoundSwap
-    exercise: Exercise
-    by_formula: bool
+    @classmethod
+    def one(cls, index: RateIndex, day: date, amount: float) -> "Payments":
+        """A single payment."""
+        return cls(index, np.array([day], dtype="datetime64[D]"), np.array([amount]))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class BondOption:
-    """`periods` run between the bond's dates. The option counts `size` times."""
-
-    bond: Bond
-    periods: StandardSwaps
-    exercise: Exercise
-    size: float
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Fixed:
-    """Coupons whose rates are all known: `amounts` works them out from the fixings."""
+class FixedCoupons(Claim):
+    """Coupons paid on `days` whose rates are all past, so that `amounts` works them out from the fixings."""
 
     days: Dates
     amounts: Callable[[Fixings], Vector]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class ParRate:
-    """No claim to money, but a number that a date's market sets and later dates need."""
+class Swap(Claim):
+    """The coupons of some legs that are not yet paid.
 
-    coupons: StandardSwaps
+    With `paid_on`, the claim is instead to the value of those coupons today, paid on that date.
+    """
+
+    legs: tuple[Leg, ...]
+    paid_on: date | None = None
+
+    @property
+    def fixed(self) -> FixedLeg:
+        """The first fixed leg."""
+        return next(leg for leg in self.legs if isinstance(leg, FixedLeg))
+
+    @property
+    def floating(self) -> FloatingLeg:
+        """The first floating leg. Its sign is 1 for a payer of the fixed rate, and -1 for a receiver."""
+        return next(leg for leg in self.legs if isinstance(leg, FloatingLeg))
+
+    def after(self, day: date | np.datetime64) -> Self:
+        """The swap of the periods that end after `day`."""
+        return replace(self, legs=tuple(leg.after(day) for leg in self.legs))
+
+    def until(self, day: date | np.datetime64) -> Self:
+        """The swap of the periods that end on or before `day`."""
+        return replace(self, legs=tuple(leg.until(day) for leg in self.legs))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class ResettingCap:
-    """A cap whose strikes follow its rates. `first_strike` gives that of the first period not yet fixed."""
+class ZeroCouponSwap(Swap):
+    """A swap that is all paid with its last period: the floating coupons compounded, and the fixed ones added up."""
+
+    @property
+    def owed(self) -> float:
+        """The notional plus the fixed interest."""
+        return float(1 + self.fixed.rate * self.fixed.periods.accruals.sum())
+
+
+class Exercise(NamedTuple):
+    """A chance, on `day`, to enter a swap's periods from `start` on. A cash settlement is paid on `paid_on`."""
+
+    day: date
+    start: date
+    paid_on: date | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Swaption(Claim):
+    """The right to enter what remains of a swap on one of some dates.
+
+    Past exercise dates are listed too, because a date's place in the list fixes its random numbers.
+    """
+
+    swap: Swap
+    exercises: tuple[Exercise, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class European(Swaption):
+    """A swaption with one exercise date, which enters the whole of its `swap`."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Bermudan(Swaption):
+    """A swaption with any number of exercise dates."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ZeroCouponOption(Claim):
+    """The right to enter a zero-coupon swap."""
+
+    swap: ZeroCouponSwap
+    exercise: Exercise
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BondOption(Claim):
+    """The right to receive a `bond`, `size` times over. The `periods` run between the bond's dates."""
+
+    bond: Payments
+    periods: RatePeriods
+    exercise: Exercise
+    size: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Cap(Claim):
+    """An option on the rate of each of a leg's periods that is not yet paid.
+
+    Attributes:
+        side: 1 for calls, and -1 for puts.
+        earlier: How many earlier periods the trade has. They keep each period's random numbers with its date.
+    """
+
+    leg: FloatingLeg
+    strike: float
+    side: float
+    earlier: int = 0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ResettingCap(Claim):
+    """A cap whose strikes follow its rates.
+
+    Attributes:
+        cap: The periods whose rates are not all past.
+        reset: `ratchet` or `sticky`.
+        spread: What is added to the last rate, or the last capped rate, to give a strike.
+        first_strike: Gives the first of those periods' strike from the fixings.
+    """
 
     cap: Cap
     reset: str
@@ -135,32 +169,38 @@ class ResettingCap:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Arrears:
-    """Each period of `cap` pays on the par rate of its swap in `rates`, which starts when the period is paid.
+class Arrears(Claim):
+    """Coupons on the par rate of a swap that starts when each is paid.
 
-    `grid` runs from the first payment to the end of the last swap. If not `optional` it pays either way.
+    Attributes:
+        cap: The coupons' periods, the strike and the side.
+        optional: Whether a coupon is paid only if it is positive.
+        swaps: Each coupon's swap.
+        fixings: The date on which each swap's rate is set.
+        grid: The periods that are simulated, from the first payment to the end of the last swap.
     """
 
     cap: Cap
     optional: bool
-    rates: StandardSwaps
+    swaps: StandardSwaps
     fixings: Dates
-    grid: StandardSwaps
-    by_formula: bool
+    grid: RatePeriods
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class RangeLeg:
-    """Each period pays `gearing rate + spread` for the share of its `days` on which the term rate is in the range.
+class RangeLeg(Claim):
+    """Coupons of `gearing rate + spread`, each for the share of its `days` on which the term rate is in a range.
 
-    `grid` has one more period than `coupons`.
+    Attributes:
+        grid: The periods that are simulated: those of the coupons, and one more.
+        sign: 1 if the coupons are received, and -1 if they are paid.
+        method: How the rate is found between two fixings of the grid.
     """
 
-    coupons: StandardSwaps
-    grid: StandardSwaps
+    periods: RatePeriods
+    grid: RatePeriods
     days: tuple[Dates, ...]
-    index: RateIndex
-    side: float
+    sign: float
     gearing: float
     spread: float
     lower: float
@@ -168,29 +208,25 @@ class RangeLeg:
     method: str
 
 
-Underlying: TypeAlias = Swap | Bond
-Claim: TypeAlias = (
-    Payment
-    | Underlying
-    | European
-    | Simulated
-    | Cap
-    | SimulatedCap
-    | ZeroOption
-    | BondOption
-    | Fixed
-    | ParRate
-    | ResettingCap
-    | Arrears
-    | RangeLeg
-)
+@dataclass(frozen=True, slots=True, eq=False)
+class ParRate(Claim):
+    """The par rate of one standard swap. It is no claim to money, but a number that later dates need."""
+
+    swap: StandardSwaps
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Choice:
-    """An exercise that falls on the valuation date. It is taken if `forced`, or if `swap` is worth more than `held`."""
+    """An exercise that falls on the valuation date.
 
-    swap: Underlying | ParRate
+    Attributes:
+        offered: What exercising gives. It is taken if it is worth more than the claims `held`.
+        exercised: The trade's claims if it is taken.
+        held: The trade's claims if it is not.
+        forced: Whether it is taken whatever it is worth.
+    """
+
+    offered: Claim
     exercised: tuple[Claim, ...]
     held: tuple[Claim, ...]
     forced: bool
@@ -198,7 +234,7 @@ class Choice:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class TradeState:
-    """What a trade consists of on one date, and the model that values it."""
+    """What a trade consists of on one date: its claims, and any choice on that date. `model` is stored with its price."""
 
     model: str
     claims: tuple[Claim, ...]
@@ -206,4 +242,5 @@ class TradeState:
 
     @property
     def is_live(self) -> bool:
+        """Whether anything is left to value."""
         return bool(self.claims or self.choice)

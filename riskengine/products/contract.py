@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect
-from collections.abc import Mapping
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias
@@ -11,21 +11,21 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from riskengine.arrays import Dates, Vector
-from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.standard_swaps import StandardSwaps, trade_coupons
+from riskengine.dates.schedule import every, schedule
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
-from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Payment, Swap, TradeState
+from riskengine.market.fixings import FixingsByIndex
+from riskengine.products.amortisation import amortised
+from riskengine.products.claims import Claim, Payments, TradeState
+from riskengine.products.legs import FixedLeg, FloatingLeg, Leg, fixed_periods, floating_periods
 from riskengine.products.trade import SPECIAL_TERMS, Trade
-from riskengine.settings import SMILE_MODELS
 
 
 class Decision(NamedTuple):
     """What an exercise date's market said, had the option not been exercised before.
 
-    The value is for a notional of one.
+    `swap_value` is the value of what was on offer, for a notional of one.
     """
 
     exercised: bool
@@ -37,157 +37,193 @@ Decisions: TypeAlias = Mapping[date, Decision | str]
 
 
 class Cashflow(NamedTuple):
+    """A payment of some `kind`, such as `coupon` or `premium`. A positive amount is received."""
+
     day: date
     kind: str
     amount: float
 
 
 class Contract(ABC):
-    """A trade resolved against its index's calendar. A product is a subclass, and a line in `PRODUCTS`."""
+    """A trade resolved against its index's calendar: legs, with perhaps a right over them.
 
-    models: ClassVar[tuple[str, ...]]  # the first is the default; the smile models value every product
-    side: ClassVar[float | None] = None  # where the product itself says which way it pays, and `type` does not
+    A product is a subclass and a line in `PRODUCTS`. It says which claims the trade consists of on a date, and what
+    it pays. Making one raises `EngineError` if the trade's terms do not suit the product.
+
+    Attributes:
+        claim_type: The kind of claim that the trade's `model` values. The table of pricers says which models do.
+        default_model: The model of a trade that names none.
+        product_side: 1 or -1 where the product itself says which way it pays, and `type` does not.
+        required, optional: The terms that the product needs, and the special terms that it also takes.
+        needs_term_rate: Whether the product is refused on an overnight index.
+        has_fixed_leg: Whether the strike is paid on a leg of its own.
+        size: The notional in currency, negative for a short position.
+        side: 1 for a payer or a call, and -1 for a receiver or a put.
+        legs: The fixed leg if there is one, and then the floating leg.
+    """
+
+    claim_type: ClassVar[type[Claim]]
+    default_model: ClassVar[str]
+    product_side: ClassVar[float | None] = None
     required: ClassVar[tuple[str, ...]] = ("strike",)
-    optional: ClassVar[tuple[str, ...]] = ()  # among the special terms
+    optional: ClassVar[tuple[str, ...]] = ()
     needs_term_rate: ClassVar[bool] = False
+    has_fixed_leg: ClassVar[bool] = False
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
-        trade.check()
         self.trade = trade
         self.index = index
-        self.model = trade.model or self.models[0]
-        if self.model not in (models := (*self.models, *SMILE_MODELS)):
-            raise EngineError(f"model {self.model!r} does not value a {trade.product}. Use one of {', '.join(models)}.")
-        for name in (name for name in self.required if getattr(trade, name) is None):
-            raise EngineError(f"{name} is empty, and a {trade.product} needs it. Fill it in.")
-        for name in (
-            n for n in SPECIAL_TERMS if n not in self.required + self.optional and getattr(trade, n) is not None
-        ):
-            raise EngineError(f"a {trade.product} has no {name}. Leave it empty.")
-        if self.needs_term_rate and not index.term_months:
-            raise EngineError(
-                f"a {trade.product} needs a term rate, and {index.name} is an overnight rate. Choose another index."
-            )
+        self._check_terms()
+        self.model = trade.model or self.default_model
         self.size = trade.notional * (1 if trade.position == "long" else -1)
+        self.side = self.product_side or (1.0 if trade.type == "payer" else -1.0)
+        self.strike = trade.strike or 0.0
         self.first_day = trade.trade_date or date.min
         self.expiry = self._expiry()
-        coupons = trade_coupons(self._conventions(), self._start(), _date_or_tenor(trade.maturity))
-        if self.side is None and trade.type is None:
-            raise EngineError(f"a {trade.product} needs a type. Write payer or receiver.")
-        self.swap = Swap(
-            _amortised(coupons, trade), trade.strike or 0.0, self.side or (1.0 if trade.type == "payer" else -1.0)
-        )
+        self.legs = self._legs()
+        self.floating = next(leg for leg in self.legs if isinstance(leg, FloatingLeg))
         self.premium = None
         if trade.premium:
-            self.premium = Payment(self.index.spot(self._trade_date("a premium")), -trade.premium / trade.notional)
+            paid_on = index.spot(self._trade_date("a premium"))
+            self.premium = Cashflow(paid_on, "premium", -trade.premium / trade.notional)
 
-    @property
-    def uses_lmm(self) -> bool:
-        return self.model not in ("curve", "sabr", "caplets")
-
-    @property
-    def needed_from(self) -> Dates:
-        """For each coupon, the first date whose fixing it depends on."""
-        return self.swap.coupons.fixings
-
-    @property
-    def needed_until(self) -> Dates:
-        return self.swap.coupons.payments
+    @cached_property
+    def indices(self) -> tuple[str, ...]:
+        """The names of the indices whose markets value the trade, in alphabetical order."""
+        return tuple(sorted({self.index.name, *(leg.index.name for leg in self.legs if isinstance(leg, FloatingLeg))}))
 
     @cached_property
     def last_day(self) -> date:
         """The last date on which anything can be paid."""
         return max(self._last_payment(), self.premium.day if self.premium else date.min)
 
-    def standing(self, day: date, decisions: Decisions) -> TradeState:
+    @property
+    def modelled_until(self) -> date:
+        """The first date on which the trade's value surely does not need its model."""
+        return self.last_day
+
+    @property
+    def uncertain_until(self) -> date:
+        """The first date on which the trade's value surely needs no volatility."""
+        return date.min if self.model == "curve" else self.floating.periods.fixings[-1].item()
+
+    def state(self, day: date, decisions: Decisions) -> TradeState:
+        """The claims that the trade consists of on `day`, given what its earlier exercise dates decided.
+
+        Raises:
+            EngineError: If a decision that it needs is absent.
+        """
         if day < self.first_day or day > self.last_day:
             return TradeState(self.model, ())
-        standing = self._standing(day, decisions)
+        state = self._state(day, decisions)
         if self.premium and self.premium.day > day:
-            return TradeState(standing.model, (*standing.claims, self.premium), standing.choice)
-        return standing
+            premium = Payments.one(self.index, self.premium.day, self.premium.amount)
+            return TradeState(state.model, (*state.claims, premium), state.choice)
+        return state
 
-    def cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
-        """What is paid after `previous`, up to and on `day`, in currency and signed for the position."""
+    def cashflows(self, previous: date, day: date, fixings: FixingsByIndex, decisions: Decisions) -> list[Cashflow]:
+        """What is paid after `previous`, up to and on `day`, in currency and signed for the position.
+
+        Raises:
+            EngineError: If a fixing or a decision that it needs is absent.
+        """
         if day < self.first_day or previous >= self.last_day or not self.may_pay(previous, day):
             return []
         flows = self._cashflows(previous, day, fixings, decisions)
         if self.premium and previous < self.premium.day <= day:
-            flows.append(Cashflow(self.premium.day, "premium", self.premium.amount))
+            flows.append(self.premium)
         return [flow._replace(amount=flow.amount * self.size) for flow in sorted(flows)]
 
     def may_pay(self, previous: date, day: date) -> bool:
+        """Whether any payment date lies after `previous`, up to and on `day`."""
         return bisect(self._payment_days, previous) < bisect(self._payment_days, day)
+
+    def decision_days(self) -> list[date]:
+        """The dates whose markets the trade's later values depend on, such as its exercise dates."""
+        return []
+
+    def unexercised(self, day: date) -> TradeState:
+        """The trade's state on one of its `decision_days`, if it was exercised on no earlier one."""
+        return self._state(day, {})
+
+    def fixing_spans(self) -> tuple[Dates, Dates]:
+        """For each floating coupon, the first date whose fixing it depends on, and the date until which it does."""
+        return self.floating.periods.fixings, self.floating.periods.payments
+
+    def fixing_days(self, first: date, last: date) -> Dates:
+        """The dates whose fixings the trade may need, when it is valued on dates from `first` to `last`."""
+        periods = self.floating.periods
+        end = np.datetime64(last)
+        periods = periods[(periods.payments >= np.datetime64(first)) & (periods.fixings < end)]
+        if periods.is_term or not len(periods):
+            return periods.fixings
+        return self.index.calendar.between(periods.starts[0].item(), min(periods.ends[-1], end).item())
+
+    @abstractmethod
+    def _state(self, day: date, decisions: Decisions) -> TradeState:
+        """The claims on a date within the trade's life, without its premium."""
+
+    @abstractmethod
+    def _cashflows(self, previous: date, day: date, fixings: FixingsByIndex, decisions: Decisions) -> list[Cashflow]:
+        """The payments after `previous` up to `day`, for the long side and a notional of one, without the premium."""
+
+    def _check_terms(self) -> None:
+        trade = self.trade
+        trade.check()
+        if empty := [name for name in self.required if getattr(trade, name) is None]:
+            raise EngineError(f"{empty[0]} is empty, and a {trade.product} needs it. Fill it in.")
+        taken = self.required + self.optional
+        if foreign := [name for name in SPECIAL_TERMS if getattr(trade, name) is not None and name not in taken]:
+            raise EngineError(f"a {trade.product} has no {foreign[0]}. Leave it empty.")
+        if self.needs_term_rate and not self.index.is_term:
+            raise EngineError(
+                f"a {trade.product} needs a term rate, and {self.index.name} is an overnight rate. "
+                "Choose another index."
+            )
+        if self.product_side is None and trade.type is None:
+            raise EngineError(f"a {trade.product} needs a type. Write payer or receiver.")
+
+    def _legs(self) -> tuple[Leg, ...]:
+        trade = self.trade
+        terms = self._conventions()
+        maturity = _date_or_tenor(trade.maturity)
+        dates = schedule(terms.calendar, self._start(), maturity, terms.period_months, terms.end_of_month)
+        fixed_dates = every(dates, terms.fixed_months // terms.period_months)
+        floating = FloatingLeg(
+            self.index, amortised(floating_periods(terms, dates), trade, fixed_dates[:-1]), self.side
+        )
+        if not self.has_fixed_leg:
+            return (floating,)
+        periods = amortised(fixed_periods(terms, fixed_dates), trade, fixed_dates[:-1])
+        return FixedLeg(self.index, periods, -self.side, self.strike), floating
+
+    def _conventions(self) -> RateIndex:
+        """The conventions of the product's legs, where they are not those of the index's swaps."""
+        return self.index
 
     @cached_property
     def _payment_days(self) -> list[date]:
-        return sorted(
-            [
-                *self.swap.coupons.payments.tolist(),
-                *self._other_payments(),
-                *([self.premium.day] if self.premium else ()),
-            ]
-        )
+        coupons = (day for leg in self.legs for day in leg.periods.payments.tolist())
+        return sorted({*coupons, *self._other_payments(), *([self.premium.day] if self.premium else ())})
 
     def _other_payments(self) -> list[date]:
         return []
 
-    def decision_days(self) -> list[date]:
-        """The dates whose markets this trade's later values depend on."""
-        return []
-
-    def unexercised(self, day: date) -> TradeState:
-        """The trade on a date, if no earlier date was exercised."""
-        return self._standing(day, {})
-
-    @property
-    def simulated_until(self) -> date:
-        """The first date on which its value surely needs no paths."""
-        return self.last_day if self.uses_lmm else date.min
-
-    @property
-    def uncertain_until(self) -> date:
-        """The first date on which its value surely needs no volatility."""
-        return date.min if self.model == "curve" else self.swap.coupons.fixings[-1].item()
-
-    def fixing_days(self, first: date, last: date) -> Dates:
-        """The dates whose fixings it may need, when it is valued on dates from `first` to `last`."""
-        coupons = self.swap.coupons
-        end = np.datetime64(last)
-        coupons = coupons[(coupons.payments >= np.datetime64(first)) & (coupons.fixings < end)]
-        if coupons.is_term or not len(coupons):
-            return coupons.fixings
-        return self.index.calendar.between(coupons.starts[0].item(), min(coupons.ends[-1], end).item())
-
-    @abstractmethod
-    def _standing(self, day: date, decisions: Decisions) -> TradeState: ...
-
-    @abstractmethod
-    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]: ...
-
     def _last_payment(self) -> date:
-        return self.swap.coupons.payments[-1].item()
+        return max(leg.periods.payments[-1].item() for leg in self.legs)
 
     def _coupon_flows(
-        self, coupons: StandardSwaps, previous: date, day: date, fixings: Fixings, decisions: Decisions
+        self, legs: Iterable[Leg], previous: date, day: date, amounts: Callable[[Leg], Vector]
     ) -> list[Cashflow]:
-        """Net coupons. Those paid before the trade date belong to someone else."""
-        first, end = np.searchsorted(coupons.payments, np.array([previous, day], dtype="datetime64[D]"), side="right")
-        if first == end:
-            return []
-        due = coupons[first:end]
-        due = due[due.payments >= np.datetime64(self.first_day)]
-        amounts = zip(
-            due.payments.tolist(), (due.notionals * self._amounts(due, day, fixings, decisions)).tolist(), strict=True
-        )
-        return [Cashflow(paid, "coupon", amount) for paid, amount in amounts if amount]
-
-    def _amounts(self, due: StandardSwaps, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
-        """Of these coupons, whose rates are all fixed before `day`, for a notional of one."""
-        return self.swap.side * (fixings.accrued(self.index, due, day) - 1 - self.swap.strike * due.fixed_accruals)
-
-    def _conventions(self) -> RateIndex:
-        return self.index
+        """The legs' coupons, netted by date. Those paid before the trade date belong to someone else."""
+        net: dict[date, float] = defaultdict(float)
+        for leg in legs:
+            paid = leg.periods.payments
+            rows = (paid > np.datetime64(previous)) & (paid <= np.datetime64(day))
+            if (rows := rows & (paid >= np.datetime64(self.first_day))).any():
+                for paid_on, amount in zip(paid[rows].tolist(), amounts(leg[rows]).tolist(), strict=True):
+                    net[paid_on] += amount
+        return [Cashflow(paid_on, "coupon", amount) for paid_on, amount in net.items() if amount]
 
     def _expiry(self) -> date | None:
         if self.trade.expiry is None:
@@ -207,22 +243,6 @@ class Contract(ABC):
         if self.trade.trade_date is None:
             raise EngineError(f"{purpose} needs a trade_date. Fill it in.")
         return self.trade.trade_date
-
-
-def _amortised(coupons: StandardSwaps, trade: Trade) -> StandardSwaps:
-    """Linear amortisation takes an equal step with each fixed coupon. A dated notional holds for periods from then."""
-    if trade.amortisation is None:
-        return coupons
-    if trade.amortisation == "linear":
-        steps = np.searchsorted(coupons.fixed_starts, np.arange(len(coupons)), side="right") - 1
-        return replace(coupons, notionals=1 - steps / len(coupons.fixed_starts))
-    days, amounts = zip(*sorted(trade.amortisation), strict=True)
-    if min(amounts) <= 0 or len(set(days)) < len(days):
-        raise EngineError("amortisation needs a positive notional for each date, and each date once.")
-    # A date counts from a few days early, so that one given before its roll to a business day still finds its period.
-    steps = np.searchsorted(as_dates(list(days)) - 4, coupons.starts[coupons.fixed_starts], side="right")
-    shares = np.append(1.0, np.array(amounts) / trade.notional)[steps]
-    return replace(coupons, notionals=np.repeat(shares, np.diff(coupons.fixed_starts, append=len(coupons))))
 
 
 def _date_or_tenor(term: date | str) -> date | Tenor:

@@ -5,23 +5,27 @@ from datetime import date
 
 import numpy as np
 
-from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Exercise, Simulated, TradeState
+from riskengine.market.fixings import FixingsByIndex
+from riskengine.products.claims import Swap, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decisions
 
 
 class SwapContract(Contract):
-    models = ("curve", "lmm")
-    optional = ("amortisation",)
+    """A fixed leg against a floating one. A model other than `curve` values only the periods that have yet to fix."""
 
-    def _standing(self, day: date, decisions: Decisions) -> TradeState:
-        coupons = self.swap.coupons
+    claim_type = Swap
+    default_model = "curve"
+    optional = ("amortisation",)
+    has_fixed_leg = True
+
+    def _state(self, day: date, decisions: Decisions) -> TradeState:
         if day >= self._last_payment():
             return TradeState(self.model, ())
-        if self.uses_lmm and (ahead := int((coupons.fixings <= np.datetime64(day)).sum())) < len(coupons):
-            simulated = Simulated(self.swap, (Exercise(coupons.fixings[ahead].item(), ahead),), optional=False)
-            return TradeState(self.model, (replace(self.swap, coupons=coupons[:ahead]), simulated))
-        return TradeState("curve", (self.swap,))
+        swap = Swap(self.index, self.legs)
+        periods = self.floating.periods
+        if self.model != "curve" and len(ahead := periods.starts[periods.fixings > np.datetime64(day)]):
+            return TradeState(self.model, (swap.until(ahead[0]), replace(swap.after(ahead[0]), model=self.model)))
+        return TradeState("curve", (swap,))
 
-    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
-        return self._coupon_flows(self.swap.coupons, previous, day, fixings, decisions)
+    def _cashflows(self, previous: date, day: date, fixings: FixingsByIndex, decisions: Decisions) -> list[Cashflow]:
+        return self._coupon_flows(self.legs, previous, day, lambda leg: leg.known_amounts(day, fixings[leg.index.name]))

@@ -9,8 +9,8 @@ import numpy as np
 from riskengine.arrays import Dates
 from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
-from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Choice, Claim, European, Exercise, Payment, Simulated, TradeState, Underlying
+from riskengine.market.fixings import FixingsByIndex
+from riskengine.products.claims import Bermudan, Choice, Claim, European, Exercise, Payments, Swap, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
 from riskengine.products.trade import Trade
 
@@ -18,31 +18,25 @@ _DAY = timedelta(days=1)
 
 
 class SwaptionContract(Contract):
-    """An exercise enters the fixed periods that start on or after its date."""
+    """The right to enter a swap on the expiry. An exercise enters the fixed periods that start on or after its date.
 
-    models: ClassVar[tuple[str, ...]] = ("sabr", "lmm")
-    settlement: ClassVar[str] = "physical"  # unless the trade says otherwise
+    Attributes:
+        default_settlement: `physical` or `cash`, for a trade that names neither.
+        swap: The whole swap under the option.
+        exercises: The chances to exercise, from the trade date on.
+        option: The claim that the holder has until an exercise.
+    """
+
+    claim_type: ClassVar[type[Claim]] = European
+    default_model = "sabr"
+    default_settlement: ClassVar[str] = "physical"
+    has_fixed_leg = True
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
-        if self.expiry is None:
-            raise EngineError(f"a {trade.product} needs an expiry. Fill it in.")
-        coupons = self.swap.coupons
-        periods = coupons.fixed_starts[coupons.starts[coupons.fixed_starts] >= np.datetime64(self.expiry)]
-        if not len(periods):
-            raise EngineError(
-                f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
-            )
-        self.pays_cash = cash = (trade.settlement or self.settlement) == "cash"
-        self.exercises = tuple(
-            Exercise(day, period, self.index.spot(day) if cash else None)
-            for period, day in zip(
-                periods.tolist(), self._exercise_days(self.expiry, coupons.starts[periods]), strict=False
-            )
-            if day >= self.first_day
-        )
-        if not self.exercises:
-            raise EngineError(f"the option expires before its trade_date {trade.trade_date}. Check both dates.")
+        self.swap = Swap(index, self.legs)
+        self.pays_cash = (trade.settlement or self.default_settlement) == "cash"
+        self.exercises = self._exercises()
         self._exercise_on = {exercise.day: exercise for exercise in self.exercises}
         days = list(self._exercise_on)
         if trade.exercised_on not in (None, "never", *days):
@@ -52,57 +46,80 @@ class SwaptionContract(Contract):
             )
         self.option = self._option()
 
-    def _option(self) -> Claim:
-        if self.uses_lmm:
-            return Simulated(self.swap, self.exercises)
-        coupons = self.swap.coupons[self.exercises[0].period :]
-        months = round((coupons.ends[-1] - coupons.starts[0]).item().days * 12 / 365.25)
-        return European(replace(self.swap, coupons=coupons), self.exercises[0], months / 12)
-
-    def _held(self, day: date) -> Claim:
-        return self.option
-
-    def decision_days(self) -> list[date]:
-        stated = self.trade.exercised_on
-        return [e.day for e in self.exercises if stated is None or (stated == e.day and e.paid_on)]
-
     @property
-    def simulated_until(self) -> date:
-        return self.exercises[-1].day if self.uses_lmm else date.min
+    def modelled_until(self) -> date:
+        """The last exercise date."""
+        return self.exercises[-1].day
 
     @property
     def uncertain_until(self) -> date:
+        """The last exercise date."""
         return self.exercises[-1].day
 
+    def decision_days(self) -> list[date]:
+        """Every exercise date; but if the trade says when it was exercised, only one that sets a cash amount."""
+        stated = self.trade.exercised_on
+        return [each.day for each in self.exercises if stated is None or (stated == each.day and each.paid_on)]
+
     def fixing_days(self, first: date, last: date) -> Dates:
+        """The fixing dates of the swap, unless the option can never become that swap."""
         never = self.pays_cash or self.trade.exercised_on == "never"
         return super().fixing_days(first, date.min if never else last)
 
     def unexercised(self, day: date) -> TradeState:
+        """The option on `day`, with the choice to exercise it if that is one of its dates."""
         held = (self._held(day),) if day < self.exercises[-1].day else ()
         if (today := self._exercise_on.get(day)) is None:
             return TradeState(self.model, held)
-        swap = self._entered(today)
         stated = self.trade.exercised_on
         if stated not in (None, day):
-            return TradeState(self.model, held or (Payment(day, 0.0),))
-        exercised = () if today.paid_on == day else (replace(swap, paid_on=today.paid_on),)
-        return TradeState(self.model, (), Choice(swap, exercised, () if stated else held, forced=stated is not None))
+            return TradeState(self.model, held or (Payments.one(self.index, day, 0.0),))
+        offered = self._entered(today)
+        exercised = () if today.paid_on == day else (replace(offered, paid_on=today.paid_on),)
+        return TradeState(self.model, (), Choice(offered, exercised, () if stated else held, forced=stated is not None))
+
+    def _exercises(self) -> tuple[Exercise, ...]:
+        if self.expiry is None:
+            raise EngineError(f"a {self.trade.product} needs an expiry. Fill it in.")
+        starts = self.swap.fixed.periods.starts
+        if not len(starts := starts[starts >= np.datetime64(self.expiry)]):
+            raise EngineError(
+                f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
+            )
+        exercises = tuple(
+            Exercise(day, start, self.index.spot(day) if self.pays_cash else None)
+            for day, start in zip(self._exercise_days(self.expiry, starts), starts.tolist(), strict=False)
+            if day >= self.first_day
+        )
+        if not exercises:
+            raise EngineError(f"the option expires before its trade_date {self.trade.trade_date}. Check both dates.")
+        return exercises
 
     def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
+        """The exercise date of each of the first of the periods with these starts."""
         return [expiry]
 
-    def _standing(self, day: date, decisions: Decisions) -> TradeState:
+    def _option(self) -> Claim:
+        return European(self.index, self.swap.after(self.exercises[0].start), self.exercises, model=self.model)
+
+    def _held(self, day: date) -> Claim:
+        return self.option
+
+    def _entered(self, exercise: Exercise) -> Swap | Payments:
+        return self.swap.after(exercise.start)
+
+    def _state(self, day: date, decisions: Decisions) -> TradeState:
         exercise = self._taken(day - _DAY, decisions)
         if exercise is None:
             return self.unexercised(day)
         if day >= (exercise.paid_on or self._last_payment()):
             return TradeState("curve", ())
         if exercise.paid_on:
-            return TradeState("curve", (Payment(exercise.paid_on, self._decision(exercise, decisions).swap_value),))
+            amount = self._decision(exercise, decisions).swap_value
+            return TradeState("curve", (Payments.one(self.index, exercise.paid_on, amount),))
         return TradeState("curve", (self._entered(exercise),))
 
-    def _cashflows(self, previous: date, day: date, fixings: Fixings, decisions: Decisions) -> list[Cashflow]:
+    def _cashflows(self, previous: date, day: date, fixings: FixingsByIndex, decisions: Decisions) -> list[Cashflow]:
         exercise = self._taken(day, decisions)
         if exercise is None:
             return []
@@ -112,8 +129,11 @@ class SwaptionContract(Contract):
             return [Cashflow(exercise.paid_on, "settlement", self._decision(exercise, decisions).swap_value)]
         return []
 
-    def _exercised_flows(self, exercise: Exercise, previous: date, day: date, fixings: Fixings) -> list[Cashflow]:
-        return self._coupon_flows(self.swap.coupons[exercise.period :], previous, day, fixings, {})
+    def _exercised_flows(
+        self, exercise: Exercise, previous: date, day: date, fixings: FixingsByIndex
+    ) -> list[Cashflow]:
+        legs = self.swap.after(exercise.start).legs
+        return self._coupon_flows(legs, previous, day, lambda leg: leg.known_amounts(day, fixings[leg.index.name]))
 
     def _other_payments(self) -> list[date]:
         return [exercise.paid_on for exercise in self.exercises if exercise.paid_on]
@@ -121,11 +141,8 @@ class SwaptionContract(Contract):
     def _last_payment(self) -> date:
         return self.exercises[-1].paid_on or super()._last_payment()
 
-    def _entered(self, exercise: Exercise) -> Underlying:
-        return replace(self.swap, coupons=self.swap.coupons[exercise.period :])
-
     def _taken(self, day: date, decisions: Decisions) -> Exercise | None:
-        """The exercise made on or before this date."""
+        """The exercise that was made on or before this date, if any."""
         stated = self.trade.exercised_on
         for exercise in self.exercises:
             if exercise.day > day:
@@ -149,11 +166,15 @@ class SwaptionContract(Contract):
 
 
 class BermudanContract(SwaptionContract):
-    """Each later fixed period has the same notice, in business days, as the first."""
+    """A swaption that can also be exercised before each later fixed period, with the first one's notice."""
 
-    models = ("lmm",)
+    claim_type = Bermudan
+    default_model = "lmm"
     optional = ("amortisation",)
 
     def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
         calendar = self.index.calendar
         return calendar.advance(starts, -len(calendar.between(expiry, starts[0].item()))).tolist()
+
+    def _option(self) -> Claim:
+        return Bermudan(self.index, self.swap, self.exercises, model=self.model)

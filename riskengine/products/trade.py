@@ -20,10 +20,11 @@ SPECIAL_TERMS = ("amortisation", "cms_tenor", "spread", "gearing", "lower", "upp
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Trade:
-    """Rates are decimals. `expiry`, `start` and `maturity` are dates, or tenors such as "10Y".
+    """The terms of a trade. The manual's page on inputs describes each, as a column of the trades file.
 
-    `amortisation` is "linear", or pairs of a date and the notional from then on. `mortality` has pairs of an age and
-    the number still alive at it.
+    Amounts are in the index's currency, and rates are decimals. `expiry`, `start` and `maturity` are dates, or tenors
+    such as "10Y". `amortisation` is "linear", or pairs of a date and the notional from then on. `mortality` has pairs of
+    an age and the number still alive at it. Wrong terms fail the trade when it is valued, and not when it is made.
     """
 
     trade_id: str
@@ -53,7 +54,7 @@ class Trade:
     mortality: tuple[tuple[float, float], ...] | None = None
 
     def check(self) -> None:
-        """Refuse terms that are wrong whatever the product."""
+        """Raises `EngineError` for terms that are wrong whatever the product."""
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in (None, *allowed):
                 raise EngineError(f"{name} {getattr(self, name)!r} is unknown. Write {' or '.join(allowed)}.")

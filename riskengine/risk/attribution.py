@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from riskengine.arrays import Mask, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.calibration import Market
-from riskengine.pricing.book import Book, open_book
+from riskengine.market_set import MarketSet
+from riskengine.pricing.book import Book, open_books
 from riskengine.pricing.portfolio import PortfolioValues
 from riskengine.products.trade import Trade
 from riskengine.risk.greeks import SECOND_ORDER, Greeks, greeks
-from riskengine.risk.market_move import MarketMove
-from riskengine.risk.revaluation import Shares, Worth, bump_reset, shapley, waterfall
+from riskengine.risk.market_move import MarketMove, require_successive
+from riskengine.risk.revaluation import Revalue, Shares, bump_reset, shapley, waterfall
 from riskengine.risk.taylor import predict
 from riskengine.settings import STANDARD_GROUPS, AttributionSettings
 from riskengine.simulation.engine import BlockExecutor
@@ -23,7 +25,13 @@ _ALWAYS_LISTED = STANDARD_GROUPS[:3]
 
 
 class PnlPart(NamedTuple):
-    """One factor under one method, by position in the book. Only the trades marked `listed` have it."""
+    """The P&L that one method gives to one factor, in currency and by position in the book.
+
+    Attributes:
+        step: The factor's place in the waterfall.
+        listed: Which trades have this part.
+        second_order: How much of `values` is of second order, where the method tells that.
+    """
 
     method: str
     factor: str
@@ -34,105 +42,135 @@ class PnlPart(NamedTuple):
 
 
 def explain(
-    book: Book, step: MarketMove, values: PortfolioValues, spread: BlockExecutor = map
+    book: Book, move: MarketMove, values: PortfolioValues, executor: BlockExecutor = map
 ) -> tuple[list[PnlPart], dict[int, str]]:
-    """The parts of a book's P&L, given its values on the later date; and by position, why some trades' are wanting."""
-    settings = step.market.settings.attribution
-    previous = step.previous
-    count = len(book.contracts)
-    earlier = Book(book.contracts, previous.day, book.decisions)
+    """The parts of a book's P&L over a move, given its `values` on the later date.
+
+    The second result says by position why some trades' P&L is missing or unexplained.
+    """
+    settings = move.markets.settings.attribution
+    previous = move.previous.day
+    earlier = Book(book.contracts, previous, book.decisions)
     measures = ("delta", "vega", *SECOND_ORDER) if "taylor" in settings.methods else ()
-    yesterday = greeks(earlier, step.bumps, measures, spread)
-    flows = book.cashflows(previous.day, step.market.history.fixings, values)
-    start = earlier.worth(yesterday.values, {})
-    end = book.worth(values, flows)
-    paying = sorted({*book.paying(previous.day), *book.portfolio.choices})
+    yesterday = greeks(earlier, move.bumps, measures, executor)
+    flows = book.cashflows(previous, move.markets, values)
+    start = earlier.value_plus_cash(yesterday.values, {})
+    end = book.value_plus_cash(values, flows)
+    paying = sorted({*book.paying(previous), *book.portfolio.choices})
     reasons = dict(yesterday.failures)
 
     @cache
-    def worth(moved: frozenset[int]) -> Vector:
-        if len(moved) == len(step.moving):
+    def revalue(moved: frozenset[int]) -> Vector:
+        if len(moved) == len(move.moving):
             return end
-        market = step.mixed(moved)
-        mixed = book.portfolio.value(market, spread)
-        paid = book.cashflows(previous.day, market.history.fixings, mixed, paying)
+        markets = move.mixed(moved)
+        mixed = book.portfolio.value(markets, executor)
+        paid = book.cashflows(previous, markets, mixed, paying)
         reasons.update(mixed.failures)
-        return book.worth(mixed, paid)
+        return book.value_plus_cash(mixed, paid)
 
-    is_new = np.array([contract.first_day > previous.day for contract in book.contracts], dtype=bool)
-    present = book.live | (earlier.live & (start != 0)) | np.isin(np.arange(count), list(flows))
-    known = present & np.isfinite(end - start)
+    is_new = np.array([contract.first_day > previous for contract in book.contracts], dtype=bool)
+    present = book.live | (earlier.live & (start != 0)) | np.isin(np.arange(len(start)), list(flows))
     total = end - start
+    known = present & np.isfinite(total)
+    old = known & ~is_new
     parts = []
     problems = {}
     for position, why in (earlier.failures | yesterday.values.failures).items():
         if np.isfinite(end[position]):
-            problems[position] = f"it has no P&L, because it has no value on {previous.day}: {why}"
+            problems[position] = f"it has no P&L, because it has no value on {previous}: {why}"
     for method in settings.methods:
-        shares, curved = _shares(method, worth, step, yesterday)
-        time = worth(frozenset()) - start
+        shares, second_order = _shares(method, revalue, move, yesterday)
+        time = revalue(frozenset()) - start
         rest = total - time - sum(shares.values())
-        old = known & ~is_new
         sound = np.isfinite(rest)
         for position in np.flatnonzero(old & ~sound).tolist():
             problems[position] = f"some of its P&L is left unexplained: {reasons.get(position, 'it is not finite.')}"
         parts.append(PnlPart(method, "time", 0, time, old & sound))
-        parts += _group_parts(method, step, shares, curved, old & sound)
-        last = len(step.names) + 1
+        parts += _group_parts(method, move, shares, second_order, old & sound)
+        last = len(move.names) + 1
         parts.append(PnlPart(method, "new_trades", last, total, known & is_new))
         exact = method in ("waterfall", "shapley")
         parts.append(PnlPart(method, "unexplained", last + 1, np.where(sound, rest, total), old & ~(sound & exact)))
     return parts, problems
 
 
-def revalued_shares(method: str, worth: Worth, groups: list[int], settings: AttributionSettings) -> Shares:
+def revalued_shares(method: str, revalue: Revalue, groups: list[int], settings: AttributionSettings) -> Shares:
+    """What each of the moving `groups` gets under a method that revalues: any but `taylor`."""
     if method == "bump_reset":
-        return bump_reset(worth, groups, settings.cross_terms)
-    return {"waterfall": waterfall, "shapley": shapley}[method](worth, groups)
+        return bump_reset(revalue, groups, settings.cross_terms)
+    return {"waterfall": waterfall, "shapley": shapley}[method](revalue, groups)
 
 
-def _shares(method: str, worth: Worth, step: MarketMove, yesterday: Greeks) -> tuple[Shares, Shares]:
+def _shares(method: str, revalue: Revalue, move: MarketMove, yesterday: Greeks) -> tuple[Shares, Shares]:
     """Each group's share, and where the method tells it, the part of that which is of second order."""
     if method != "taylor":
-        return revalued_shares(method, worth, step.moving, step.market.settings.attribution), {}
-    first, second = np.zeros((2, len(yesterday.theta), len(step.names)))
+        return revalued_shares(method, revalue, move.moving, move.markets.settings.attribution), {}
+    first, second = np.zeros((2, len(yesterday.theta), len(move.names)))
     for simulated in set(yesterday.simulated.tolist()):
         rows = yesterday.simulated == simulated
-        both = predict(yesterday, step.previous.parallel_move, step.moves(simulated))
+        both = predict(yesterday, move.previous.parallel_move, move.quote_changes(simulated))
         first[rows] = both[0][rows]
         second[rows] = both[1][rows]
     first[list(yesterday.failures)] = np.nan
-    others = step.fixings, step.correlation, step.calibration  # no sensitivity stands for these: they are revalued
-    quoted = [group for group in range(len(step.names)) if group not in others]
-    revalued = bump_reset(worth, [group for group in others if group in step.moving])
+    others = move.fixings, move.correlation, move.calibration  # no sensitivity stands for these: they are revalued
+    quoted = [group for group in range(len(move.names)) if group not in others]
+    revalued = bump_reset(revalue, [group for group in others if group in move.moving])
     return {(g,): first[:, g] + second[:, g] for g in quoted} | revalued, {(g,): second[:, g] for g in quoted}
 
 
-def _group_parts(method: str, step: MarketMove, shares: Shares, curved: Shares, listed: Mask) -> Iterator[PnlPart]:
-    still: Shares = {(step.names.index(name),): np.zeros(len(listed)) for name in _ALWAYS_LISTED}
+def _group_parts(
+    method: str, move: MarketMove, shares: Shares, second_order: Shares, listed: Mask
+) -> Iterator[PnlPart]:
+    still: Shares = {(move.names.index(name),): np.zeros(len(listed)) for name in _ALWAYS_LISTED}
     for groups, values in sorted((still | shares).items(), key=lambda item: (len(item[0]), item[0])):
-        factor = " x ".join(step.names[group] for group in groups)
+        factor = " x ".join(move.names[group] for group in groups)
         shown = listed if groups in still else listed & (values != 0)
-        yield PnlPart(method, factor, groups[-1] + 1, values, shown, curved.get(groups))
+        yield PnlPart(method, factor, groups[-1] + 1, values, shown, second_order.get(groups))
 
 
 @dataclass(frozen=True, slots=True)
 class Attribution:
-    """`pnl[trade_id][method][factor]` is in the trade's currency. `failures` says by id what is missing, and why."""
+    """The P&L of some trades, taken apart.
+
+    Attributes:
+        pnl: The amount `[trade_id][method][factor]`, in the trade's currency.
+        failures: By trade id, what is missing and why.
+    """
 
     pnl: dict[str, dict[str, dict[str, float]]]
     failures: dict[str, str]
 
 
-def attribute(trades: Iterable[Trade], previous: Market, market: Market, past: Iterable[Market] = ()) -> Attribution:
-    """Explain the change in value, plus the cash paid, from `previous` to `market`, as the latter's settings say."""
-    step = MarketMove(previous, market)
-    book, failures = open_book(trades, market, [*past, previous])
-    values = book.portfolio.value(market)
-    parts, problems = explain(book, step, values)
-    ids = [contract.trade.trade_id for contract in book.contracts]
+def attribute(
+    trades: Iterable[Trade],
+    previous: Market | MarketSet,
+    market: Market | MarketSet,
+    past: Iterable[Market | MarketSet] = (),
+) -> Attribution:
+    """Explains each trade's change in value, plus the cash that it paid, from one date to a later one.
+
+    Args:
+        trades: The trades, each with an id of its own.
+        previous: The earlier date's market, or set of markets.
+        market: The later date's, of the same indices. Its settings choose the methods and the groups of quotes.
+        past: The markets of exercise dates before `previous`, for options with no `exercised_on`.
+
+    Raises:
+        EngineError: If the markets are not of the same indices and in order of date, or two trades have one id.
+    """
+    earlier = MarketSet.of(previous)
+    later = MarketSet.of(market)
+    require_successive(earlier, later)
     pnl: dict[str, dict[str, dict[str, float]]] = {}
-    for part in parts:
-        for position in np.flatnonzero(part.listed).tolist():
-            pnl.setdefault(ids[position], {}).setdefault(part.method, {})[part.factor] = float(part.values[position])
-    return Attribution(pnl, failures | {ids[p]: why for p, why in (problems | book.failures | values.failures).items()})
+    with one_blas_thread():
+        books, failures = open_books(trades, later, [*past, earlier])
+        for book, markets in books:
+            values = book.portfolio.value(markets)
+            parts, problems = explain(book, MarketMove(earlier.subset(markets.names), markets), values)
+            failures |= book.by_id(problems | book.failures | values.failures)
+            for part in parts:
+                for position in np.flatnonzero(part.listed).tolist():
+                    factors = pnl.setdefault(book.ids[position], {}).setdefault(part.method, {})
+                    factors[part.factor] = float(part.values[position])
+    return Attribution(pnl, failures)

@@ -1,4 +1,4 @@
-"""Sensitivities to the quotes."""
+"""Sensitivities to the quotes: DV01 and vega by bucket, second derivatives to parallel moves, and theta."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import BASIS_POINT, Mask, Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.market.jacobian import MarketJacobian
-from riskengine.market.quotes import Quotes
-from riskengine.pricing.book import Book, open_book
+from riskengine.market_set import MarketSet
+from riskengine.pricing.book import Book, open_books
 from riskengine.pricing.portfolio import PortfolioValues
 from riskengine.pricing.pricer import Pricer
 from riskengine.products.trade import Trade
@@ -24,10 +25,15 @@ _ROUNDING = 1e-15  # of the notional: a sensitivity below this is rounding, and 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Greeks:
-    """Of a book, by position and in currency, for moves of 0.0001. Measures that were not asked for are zero.
+    """A book's sensitivities, by position and in currency, for moves of 0.0001. Measures not asked for are zero.
 
-    `buckets` is `[trade, quote]` and `parallel` is `[trade, SECOND_ORDER]`. A trade with a value but no sensitivities
-    is in `failures`, and its numbers mean nothing.
+    Attributes:
+        values: The values that they belong to.
+        buckets: The DV01s and vegas `[trade, quote]`, by the quotes of the set of markets.
+        parallel: The second derivatives `[trade, SECOND_ORDER]`.
+        theta: The change in value plus cash over one business day.
+        simulated: Which trades are valued in the LMM.
+        failures: Why some trades with a value have no sensitivities. Their numbers mean nothing.
     """
 
     values: PortfolioValues
@@ -38,56 +44,58 @@ class Greeks:
     failures: dict[int, str]
 
 
-def greeks(book: Book, bumps: Bumps, measures: Collection[str], spread: BlockExecutor = map) -> Greeks:
-    market = bumps.market
+def greeks(book: Book, bumps: Bumps, measures: Collection[str], executor: BlockExecutor = map) -> Greeks:
+    """Values a book on `bumps.markets`, with the named `measures`. A trade that fails does not stop the others."""
+    markets = bumps.markets
     portfolio = book.portfolio
     count = len(book.contracts)
-    quotes = market.quotes
-    failures = dict[int, str]()
+    failures: dict[int, str] = {}
     wanted = [measure in measures for measure in SECOND_ORDER]
 
     def derivatives(pricer: Pricer) -> tuple[MarketJacobian, Matrix]:
-        slopes = pricer.slopes(market, spread)
-        return slopes, bumps.curvatures(pricer, slopes, spread) if any(wanted) else np.zeros((len(slopes.curve), 3))
+        jacobian = pricer.jacobian(markets, executor)
+        if not any(wanted):
+            return jacobian, np.zeros((len(jacobian.curve), 3))
+        return jacobian, bumps.second_derivatives(pricer, jacobian, executor)
 
-    # Before the values, which a simulation then has for free.
+    # Derivatives come before the values, which a simulation then has for free.
     batches = list(portfolio.each(derivatives, failures)) if set(measures) - {"theta"} else []
-    values = portfolio.value(market, spread)
-    buckets = sparse.csr_array((count, len(quotes)))
+    values = portfolio.value(markets, executor)
+    buckets = sparse.csr_array((count, len(markets.keys)))
     parallel = np.zeros((count, 3))
-    theta = np.zeros(count)
     if batches:
-        total = MarketJacobian.of_curve(np.zeros((count, len(market.curve.pillars))), len(quotes.volatilities))
-        for rows, (slopes, curvatures) in batches:
+        total = MarketJacobian.of_curve(np.zeros((count, markets.pillar_count)), markets.volatility_count)
+        for rows, (jacobian, second) in batches:
             weights = portfolio.totals(rows, values.counted)
-            total = total + slopes.combined(weights)
-            parallel = parallel + weights @ curvatures
-        parts = total.curve @ market.curve_jacobian * ("delta" in measures), total.volatilities * ("vega" in measures)
-        buckets = sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+            total += jacobian.combined(weights)
+            parallel += weights @ second
+        dv01s = total.curve @ markets.curve_jacobian * ("delta" in measures)
+        vegas = total.volatilities * ("vega" in measures)
+        buckets = sparse.hstack([sparse.csr_array(dv01s), sparse.csr_array(vegas)], format="csr")
         buckets.data = _without_rounding(buckets.data * BASIS_POINT) * np.repeat(book.sizes, np.diff(buckets.indptr))
         buckets.eliminate_zeros()
         buckets.sort_indices()
         parallel = _without_rounding(parallel * BASIS_POINT**2) * wanted * book.sizes[:, None]
-    if "theta" in measures:
-        theta = _theta(book, values, bumps, spread, failures)
+    theta = _theta(book, values, bumps, executor, failures) if "theta" in measures else np.zeros(count)
     for position in np.flatnonzero(~np.isfinite(buckets.sum(axis=1) + parallel.sum(axis=1) + theta)).tolist():
         failures.setdefault(position, "one of them is not a finite number. Check the date's quotes.")
-    valued = book.live & np.isfinite(book.worth(values, {}))
+    valued = book.live & np.isfinite(book.value_plus_cash(values, {}))
     failures = {position: f"it has no sensitivities: {why}" for position, why in failures.items() if valued[position]}
     return Greeks(values, buckets, parallel, theta, portfolio.simulated(values.counted), failures)
 
 
 def _theta(
-    book: Book, values: PortfolioValues, bumps: Bumps, spread: BlockExecutor, failures: dict[int, str]
+    book: Book, values: PortfolioValues, bumps: Bumps, executor: BlockExecutor, failures: dict[int, str]
 ) -> Vector:
     try:
-        market = bumps.tomorrow
+        tomorrow = bumps.tomorrow
     except EngineError as error:
         failures.update(dict.fromkeys(range(len(book.contracts)), str(error)))
         return np.zeros(len(book.contracts))
-    later = book.later(market.day, values)
-    after = later.portfolio.value(market, spread)
-    change = later.worth(after, later.cashflows(book.day, market.history.fixings, after)) - book.worth(values, {})
+    later = book.later(tomorrow.day, values)
+    after = later.portfolio.value(tomorrow, executor)
+    flows = later.cashflows(book.day, tomorrow, after)
+    change = later.value_plus_cash(after, flows) - book.value_plus_cash(values, {})
     for position, why in (later.failures | after.failures).items():
         failures.setdefault(position, why)
     return np.where(book.live, change, 0.0)
@@ -99,9 +107,14 @@ def _without_rounding(numbers: Matrix) -> Matrix:
 
 @dataclass(frozen=True, slots=True)
 class TradeRisk:
-    """In the trade's currency. `delta` and `vega` are by quote id, for +0.0001 in that quote, without the zeros.
+    """One trade's value and sensitivities, in its currency.
 
-    `gamma`, `vanna` and `volga` are second derivatives to parallel moves of 0.0001. `theta` is for one business day.
+    Attributes:
+        npv: The present value.
+        delta: The DV01 by quote id: the change in value for +0.0001 in that curve quote. Zeros are left out.
+        vega: The same for each volatility quote.
+        gamma, vanna, volga: Second derivatives to parallel moves of 0.0001 in rates, in both, and in volatilities.
+        theta: The change in value plus cash over one business day with no news.
     """
 
     npv: float
@@ -114,40 +127,54 @@ class TradeRisk:
 
 
 class Sensitivities(Mapping[str, TradeRisk]):
-    """By trade id. `failures` says, also by id, why a live trade is absent."""
+    """The `TradeRisk` of each live trade, by id. `failures` says, also by id, why a live trade is absent."""
 
-    def __init__(self, book: Book, quotes: Quotes, numbers: Greeks, failures: dict[str, str]) -> None:
-        self._book = book
-        self._quotes = quotes
-        self._numbers = numbers
-        ids = [c.trade.trade_id for c in book.contracts]
-        failed = book.failures | numbers.values.failures
-        failed |= numbers.failures
-        self.failures = failures | {ids[position]: why for position, why in failed.items()}
-        self._positions = {ids[p]: p for p in np.flatnonzero(book.live).tolist() if p not in failed}
+    def __init__(self, parts: Iterable[tuple[Book, MarketSet, Greeks]], failures: dict[str, str]) -> None:
+        self.failures = dict(failures)
+        self._places = {}
+        for book, markets, numbers in parts:
+            failed = book.failures | numbers.values.failures | numbers.failures
+            self.failures |= book.by_id(failed)
+            for position in np.flatnonzero(book.live).tolist():
+                if position not in failed:
+                    self._places[book.ids[position]] = book, markets, numbers, position
 
     def __getitem__(self, trade_id: str) -> TradeRisk:
-        position = self._positions[trade_id]
-        numbers = self._numbers
-        rates = len(self._quotes.curve)
+        book, markets, numbers, position = self._places[trade_id]
         row = slice(*numbers.buckets.indptr[position : position + 2])
         delta: dict[str, float] = {}
         vega: dict[str, float] = {}
         for column, value in zip(numbers.buckets.indices[row], numbers.buckets.data[row].tolist(), strict=True):
-            (delta if column < rates else vega)[str(self._quotes.keys[column])] = value
-        npv = float(self._book.sizes[position] * numbers.values.values[position])
+            (delta if column < markets.curve_count else vega)[str(markets.keys[column])] = value
+        npv = float(book.sizes[position] * numbers.values.values[position])
         gamma, vanna, volga = numbers.parallel[position].tolist()
         return TradeRisk(npv, delta, vega, gamma, vanna, volga, float(numbers.theta[position]))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._positions)
+        return iter(self._places)
 
     def __len__(self) -> int:
-        return len(self._positions)
+        return len(self._places)
 
 
-def sensitivities(trades: Iterable[Trade], market: Market, past: Iterable[Market] = ()) -> Sensitivities:
-    """The measures that the market's settings ask for. The arguments are those of `price`."""
-    book, failures = open_book(trades, market, past)
-    numbers = greeks(book, Bumps(market), market.settings.sensitivities.measures)
-    return Sensitivities(book, market.quotes, numbers, failures)
+def sensitivities(
+    trades: Iterable[Trade], market: Market | MarketSet, past: Iterable[Market | MarketSet] = ()
+) -> Sensitivities:
+    """Values trades on one date, with the sensitivities that the market's settings ask for.
+
+    Args:
+        trades: The trades, each with an id of its own.
+        market: The date's market of their index, or a set with the market of each index that they are on.
+        past: The markets of earlier exercise dates, for options with no `exercised_on`.
+
+    Returns:
+        Each live trade's risk in its own currency, or why it has none.
+
+    Raises:
+        EngineError: If two trades have one id.
+    """
+    measures = market.settings.sensitivities.measures
+    with one_blas_thread():
+        books, failures = open_books(trades, MarketSet.of(market), past)
+        parts = [(book, markets, greeks(book, Bumps(markets), measures)) for book, markets in books]
+    return Sensitivities(parts, failures)

@@ -42,10 +42,12 @@ def assign_groups(keys: Sequence[QuoteKey], day: date, settings: AttributionSett
 
 
 def standard_group(key: QuoteKey) -> str:
+    """The standard group that a quote belongs to: `rates`, `atm_vol` or `smile`."""
     return "rates" if key.kind in CURVE_KINDS else "atm_vol" if key.strike == ATM else "smile"
 
 
 def takes(group: Selection, key: QuoteKey, day: date) -> bool:
+    """Whether a quote meets all of a selection's conditions on that date."""
     matches = any(fnmatchcase(str(key), pattern) for pattern in group.quotes)
     return matches and _within(key.expiry_years(day), group.expiries) and _within(key.tenor.years, group.tenors)
 

@@ -1,136 +1,84 @@
-"""The move from one date's market to the next, taken apart into groups."""
+"""The move from one date's markets to the next, taken apart into the groups that P&L is attributed to."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from riskengine.arrays import Ints, Vector
-from riskengine.calibration import Layers, Market
+from riskengine.calibration import Layers
 from riskengine.errors import EngineError
-from riskengine.market.bootstrap import implied_quotes
-from riskengine.market.keys import ATM, CAP_KINDS, QuoteKey
-from riskengine.market.quotes import Quotes
+from riskengine.market_set import MarketSet
 from riskengine.risk.bumps import Bumps
 from riskengine.risk.groups import assign_groups
-from riskengine.risk.rolling import rolled
+from riskengine.risk.index_move import IndexMove
 from riskengine.settings import STANDARD_GROUPS
 
 _MOST_SHARED = 8  # with more groups than this moving, keeping every mixed calibration would take too much memory
 
 
-class MarketMove:
-    """`names` are the groups in order, and `moving` the places of those in which anything changed.
+def require_successive(previous: MarketSet, markets: MarketSet) -> None:
+    """Raises `EngineError` unless two sets are of the same indices, and the first is of an earlier date."""
+    before, after = ([market.quotes.index for market in each] for each in (previous, markets))
+    if before != after or previous.day >= markets.day:
+        raise EngineError("give two markets of one index, the earlier one first.")
 
-    The base is the earlier market carried to the later date. A quote that only one of the dates has comes or goes with
-    its group, and so does a flag.
+
+class MarketMove:
+    """The change from the `previous` set of markets to a later one of the same indices. Each group spans the set.
+
+    The base is the earlier set carried to the later date. A quote that only one of the dates has comes or goes with
+    its group, and so does a flag. Making one raises `EngineError` if the earlier curves cannot be built.
+
+    Attributes:
+        names: The groups, in the waterfall's order. A group's number is its place here.
+        moving: The numbers of the groups in which anything changed.
+        fixings, correlation, calibration: The numbers of the three groups that hold no quotes.
+        bumps: The bumped markets of the earlier date.
+        shares_layers: Whether the mixed markets keep their calibrations for each other.
     """
 
-    def __init__(self, previous: Market, market: Market) -> None:
-        if previous.quotes.index != market.quotes.index or previous.day >= market.day:
-            raise EngineError("give two markets of one index, the earlier one first.")
+    def __init__(self, previous: MarketSet, markets: MarketSet) -> None:
+        require_successive(previous, markets)
         self.previous = previous
-        self.market = market
+        self.markets = markets
         self.bumps = Bumps(previous)
-        base, self._base_history = rolled(previous, market.day)
-        keys = market.quotes.keys
-        if not previous.quotes.keys == base.keys == keys:
-            keys = tuple(sorted({*previous.quotes.keys, *keys}, key=QuoteKey.order))
-        self._places = {key: row for row, key in enumerate(keys)}
-        self._before = self._spread(base, keys)
-        self._after = self._spread(market.quotes, keys)
-        self.names, self._groups = assign_groups(keys, market.day, market.settings.attribution)
+        self._moves = [IndexMove(before, after) for before, after in zip(previous, markets, strict=True)]
+        keys = [key for move in self._moves for key in move.keys]
+        self.names, groups = assign_groups(keys, markets.day, markets.settings.attribution)
+        self._groups = np.split(groups, np.cumsum([len(move.keys) for move in self._moves])[:-1])
         self.fixings, self.correlation, self.calibration = (self.names.index(name) for name in STANDARD_GROUPS[3:])
-        before = self._before
-        after = self._after
-        changed = (before.values != after.values) & ~(np.isnan(before.values) & np.isnan(after.values))
-        moving = {*self._groups[changed | (before.flagged != after.flagged)].tolist(), self.fixings}
+        moving = {self.fixings, *groups[np.concatenate([move.changed for move in self._moves])].tolist()}
         # Only the surface is sure to have one optimum. Any other method may fall back, or find another, between dates.
-        moving |= {self.calibration} if market.settings.lmm.calibration != "surface" else set()
-        self.moving = sorted(
-            moving | {self.correlation} if previous.history.curves or market.history.curves else moving
-        )
+        if markets.settings.lmm.calibration != "surface":
+            moving.add(self.calibration)
+        if any(market.history.curves for market in (*previous, *markets)):
+            moving.add(self.correlation)
+        self.moving = sorted(moving)
         self.shares_layers = len(self.moving) <= _MOST_SHARED
-        self._shared: Layers | None = {} if self.shares_layers else None
+        self._shared: list[Layers | None] = [{} if self.shares_layers else None for _ in self._moves]
 
-    def mixed(self, moved: Collection[int]) -> Market:
-        """The later date's market with these groups moved, and the others at the base."""
-        taken = np.isin(self._groups, list(moved))
-        before = self._before
-        after = self._after
-        values = np.where(taken, after.values, before.values)
-        flagged = np.where(taken, after.flagged, before.flagged)
-        history = self.market.history if self.correlation in moved else self._base_history
-        fixings = (self.market.history if self.fixings in moved else self._base_history).fixings
-        quotes = replace(after, values=values, flagged=flagged).where(~np.isnan(values))
-        like = self.previous if self.calibration in self.moving and self.calibration not in moved else None
-        return self.market.moved(quotes, history.with_fixings(fixings), self._shared, like)
+    def mixed(self, moved: Collection[int]) -> MarketSet:
+        """The later date's markets with the groups of these numbers moved, and the others at the base."""
+        return MarketSet(
+            move.mixed(
+                np.isin(groups, list(moved)),
+                new_fixings=self.fixings in moved,
+                new_correlation=self.correlation in moved,
+                old_optimum=self.calibration in self.moving and self.calibration not in moved,
+                shared=shared,
+            )
+            for move, groups, shared in zip(self._moves, self._groups, self._shared, strict=True)
+        )
 
-    def moves(self, simulated: bool) -> sparse.csr_array:
-        """How far each of the earlier date's quotes moved from the base, as `[quote, group]`.
+    def quote_changes(self, simulated: bool) -> sparse.csr_array:
+        """How far each of the earlier set's quotes moved from the base, as decimals `[quote, group]`.
 
         One that the later date lacks or leaves out moves as the later market implies: its cube, or for a `simulated`
         trade its LMM, which leaves out more.
         """
-        quotes = self.previous.quotes
-        rows = self._rows(self.previous.quotes)
-        before = self._before.values[rows]
-        after = self._after.values[rows]
-        unused = self._after.flagged[rows]
-        rates = len(quotes.curve)
-        alive = ~np.isnan(before)
-        if unused.any() and not (simulated or self.market.settings.screen.drop_flagged_atm):
-            unused &= np.array([key.strike != ATM or key.kind in CAP_KINDS for key in quotes.keys])
-        gone = alive & (np.isnan(after) | unused)
-        if (lost := gone & (np.arange(len(quotes)) < rates)).any():
-            after[lost] = implied_quotes(
-                replace(quotes, day=self.market.day).where(lost), self.market.curve, self.market.quotes.curve
-            )
-        caps = len(quotes) - len(quotes.caps)
-        if len(unquoted := np.flatnonzero(gone[rates:caps])):
-            after[rates + unquoted] = before[rates + unquoted] * self._volatility_growth(unquoted, simulated)
-        if len(unquoted := np.flatnonzero(gone[caps:])):
-            after[caps + unquoted] = before[caps + unquoted] * self._cap_growth(unquoted)
-        cells = np.arange(len(rows)), self._groups[rows]
-        return sparse.csr_array((np.where(alive, after - before, 0.0), cells), shape=(len(rows), len(self.names)))
-
-    def _volatility_growth(self, rows: Ints, simulated: bool) -> Vector:
-        """The later volatility at the money over the earlier one, at the nodes of these quotes."""
-        try:
-            earlier, later = (
-                market.lmm.atm_volatilities(market.cube) if simulated else market.cube.parameters[:, 0]
-                for market in (self.previous, self.market)
-            )
-        except EngineError:  # then no trade that depends on them has a P&L to predict
-            return np.ones(len(rows))
-        grid = self.previous.cube.grid
-        nodes = grid.nodes[rows]
-        weights = self.market.cube.weights(grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)])
-        return weights @ later / earlier[nodes]
-
-    def _cap_growth(self, rows: Ints) -> Vector:
-        """Likewise for these cap quotes: of the mean volatility of their caplets."""
-        try:
-            earlier = self.previous.caplets
-            later = self.market.caplets
-        except EngineError:
-            return np.ones(len(rows))
-        caps = earlier.layout.on(earlier.curve)
-        old, new = (
-            caps.total(each.surface.volatilities(caps.spans, caps.strikes[caps.owners])) for each in (earlier, later)
-        )
-        return np.divide(new, old, out=np.ones(len(old)), where=old > 0)[rows]
-
-    def _rows(self, quotes: Quotes) -> Ints:
-        return np.array([self._places[key] for key in quotes.keys], dtype=np.int64)
-
-    def _spread(self, quotes: Quotes, keys: tuple[QuoteKey, ...]) -> Quotes:
-        """On both dates' keys, with NaN for those that it lacks."""
-        values = np.full(len(keys), np.nan)
-        flagged = np.zeros(len(keys), dtype=bool)
-        rows = self._rows(quotes)
-        values[rows] = quotes.values
-        flagged[rows] = quotes.flagged
-        others = tuple(dict.fromkeys((*self.market.quotes.others, *self.previous.quotes.others)))
-        return Quotes(quotes.index, quotes.day, keys, values, flagged, others)
+        parts = []
+        for move, groups in zip(self._moves, self._groups, strict=True):
+            rows, changes = move.quote_changes(simulated)
+            cells = np.arange(len(rows)), groups[rows]
+            parts.append(sparse.csr_array((changes, cells), shape=(len(rows), len(self.names))))
+        return self.previous.gathered_rows(parts)

@@ -13,10 +13,10 @@ Zone = Literal["green", "amber", "red"]
 
 
 def value_at_risk(pnl: Vector, confidence: float) -> tuple[float, float]:
-    """The loss that the tail beyond the confidence reaches, and the mean loss in that tail.
+    """The VaR and the expected shortfall of some scenarios' P&L, both as positive losses in the same currency.
 
-    Of 250 results at 99%, the tail holds two and a half: the first is the third worst loss, which counts half in the
-    second.
+    `confidence` is a decimal. Of 250 results at 0.99, the tail holds two and a half: the VaR is the third worst loss,
+    which counts half in the expected shortfall.
     """
     tail = len(pnl) * (1 - Fraction(str(confidence)))
     losses = -np.sort(pnl)[: ceil(tail)] + 0.0
@@ -24,20 +24,20 @@ def value_at_risk(pnl: Vector, confidence: float) -> tuple[float, float]:
 
 
 def traffic_light(exceptions: int, days: int, confidence: float) -> Zone:
-    """Basel's, by the chance of no more exceptions than these: amber from 95%, and red from 99.99%."""
+    """Basel's zone for a VaR backtest, by the chance of no more exceptions than these: amber from 95%, red from 99.99%."""
     chance = bdtr(exceptions, days, 1 - confidence) if exceptions else 0.0
     return "green" if chance < 0.95 else "amber" if chance < 0.9999 else "red"
 
 
 def kupiec_p_value(exceptions: int, days: int, confidence: float) -> float:
-    """Of the likelihood ratio for the share of exceptions, which fails too few as well as too many."""
+    """The p-value of Kupiec's test of the share of exceptions, which fails too few as well as too many."""
     counts = np.array([exceptions, days - exceptions])
     expected = days * np.array([1 - confidence, confidence])
     return float(chdtrc(1, max(2 * xlogy(counts, counts / expected).sum(), 0)))
 
 
 class AttributionTest(NamedTuple):
-    """Spearman's correlation and the Kolmogorov-Smirnov distance. A P&L that never moves has no correlation."""
+    """Spearman's correlation, the Kolmogorov-Smirnov distance and their zone. A constant P&L has no correlation."""
 
     correlation: float | None
     distance: float
@@ -45,7 +45,10 @@ class AttributionTest(NamedTuple):
 
 
 def attribution_test(full: Vector, predicted: Vector) -> AttributionTest:
-    """The zone is decided on whole numbers, so that a result on a boundary is amber whatever the rounding."""
+    """The P&L attribution test of the daily P&L by full revaluation against that predicted by sensitivities.
+
+    The zone is decided on whole numbers, so that a result on a boundary is amber whatever the rounding.
+    """
     both = np.append(full, predicted)
     below = [np.searchsorted(np.sort(each), both, side="right") for each in (full, predicted)]
     distance = Fraction(int(np.abs(below[0] - below[1]).max()), len(full))

@@ -9,30 +9,33 @@ import numpy as np
 
 from riskengine.arrays import Vector
 
-# Each trade's value plus cash with these groups moved.
-Worth: TypeAlias = Callable[[frozenset[int]], Vector]
-# By a group or a pair of groups.
+# Gives each trade's value plus cash in currency, with the groups of these numbers moved.
+Revalue: TypeAlias = Callable[[frozenset[int]], Vector]
+# Each trade's P&L in currency, by a group or a pair of groups.
 Shares: TypeAlias = dict[tuple[int, ...], Vector]
 
 
-def waterfall(worth: Worth, groups: Sequence[int]) -> Shares:
-    stages = [worth(frozenset(groups[:count])) for count in range(len(groups) + 1)]
+def waterfall(revalue: Revalue, groups: Sequence[int]) -> Shares:
+    """Gives each group what moving it adds, once the groups before it have moved."""
+    stages = [revalue(frozenset(groups[:count])) for count in range(len(groups) + 1)]
     return {(group,): stages[place + 1] - stages[place] for place, group in enumerate(groups)}
 
 
-def bump_reset(worth: Worth, groups: Sequence[int], cross_terms: bool = False) -> Shares:
-    shares: Shares = {(group,): worth(frozenset({group})) - worth(frozenset()) for group in groups}
+def bump_reset(revalue: Revalue, groups: Sequence[int], cross_terms: bool = False) -> Shares:
+    """Gives each group what moving it alone adds, and with `cross_terms` each pair what moving both adds to that."""
+    shares: Shares = {(group,): revalue(frozenset({group})) - revalue(frozenset()) for group in groups}
     for first, second in combinations(groups, 2) if cross_terms else ():
-        shares[first, second] = worth(frozenset({first, second})) - worth(frozenset({first})) - shares[second,]
+        shares[first, second] = revalue(frozenset({first, second})) - revalue(frozenset({first})) - shares[second,]
     return shares
 
 
-def shapley(worth: Worth, groups: Sequence[int]) -> Shares:
+def shapley(revalue: Revalue, groups: Sequence[int]) -> Shares:
+    """Gives each group its waterfall share, averaged over all orders of the groups."""
     shares: Shares = {}
     for group in groups:
         others = [other for other in groups if other != group]
         gains = [
-            (worth(frozenset({*before, group})) - worth(frozenset(before))) / comb(len(others), size)
+            (revalue(frozenset({*before, group})) - revalue(frozenset(before))) / comb(len(others), size)
             for size in range(len(groups))
             for before in combinations(others, size)
         ]

@@ -28,7 +28,10 @@ def surviving(quotes: Quotes, day: date) -> Mask:
 
 
 def rolled_quotes(market: Market, day: date) -> Quotes:
-    """Volatilities stay as they are. Curve quotes do too, or become what the curve implies, as the settings say."""
+    """The market's quotes on a later date with no news.
+
+    Volatilities stay as they are. Curve quotes do too, or become what the curve implies, as the settings say.
+    """
     quotes = replace(market.quotes, day=day).where(surviving(market.quotes, day))
     if market.settings.attribution.base == "unchanged" or not len(quotes.curve):
         return quotes
@@ -39,7 +42,7 @@ def rolled_quotes(market: Market, day: date) -> Quotes:
 
 
 def forecast_fixings(market: Market, day: date) -> Fixings:
-    """Those known on the market's date, then its curve's forecasts up to `day`."""
+    """The fixings known on the market's date, and then its curve's forecasts of those before `day`."""
     index = market.quotes.index
     known = market.history.fixings.between(date.min, market.day)
     starts = days = index.fixes_on.between(market.day, day)
@@ -52,4 +55,5 @@ def forecast_fixings(market: Market, day: date) -> Fixings:
 
 
 def rolled(market: Market, day: date) -> tuple[Quotes, History]:
+    """The quotes and the history of a market that is carried to a later date with no news."""
     return rolled_quotes(market, day), market.history.with_fixings(forecast_fixings(market, day))

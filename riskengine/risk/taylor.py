@@ -18,14 +18,14 @@ def predict(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_array)
     """
     moves = moves / BASIS_POINT
     rates, volatilities = _own_moves(numbers, parallel, moves)
-    by_rate, by_volatility = _half_slopes(numbers, rates.sum(1, keepdims=True), volatilities.sum(1, keepdims=True))
+    by_rate, by_volatility = _half_gradients(numbers, rates.sum(1, keepdims=True), volatilities.sum(1, keepdims=True))
     return _dense(numbers.buckets @ moves), by_rate * rates + by_volatility * volatilities
 
 
 def predict_each(numbers: Greeks, parallel: Vector, moves: Matrix) -> Matrix:
-    """`[trade, move]`, to second order, for separate moves `[quote, move]`."""
+    """The P&L `[trade, move]` in currency, to second order, of separate moves `[quote, move]` in decimals."""
     rates, volatilities = _own_moves(numbers, parallel, moves / BASIS_POINT)
-    by_rate, by_volatility = _half_slopes(numbers, rates, volatilities)
+    by_rate, by_volatility = _half_gradients(numbers, rates, volatilities)
     return numbers.buckets @ moves / BASIS_POINT + by_rate * rates + by_volatility * volatilities
 
 
@@ -36,7 +36,7 @@ def _own_moves(numbers: Greeks, parallel: Vector, moves: Matrix | sparse.csr_arr
     return rates, _mean(buckets[:, count:], np.ones(buckets.shape[1] - count), moves[count:])
 
 
-def _half_slopes(numbers: Greeks, rate: Matrix, volatility: Matrix) -> tuple[Matrix, Matrix]:
+def _half_gradients(numbers: Greeks, rate: Matrix, volatility: Matrix) -> tuple[Matrix, Matrix]:
     gamma, vanna, volga = numbers.parallel.T[:, :, None]
     return 0.5 * (gamma * rate + vanna * volatility), 0.5 * (vanna * rate + volga * volatility)
 

@@ -11,6 +11,7 @@ from typing import Any
 from riskengine.dates.indices import Indices
 from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
+from riskengine.pricing.catalogue import pricer_of
 from riskengine.products.catalogue import resolve
 from riskengine.products.contract import Contract
 from riskengine.products.trade import Trade
@@ -153,7 +154,9 @@ def _add(
                 terms[field] = _parse(field, cell, parse, place)
         if missing := [field for field in _REQUIRED if field not in terms]:
             raise EngineError(f"{missing[0]} is empty. Fill it in.")
-        trades.contracts.append(resolve(Trade(**terms), indices))
+        contract = resolve(Trade(**terms), indices)
+        pricer_of(contract)
+        trades.contracts.append(contract)
     except Refusal:
         raise
     except EngineError as error:

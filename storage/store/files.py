@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from filelock import FileLock
 
 from storage.errors import Refusal
+from storage.store.bucket import BucketFiles
 
 
 class Files(Protocol):
@@ -94,8 +95,6 @@ class LocalFiles:
 
 def open_files(location: str) -> Files:
     if location.startswith("s3://"):
-        from storage.store.bucket import BucketFiles
-
         return BucketFiles(location)
     if "://" in location:
         raise Refusal(

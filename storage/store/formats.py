@@ -1,40 +1,39 @@
-"""The store's format versions, and the way from each to the next."""
+"""The store's format, and its Parquet files.
 
-from collections.abc import Callable, Iterable
-from typing import TypeAlias
+A later format only adds to an earlier one: tables, columns that may be null, and entries of a manifest. Readers
+therefore open an earlier format as it lies, and migrating it only fills in the columns that its files lack.
+
+- Format 1 has the daily tables, `risk_tests` and the backtests.
+- Format 2 adds to each date's manifest what its results depend on.
+"""
+
+from collections.abc import Iterable
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-# Rewrites one file's rows, given its table's name. Plain readers need every date of a table to have the same columns,
-# so even a new column needs one.
-Migration: TypeAlias = Callable[[str, pa.Table], pa.Table]
-
-MIGRATIONS: list[Migration] = []  # the first leads from format 1 to format 2
+FORMAT = 2
 _STAMP = b"riskengine.format"
 
 
-def current_format() -> int:
-    return len(MIGRATIONS) + 1
-
-
 def to_parquet(schema: pa.Schema, groups: Iterable[pa.Table]) -> bytes:
-    """Each file says its own format, so that an interrupted migration can go on where it stopped."""
+    """A Parquet file with these row groups, which says in its metadata what format it was written in."""
     sink = pa.BufferOutputStream()
-    with pq.ParquetWriter(sink, schema.with_metadata({_STAMP: str(current_format())}), compression="zstd") as writer:
+    with pq.ParquetWriter(sink, schema.with_metadata({_STAMP: str(FORMAT)}), compression="zstd") as writer:
         for rows in groups:
             writer.write_table(rows)
     return sink.getvalue().to_pybytes()
 
 
 def from_parquet(data: bytes) -> pa.Table:
+    """The rows of a Parquet file."""
     return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
 
 
-def migrated(table: str, data: bytes) -> bytes:
-    rows = from_parquet(data)
-    if not (steps := MIGRATIONS[int(rows.schema.metadata[_STAMP]) - 1 :]):
+def migrated(data: bytes, schema: pa.Schema) -> bytes:
+    """A Parquet file with the columns of `schema`, null in those that it lacked. One that lacks none stays as it is."""
+    if pq.read_schema(pa.BufferReader(data)).names == schema.names:
         return data
-    for step in steps:
-        rows = step(table, rows)
-    return to_parquet(rows.schema, [rows])
+    rows = from_parquet(data)
+    columns = [rows[each.name] if each.name in rows.column_names else pa.nulls(len(rows), each.type) for each in schema]
+    return to_parquet(schema, [pa.Table.from_arrays(columns, schema=schema)])

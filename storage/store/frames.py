@@ -16,9 +16,18 @@ if TYPE_CHECKING:
 def read_table(
     store: str | PathLike[str], table: str, first: date | str | None = None, last: date | str | None = None
 ) -> "pd.DataFrame":
-    """Its rows from the first date to the last, both included. Date columns are `datetime64`.
+    """One table of a store, of any format, as a pandas frame. It needs no right to write.
 
-    It refuses a range in which a date's files are incomplete, rather than leave that date out.
+    Args:
+        store: The store's folder, or `s3://bucket/prefix`.
+        table: The table's name, such as `prices`.
+        first, last: The first and the last date to read, both included. By default there is no limit.
+
+    Returns:
+        The rows, with the column `date` added. Date columns are `datetime64`.
+
+    Raises:
+        Refusal: If the table is unknown, the store holds no dates, or a date in the range has incomplete files.
     """
     if table not in SCHEMAS:
         raise Refusal(f"there is no table {table!r}. Choose among {', '.join(SCHEMAS)}.")

@@ -15,13 +15,14 @@ from storage.store.store import Store
 
 @dataclass(frozen=True, slots=True)
 class Database:
-    """`days` are the whole dates of the daily tables, and `left_out` the dates whose files are incomplete."""
+    """A connection to the store's views. `days` are the daily tables' whole dates, and `left_out` the incomplete ones."""
 
     connection: duckdb.DuckDBPyConnection
     days: list[date]
     left_out: list[date]
 
     def query(self, sql: str, **parameters: object) -> pa.Table:
+        """The result of one query, with its named parameters. Raises `Refusal` if it is wrong or does more than read."""
         try:
             statements = self.connection.extract_statements(sql)
             if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
@@ -35,9 +36,12 @@ class Database:
 def open_database(
     store: Store, first: date = date.min, last: date = date.max, daily: bool = True
 ) -> Iterator[Database]:
-    """Each table is a view of its dates in a range. Without `daily`, only the backtests' tables have rows.
+    """A database in which each table is a view of its dates from `first` to `last`. It needs no right to write.
 
-    Queries can read the store and nothing else, and can write nothing.
+    Without `daily`, only the backtests' tables have rows. Queries can read the store and nothing else.
+
+    Raises:
+        Refusal: If the store holds no dates.
     """
     files: dict[str, list[str]] = {table: [] for table in SCHEMAS}
     days = []
@@ -65,12 +69,22 @@ def open_database(
         for table, schema in SCHEMAS.items():
             keys = {"backtest": pa.string()} if table in BACKTEST_TABLES else {}
             none = pa.schema([*schema, *keys.items(), ("date", pa.date32())]).empty_table()
-            source = (
-                connection.read_parquet(files[table], hive_partitioning=True)
-                if files[table]
-                else connection.from_arrow(none)
-            )
+            source = connection.from_arrow(none)
+            if files[table]:
+                stored = connection.read_parquet(files[table], hive_partitioning=True, union_by_name=store.needs_migration)
+                source = _with_columns_of(source, stored)
             source.create_view(table)
         connection.execute("SET allowed_directories = [?]", [store.files.address()])
         connection.execute("SET enable_external_access = false")
         yield Database(connection, days, left_out)
+
+
+def _with_columns_of(empty: duckdb.DuckDBPyRelation, stored: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """The stored rows, with nulls in the columns that an earlier format lacks."""
+    if stored.columns == empty.columns:
+        return stored
+    columns = (
+        f'"{name}"' if name in stored.columns else f'NULL::{kind} AS "{name}"'
+        for name, kind in zip(empty.columns, empty.types, strict=True)
+    )
+    return stored.project(", ".join(columns))

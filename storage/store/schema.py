@@ -108,7 +108,7 @@ SCHEMAS = {name: pa.schema({"as_of": _DATE, **columns, "run_id": _TEXT}) for nam
 
 
 def rows(table: str, count: int, columns: Mapping[str, Any]) -> pa.Table:
-    """Rows of a table, still without their date and run. A text, a date, a number or None stands for a whole column."""
+    """`count` rows of a table, still without their date and run. A lone text, date, number or None fills its column."""
     schema = _BODIES[table]
     if columns.keys() != set(schema.names):
         raise KeyError(f"{table} has the columns {schema.names}, not {list(columns)}")
@@ -122,7 +122,7 @@ def _column(values: Any, kind: pa.DataType, count: int) -> Any:
 
 
 def packed(rows: pa.Table) -> TablePart:
-    """A large part is compressed until it is encoded. Its texts repeat, so it shrinks to a small share."""
+    """The rows as they wait to be encoded. Many are compressed, and shrink to a small share because their texts repeat."""
     if len(rows) < _LARGE:
         return rows
     sink = pa.BufferOutputStream()
@@ -134,12 +134,13 @@ def packed(rows: pa.Table) -> TablePart:
 
 
 def joined(table: str, parts: Iterable[TablePart]) -> pa.Table:
+    """Some parts of a table, packed or not, as one."""
     unpacked = (pa.ipc.open_stream(part).read_all() if isinstance(part, bytes) else part for part in parts)
     return pa.concat_tables([_BODIES[table].empty_table(), *unpacked])
 
 
 def encode(table: str, parts: Sequence[TablePart], day: date, run_id: str) -> bytes:
-    """One date's Parquet file. Only a few parts are unpacked at a time."""
+    """The Parquet file of a table's parts, with their date and run added. Only a few parts are unpacked at a time."""
 
     def groups() -> Iterator[pa.Table]:
         pending = joined(table, [])

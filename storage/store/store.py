@@ -4,110 +4,104 @@ Table folders hold data files only, because plain readers trip over anything els
 their siblings.
 """
 
-import hashlib
 import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
 from datetime import date
-from typing import Literal
 
 import pyarrow as pa
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from storage.errors import Refusal
 from storage.store.files import open_files
-from storage.store.formats import current_format, from_parquet, migrated
+from storage.store.formats import FORMAT, from_parquet, migrated
+from storage.store.manifest import FileRecord, Manifest
+from storage.store.schema import SCHEMAS
 
 _FORMAT_FILE = "_format.json"
 
 
-class FileRecord(BaseModel):
-    size: int
-    sha256: str
-
-    @classmethod
-    def of(cls, data: bytes) -> "FileRecord":
-        return cls(size=len(data), sha256=hashlib.sha256(data).hexdigest())
-
-
-class Manifest(BaseModel):
-    """What a date's files hold. While `state` is "committing" they may be a mix of two runs."""
-
-    state: Literal["committing", "committed"] = "committing"
-    run_id: str = ""
-    fingerprint: str = ""
-    errors: int = 0
-    warnings: int = 0
-    files: dict[str, FileRecord] = {}
-
-
 class Store:
-    """The daily tables. What looks across dates has manifests of its own: `of_backtest` and `risk_tests` give that."""
+    """The daily tables of a store. `of_backtest` and `risk_tests` give the parts that have manifests of their own.
+
+    Opening a store changes nothing, whatever its format. The first write creates it, or migrates it.
+
+    Args:
+        location: A folder, or `s3://bucket/prefix`.
+
+    Attributes:
+        format: The store's format, or None if there is no store there yet.
+
+    Raises:
+        Refusal: If the location holds something else, or a store of a later format.
+    """
 
     def __init__(self, location: str) -> None:
-        """It changes nothing, unless the store has an older format, which it migrates."""
         self.location = location
         self.files = open_files(location)
-        self._part = self._partition = ""
-        if (version := self._format()) is None:
-            if any(name.startswith("date=") for table in self.files.names("") for name in self.files.names(table)[:1]):
-                raise Refusal(
-                    f"{location} holds tables but no {_FORMAT_FILE}, so it is not a store. Choose another folder."
-                )
-        elif version < current_format():
-            self._migrate()
+        self._part = ""
+        self._partition = ""
+        self.format = self._stored_format()
+        tables = self.files.names("") if self.format is None else []
+        if any(name.startswith("date=") for table in tables for name in self.files.names(table)[:1]):
+            raise Refusal(
+                f"{location} holds tables but no {_FORMAT_FILE}, so it is not a store. Choose another folder."
+            )
+
+    @property
+    def needs_migration(self) -> bool:
+        """Whether the store has an earlier format than the current one."""
+        return self.format is not None and self.format < FORMAT
 
     def of_backtest(self, name: str) -> "Store":
+        """The part of the store that holds the named backtest, by start date."""
         store = copy(self)
         store._part = store._partition = f"backtest={name}/"
         return store
 
     @property
     def risk_tests(self) -> "Store":
+        """The part of the store that holds the table `risk_tests`."""
         store = copy(self)
         store._part = "risk_tests/"
         return store
 
     def backtests(self) -> list[str]:
+        """The names of the stored backtests."""
         return [name.partition("=")[2] for name in self.files.names("_manifests") if name.startswith("backtest=")]
 
     def parts(self) -> list["Store"]:
-        return [self, self.risk_tests, *map(self.of_backtest, self.backtests())]
-
-    def create(self) -> None:
-        try:
-            with self.files.lock("_locks/format"):
-                if self._format() is None:
-                    self._publish(_FORMAT_FILE, json.dumps({"format": current_format()}).encode())
-        except OSError as error:
-            why = error.strerror or error
-            raise Refusal(f"the store {self.location} cannot be written: {why}. Choose another with --store.") from None
+        """Every part of the store, the daily tables first."""
+        daily = copy(self) if self._part else self
+        daily._part = daily._partition = ""
+        return [daily, daily.risk_tests, *map(daily.of_backtest, self.backtests())]
 
     def data_file(self, table: str, day: date) -> str:
-        return f"{table}/{self._partition}date={day}/data.parquet"
+        """The path of a date's file of a table, from the store's root."""
+        return f"{self._folder(table, day)}/data.parquet"
 
     def days(self) -> list[date]:
-        """Those that have a manifest."""
+        """The dates that have a manifest, in order."""
         names = self.files.names(f"_manifests/{self._part}")
         return [date.fromisoformat(name[:10]) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d\.json", name)]
 
     def manifest(self, day: date) -> Manifest | None:
-        """One that cannot be read counts as an unfinished commit, so that the date is run again."""
+        """A date's manifest, if it has one. One that cannot be read counts as an unfinished commit."""
+        if (data := self.files.read(self._own("_manifests", day, ".json"))) is None:
+            return None
         try:
-            return (
-                None
-                if (data := self.files.read(self._own("_manifests", day, ".json"))) is None
-                else Manifest.model_validate_json(data)
-            )
+            return Manifest.model_validate_json(data)
         except ValidationError:
             return Manifest()
 
     def is_whole(self, day: date, manifest: Manifest) -> bool:
-        """Whether the commit finished and its files are still there, at their sizes."""
-        sizes = (self.files.size(self.data_file(table, day)) == record.size for table, record in manifest.files.items())
-        return manifest.state == "committed" and all(sizes)
+        """Whether the date's commit finished, and its files are still there at their sizes."""
+        return manifest.state == "committed" and all(
+            self.files.size(self.data_file(table, day)) in [record.size for record in manifest.records(table)]
+            for table in manifest.files
+        )
 
     def damaged(self, day: date, manifest: Manifest) -> list[str]:
         """The tables whose files are not exactly those that the manifest lists."""
@@ -118,36 +112,75 @@ class Store:
         return None if (data := self._checked(table, day, manifest)) is None else from_parquet(data)
 
     def failure(self, day: date) -> str | None:
-        """Why the last attempt at a date stored nothing."""
+        """Why the last attempt at a date stored nothing, if it did not."""
         return None if (data := self.files.read(self._own("_failures", day, ".txt"))) is None else data.decode()
 
+    def make_writable(self) -> None:
+        """Creates the store, or migrates it to the current format. An interrupted migration goes on where it stopped.
+
+        Raises:
+            Refusal: If the store cannot be written. No row is lost, and it stays readable.
+        """
+        try:
+            with self.files.lock("_locks/format"):
+                if (found := self._stored_format()) != FORMAT:
+                    for part in self.parts() if found else ():
+                        for day in part.days():
+                            part._migrate_day(day)
+                    self._publish(_FORMAT_FILE, json.dumps({"format": FORMAT}).encode())
+        except OSError as error:
+            why = error.strerror or error
+            if not self.needs_migration:
+                raise Refusal(f"the store {self.location} cannot be written: {why}. Choose another with --store.") from None
+            raise Refusal(
+                f"{self.location} has format {self.format}, and migrating it failed: {why}. Nothing is lost: run again "
+                "with the right to write it."
+            ) from None
+        self.format = FORMAT
+
     def record_failure(self, day: date, message: str) -> None:
+        """Notes why an attempt at a date stored nothing. The date's next commit clears the note."""
+        self._require_current_format()
         with self.files.lock(self._own("_locks", day)):
             self._publish(self._own("_failures", day, ".txt"), message.encode())
 
     def commit(self, day: date, files: Mapping[str, bytes], manifest: Manifest) -> None:
-        """Replace a date's tables. Nothing stored is touched until every new file is safely staged."""
-        manifest = manifest.model_copy(update={"files": {name: FileRecord.of(data) for name, data in files.items()}})
+        """Replaces a date's tables with these Parquet files. Nothing stored is touched until all are safely staged.
+
+        Raises:
+            OSError: If a file cannot be written. The date is then as it was, or is marked as unfinished.
+        """
+        self._require_current_format()
+        records = {name: FileRecord.of(data) for name, data in files.items()}
         staging = self._own("_staging", day)
         with self.files.lock(self._own("_locks", day)):
+            earlier = self.manifest(day) or Manifest()
+            obsolete = sorted({*earlier.files, *earlier.obsolete} - set(files))
             try:
                 for table, data in files.items():
                     self.files.write(f"{staging}/{table}", data)
-                self._write_manifest(day, manifest, "committing")
+                self._write_manifest(day, manifest, state="committing", files=records, obsolete=obsolete)
                 for table in files:
                     self.files.move(f"{staging}/{table}", self.data_file(table, day))
-                self._write_manifest(day, manifest, "committed")
+                for table in obsolete:
+                    self.files.remove(self._folder(table, day))
+                self._write_manifest(day, manifest, state="committed", files=records)
                 self.files.remove(self._own("_failures", day, ".txt"))
             finally:
                 with suppress(OSError):
                     self.files.remove(staging)
 
     def publish_report(self, day: date, page: bytes) -> str:
-        """Returns its address."""
+        """Puts a date's report into the store, and returns its address."""
+        self._require_current_format()
         self._publish(path := f"_reports/{day}.html", page)
         return self.files.address(path)
 
-    def _format(self) -> int | None:
+    def _require_current_format(self) -> None:
+        if self.format != FORMAT:
+            self.make_writable()
+
+    def _stored_format(self) -> int | None:
         try:
             if (data := self.files.read(_FORMAT_FILE)) is None:
                 return None
@@ -155,55 +188,47 @@ class Store:
         except (OSError, ValueError, KeyError, TypeError):
             file = self.files.address(_FORMAT_FILE)
             raise Refusal(f"{file} cannot be read. Restore it from a backup, or choose another store.") from None
-        if version > current_format():
+        if version > FORMAT:
             raise Refusal(
-                f"{self.location} has format {version}, and this riskengine reads up to format {current_format()}. "
-                "Upgrade it."
+                f"{self.location} has format {version}, and this riskengine reads up to format {FORMAT}. Upgrade it."
             )
         return version
 
-    def _migrate(self) -> None:
-        """File by file, each replaced whole.
-
-        The store's own version changes last, so a later start finishes the job.
-        """
-        try:
-            with self.files.lock("_locks/format"):
-                for part in self.parts():
-                    for day in part.days():
-                        part._migrate_day(day)
-                self._publish(_FORMAT_FILE, json.dumps({"format": current_format()}).encode())
-        except OSError as error:
-            raise Refusal(
-                f"{self.location} has an older format, and migrating it failed: {error}. Nothing is lost: run again "
-                "with the right to write it."
-            ) from None
-
     def _migrate_day(self, day: date) -> None:
+        """Replaces each file that lacks columns. The manifest vouches for both meanwhile, so readers see no gap.
+
+        A file that does not match its manifest is left as it is, for `status --verify` to find.
+        """
         with self.files.lock(self._own("_locks", day)):
             if (manifest := self.manifest(day)) is None:
                 return
-            for table, record in manifest.files.items():
-                data = self.files.read(self.data_file(table, day))
+            found = {table: data for table in manifest.files if (data := self._checked(table, day, manifest))}
+            wanted = {table: migrated(data, SCHEMAS[table]) for table, data in found.items()}
+            changed = {table: data for table, data in wanted.items() if data is not found[table]}
+            if not (changed or manifest.migrating):
+                return
+            before, after = (
+                manifest.files | {table: FileRecord.of(data) for table, data in each.items()} for each in (found, wanted)
+            )
+            self._write_manifest(day, manifest, files=before, migrating=after)
+            for table, data in changed.items():
                 staged = self._own("_staging", day, f".{table}")
-                pending = self.files.read(staged)
-                if pending is not None and FileRecord.of(pending) == record:  # listed, but not yet moved
-                    self.files.move(staged, self.data_file(table, day))
-                elif data is not None and FileRecord.of(data) == record and (new := migrated(table, data)) != data:
-                    self.files.write(staged, new)
-                    manifest.files[table] = FileRecord.of(new)
-                    self._write_manifest(day, manifest, manifest.state)
-                    self.files.move(staged, self.data_file(table, day))
+                self.files.write(staged, data)
+                self.files.move(staged, self.data_file(table, day))
+            self._write_manifest(day, manifest, files=after, migrating={})
 
     def _checked(self, table: str, day: date, manifest: Manifest) -> bytes | None:
         data = self.files.read(self.data_file(table, day))
-        return data if data is not None and FileRecord.of(data) == manifest.files.get(table) else None
+        return data if data is not None and FileRecord.of(data) in manifest.records(table) else None
+
+    def _folder(self, table: str, day: date) -> str:
+        return f"{table}/{self._partition}date={day}"
 
     def _own(self, folder: str, day: date, ending: str = "") -> str:
         return f"{folder}/{self._part}{day}{ending}"
 
-    def _write_manifest(self, day: date, manifest: Manifest, state: str) -> None:
-        data = manifest.model_copy(update={"state": state}).model_dump_json().encode()
+    def _write_manifest(self, day: date, manifest: Manifest, **changes: object) -> None:
+        data = manifest.model_copy(update=changes).model_dump_json().encode()
         self._publish(self._own("_manifests", day, ".json"), data)
 
     def _publish(self, path: str, data: bytes) -> None:

@@ -1,0 +1,27 @@
+"""The stages of the daily run. A new one is a file here and a line in `STAGES`."""
+
+from collections.abc import Collection
+
+from flows.daily.stage import Stage
+from flows.daily.stages import caplets, cube, curve, diagnostics, lmm, moved_markets, pnl, prices, quotes, smile_models, stress, var
+
+# In the order in which they run, on a group's markets, then on each chunk of its trades, then on the whole date.
+STAGES: list[Stage] = [
+    quotes.STAGE,
+    curve.STAGE,
+    cube.STAGE,
+    caplets.STAGE,
+    lmm.STAGE,
+    *smile_models.STAGES,
+    diagnostics.STAGE,
+    prices.STAGE,
+    pnl.STAGE,
+    stress.STAGE,
+    var.STAGE,
+    moved_markets.STAGE,
+]
+
+
+def stages_named(names: Collection[str]) -> list[Stage]:
+    """The stages with these names, in the order in which they run."""
+    return [stage for stage in STAGES if stage.name in names]

@@ -1,0 +1,46 @@
+"""The stage that values trades, with their sensitivities and the cash that they paid since the previous date."""
+
+import numpy as np
+
+from flows.daily.dependencies import EXERCISE_MARKETS, FIXINGS, PREVIOUS_DATE, TRADES
+from flows.daily.group_day import GroupDay
+from flows.daily.stage import Stage
+from flows.daily.work import TradeWork
+from riskengine.settings import SMILE_MODELS
+
+
+def _settings(group: GroupDay) -> list[str]:
+    """Theta carries the market forward to the attribution's base."""
+    sections = ["sensitivities", "attribution"]
+    if group.models_on_lmm:
+        sections.append("simulation")
+    if group.models_on_lmm & set(SMILE_MODELS):
+        sections.append("smile")
+    return sections
+
+
+def _models(group: GroupDay) -> list[str]:
+    own = group.trades.products_and_models(group.members) if group.trades else ()
+    return [*own, *(["simulation"] if group.models_on_lmm else ())]
+
+
+def _value(work: TradeWork, _: None) -> None:
+    book = work.book
+    numbers = work.greeks
+    flows = book.cashflows(work.previous_day, work.markets, numbers.values)
+    failures = numbers.failures | book.failures | numbers.values.failures
+    work.rows.add_prices(book.valuation(numbers.values, work.markets))
+    work.rows.add_cashflows(flows)
+    work.rows.add_sensitivities(numbers, work.markets, ~np.isin(np.arange(len(book.contracts)), list(failures)))
+    work.report("error", failures)
+
+
+STAGE = Stage(
+    name="prices and sensitivities",
+    applies=lambda group: group.has_trades,
+    inputs=(TRADES, FIXINGS, PREVIOUS_DATE, EXERCISE_MARKETS),
+    settings=_settings,
+    models=_models,
+    tables=("prices", "cashflows", "sensitivities"),
+    on_trades=_value,
+)

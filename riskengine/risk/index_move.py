@@ -1,0 +1,119 @@
+"""The move of one index's quotes from one date to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskengine.arrays import Ints, Mask, Vector
+from riskengine.calibration import Layers, Market
+from riskengine.errors import EngineError
+from riskengine.market.bootstrap import implied_quotes
+from riskengine.market.keys import ATM, CAP_KINDS, QuoteKey
+from riskengine.market.quotes import Quotes
+from riskengine.risk.rolling import rolled
+
+
+class IndexMove:
+    """One index's market on two dates. The base is the `previous` one, carried to the later date with no news.
+
+    Attributes:
+        keys: The quotes that either date has.
+        changed: Which of those differ from the base in value, in their flag or in being there.
+    """
+
+    def __init__(self, previous: Market, market: Market) -> None:
+        self.previous = previous
+        self.market = market
+        base, self._base_history = rolled(previous, market.day)
+        self.keys = market.quotes.keys
+        if not previous.quotes.keys == base.keys == self.keys:
+            self.keys = tuple(sorted({*previous.quotes.keys, *self.keys}, key=QuoteKey.order))
+        self._places = {key: row for row, key in enumerate(self.keys)}
+        self._before = before = self._on_all_keys(base)
+        self._after = after = self._on_all_keys(market.quotes)
+        absent = np.isnan(before.values) & np.isnan(after.values)
+        self.changed = ((before.values != after.values) & ~absent) | (before.flagged != after.flagged)
+
+    def mixed(
+        self, moved: Mask, new_fixings: bool, new_correlation: bool, old_optimum: bool, shared: Layers | None
+    ) -> Market:
+        """A market of the later date that is partly that date's own, and partly the base.
+
+        Args:
+            moved: Which of the `keys` take the later date's quote.
+            new_fixings: Whether the fixings are the real ones, and not the earlier curve's forecasts.
+            new_correlation: Whether the correlation is the later date's estimate.
+            old_optimum: Whether the LMM keeps to the earlier date's method and optimum.
+            shared: The layers that mixed markets reuse among themselves, if any.
+        """
+        values = np.where(moved, self._after.values, self._before.values)
+        flagged = np.where(moved, self._after.flagged, self._before.flagged)
+        quotes = replace(self._after, values=values, flagged=flagged).where(~np.isnan(values))
+        history = self.market.history if new_correlation else self._base_history
+        fixings = (self.market.history if new_fixings else self._base_history).fixings
+        return self.market.moved(quotes, history.with_fixings(fixings), shared, self.previous if old_optimum else None)
+
+    def quote_changes(self, simulated: bool) -> tuple[Ints, Vector]:
+        """The places among the `keys` of the earlier date's quotes, and how far each moved from the base.
+
+        One that the later date lacks or leaves out moves as the later cube implies, or if `simulated` the later LMM.
+        """
+        quotes = self.previous.quotes
+        rows = self._rows(quotes)
+        before = self._before.values[rows]
+        after = self._after.values[rows]
+        unused = self._after.flagged[rows]
+        rates = len(quotes.curve)
+        caps = len(quotes) - len(quotes.caps)
+        alive = ~np.isnan(before)
+        if unused.any() and not (simulated or self.market.settings.screen.drop_flagged_atm):
+            unused &= np.array([key.strike != ATM or key.kind in CAP_KINDS for key in quotes.keys])
+        gone = alive & (np.isnan(after) | unused)
+        if (lost := gone & (np.arange(len(quotes)) < rates)).any():
+            wanted = replace(quotes, day=self.market.day).where(lost)
+            after[lost] = implied_quotes(wanted, self.market.curve, self.market.quotes.curve)
+        if len(unquoted := np.flatnonzero(gone[rates:caps])):
+            after[rates + unquoted] = before[rates + unquoted] * self._swaption_growth(unquoted, simulated)
+        if len(unquoted := np.flatnonzero(gone[caps:])):
+            after[caps + unquoted] = before[caps + unquoted] * self._cap_growth(unquoted)
+        return rows, np.where(alive, after - before, 0.0)
+
+    def _swaption_growth(self, rows: Ints, simulated: bool) -> Vector:
+        """The later volatility at the money over the earlier one, at the nodes of these swaption quotes."""
+        try:
+            earlier, later = (
+                market.lmm.atm_volatilities(market.cube) if simulated else market.cube.parameters[:, 0]
+                for market in (self.previous, self.market)
+            )
+        except EngineError:  # then no trade that depends on them has a P&L to predict
+            return np.ones(len(rows))
+        grid = self.previous.cube.grid
+        nodes = grid.nodes[rows]
+        weights = self.market.cube.weights(grid.times[nodes], grid.tenor_axis[nodes % len(grid.tenors)])
+        return weights @ later / earlier[nodes]
+
+    def _cap_growth(self, rows: Ints) -> Vector:
+        """The later mean volatility of the caplets of each of these cap quotes, over the earlier one."""
+        try:
+            earlier = self.previous.caplets
+            later = self.market.caplets
+        except EngineError:
+            return np.ones(len(rows))
+        caps = earlier.layout.on(earlier.curve)
+        old, new = (
+            caps.total(each.surface.volatilities(caps.spans, caps.strikes[caps.owners])) for each in (earlier, later)
+        )
+        return np.divide(new, old, out=np.ones(len(old)), where=old > 0)[rows]
+
+    def _rows(self, quotes: Quotes) -> Ints:
+        return np.array([self._places[key] for key in quotes.keys], dtype=np.int64)
+
+    def _on_all_keys(self, quotes: Quotes) -> Quotes:
+        """The quotes on both dates' keys, with NaN for those that they lack."""
+        values = np.full(len(self.keys), np.nan)
+        flagged = np.zeros(len(self.keys), dtype=bool)
+        rows = self._rows(quotes)
+        values[rows] = quotes.values
+        flagged[rows] = quotes.flagged
+        others = tuple(dict.fromkeys((*self.market.quotes.others, *self.previous.quotes.others)))
+        return Quotes(quotes.index, quotes.day, self.keys, values, flagged, others)

@@ -1,0 +1,13 @@
+"""The results version of each model, product and stage.
+
+A stored date records the versions of those that it used, and is stale once one of them is raised. Raise a version
+when a change alters stored results, and never for one that does not. `tests/test_results.py` holds the code to that.
+"""
+
+# Whatever is not listed is at version 1.
+RESULTS_VERSIONS: dict[str, int] = {}
+
+
+def results_version(name: str) -> int:
+    """The results version of the model, product or stage of that name."""
+    return RESULTS_VERSIONS.get(name, 1)
