@@ -1,4 +1,4 @@
-"""What the user sees. Messages go to standard error and results to standard output; users' text is never markup."""
+"""Terminal output. Messages go to standard error and results to standard output; users' text is never markup."""
 
 import csv
 import json
@@ -18,20 +18,25 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 
 class Format(StrEnum):
+    """A way to print rows: as aligned columns, as CSV, or as a JSON list of objects."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
 
 
 def say(message: str) -> None:
+    """Print a message on standard error, with control characters other than line feeds escaped."""
     print(_printable(message, keep="\n"), file=sys.stderr, flush=True)
 
 
 def report(message: str) -> None:
+    """Print a result on standard output, with control characters other than line feeds escaped."""
     print(_printable(message, keep="\n"), flush=True)
 
 
 def plural(count: int, noun: str) -> str:
+    """Return a count with its noun, which takes an s unless the count is one: `1 trade`, `1,200 trades`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -41,6 +46,7 @@ Bars = Callable[[str, int], Callable[[], None]]
 
 @contextmanager
 def progress() -> Iterator[Bars]:
+    """Show progress bars on standard error during the `with` block. Yields the function that adds a bar."""
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bars:
         yield lambda name, total: partial(bars.advance, bars.add_task(name, total=total))
@@ -49,8 +55,17 @@ def progress() -> Iterator[Bars]:
 def show(
     header: Sequence[str], rows: Sequence[Sequence[Any]], style: Format = Format.TABLE, decimals: int | None = None
 ) -> None:
+    """Print rows on standard output.
+
+    Args:
+        header: The columns' titles.
+        rows: The values, `[row][column]`.
+        style: The format. CSV escapes text that looks like a formula, and JSON has null for NaN and infinity.
+        decimals: The decimal places of floats in a table. By default they have eight significant digits, or two places
+            in a column that reaches 1,000.
+    """
     if style is Format.CSV:
-        csv.writer(sys.stdout, lineterminator="\n").writerows(map(_inert, row) for row in [header, *rows])
+        csv.writer(sys.stdout, lineterminator="\n").writerows(map(_escape_formula, row) for row in [header, *rows])
     elif style is Format.JSON:
         print(json.dumps([dict(zip(header, map(_json_value, row), strict=True)) for row in rows], default=str))
     else:
@@ -58,7 +73,7 @@ def show(
 
 
 def _show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], decimals: int | None) -> None:
-    """Nothing is cut or wrapped, since half a number misleads."""
+    """Print aligned columns. Nothing is cut or wrapped, since half a number misleads."""
     columns = []
     for position, title in enumerate(header):
         values = [row[position] for row in rows]
@@ -81,8 +96,8 @@ def _cell(value: Any, decimals: int | None) -> str:
     return "" if value is None else _printable(str(value))
 
 
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula. An apostrophe before it keeps it text."""
+def _escape_formula(value: Any) -> Any:
+    """Put an apostrophe before text that starts like a formula, which a spreadsheet would otherwise run."""
     risky = isinstance(value, str) and re.match(r"\s*[-+=@]|[\t\r]", value) and not re.fullmatch(r"[-+][\d.]+%?", value)
     return f"'{value}" if risky else value
 
@@ -94,5 +109,5 @@ def _json_value(value: Any) -> Any:
 
 
 def _printable(text: str, keep: str = "") -> str:
-    """With control characters spelt out, so that text from a file cannot drive the terminal."""
+    """Escape the control characters that are not in `keep`, so that text from a file cannot drive the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0] if match[0] in keep else repr(match[0])[1:-1], text)

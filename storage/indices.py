@@ -1,4 +1,4 @@
-"""`[[index]]` entries: a user's own indices, and changes to those built in."""
+"""The project file's `[[index]]` entries, which define a user's own indices and change the built-in ones."""
 
 import datetime
 import re
@@ -16,7 +16,23 @@ from riskengine.settings import Section, as_value_error
 
 
 class IndexEntry(Section):
-    """What is not given comes from the index of the same name, or from the one that it is `like`."""
+    """An `[[index]]` entry. A convention that it leaves out comes from the index `like`, or from that of its name.
+
+    Attributes:
+        name: The index's name, which is put in capitals.
+        like: The index whose conventions are the defaults.
+        currency: A three-letter code.
+        calendar: The name of a calendar, or several joined with `+`.
+        holidays: Holidays to add to the calendar's.
+        rate_tenor: "1D" for an overnight rate, or a number of months that divides a year.
+        day_count: The floating rate's day count.
+        spot_lag: Business days from a trade or a fixing to its start.
+        payment_lag: Business days from a period's end to its payment.
+        fixed_tenor: The length of a standard swap's fixed periods.
+        fixed_day_count: The fixed leg's day count.
+        end_of_month: Whether a swap that starts on a month's last business day keeps to month ends.
+        discount: The index whose curve discounts this one's cash flows.
+    """
 
     name: str
     like: str | None = None
@@ -49,6 +65,12 @@ class IndexEntry(Section):
 
 
 def build_indices(entries: Sequence[IndexEntry]) -> Indices:
+    """Return the built-in indices by name, with the entries applied in order.
+
+    Raises:
+        EngineError: Two entries share a name, an entry is incomplete or inconsistent, or a discount index is in another
+            currency or does not discount itself.
+    """
     indices = dict(INDICES)
     for number, entry in enumerate(entries):
         if any(entry.name == earlier.name for earlier in entries[:number]):

@@ -9,7 +9,15 @@ from riskengine.settings import Section
 
 
 class ClusterSettings(Section):
-    """The three files are for a scheduler at a `tls://` address."""
+    """The `[cluster]` section. Its three files are for a scheduler at a `tls://` address.
+
+    Attributes:
+        scheduler: The address of a running Dask scheduler, or None for local workers.
+        timeout: Seconds to wait for the scheduler, or while it has no workers.
+        ca_file: The certificate of the authority that signed the cluster's.
+        cert_file: This client's certificate.
+        key_file: This client's private key.
+    """
 
     scheduler: str | None = None
     timeout: float = Field(default=60, gt=0, le=86_400)
@@ -19,6 +27,18 @@ class ClusterSettings(Section):
 
 
 class ScheduleSettings(Section):
+    """The `[schedule]` section, which sets up the overnight run.
+
+    Attributes:
+        name: The name of the Prefect deployments. By default, that of the project's folder.
+        cron: When to run, as a cron expression.
+        timezone: The IANA time zone of `cron`, and of the date that a run values.
+        wait_minutes: How long after its scheduled time a run waits for late market data.
+        retry_minutes: How often it looks for that data.
+        catch_up: How many earlier dates a run checks for missing results.
+        port: The loopback port of the schedule's own Prefect server. Zero takes any free one.
+    """
+
     name: str | None = Field(default=None, pattern=r"^[\w. -]+$")
     cron: str = "30 18 * * 1-5"
     timezone: str = "UTC"

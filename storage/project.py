@@ -1,4 +1,4 @@
-"""The project file."""
+"""Reading and checking the project file. `docs/project-file.md` describes its keys for users."""
 
 import datetime
 import tomllib
@@ -20,7 +20,16 @@ from storage.operations import ClusterSettings, ScheduleSettings
 
 
 class Source(Section):
-    """A file of the user's, and how to read it."""
+    """A file of the user's, and how to read it.
+
+    Attributes:
+        path: A file or a glob, relative to the project file's folder.
+        sheet: The sheets to read from a workbook: a name, a pattern, or several.
+        date_format: A `strptime` format for the file's dates.
+        encoding: The codec of a text file that is not Unicode.
+        columns: Maps a field to the header of its column.
+        where: Maps a header to the text that a row must have there to be read, in any letter case.
+    """
 
     path: str = Field(min_length=1)
     sheet: str | tuple[str, ...] | None = None
@@ -31,6 +40,8 @@ class Source(Section):
 
 
 class QuoteFields(Section):
+    """Quote fields, still unparsed, that the project file gives for a whole file or for one of its columns."""
+
     date: datetime.date | str | None = None
     index: str | None = None
     kind: str | None = None
@@ -46,6 +57,14 @@ class MarketSource(Source, QuoteFields):
     """A `[[market]]` entry.
 
     A quote field given here holds for the whole file, unless `headers` gives a column its own.
+
+    Attributes:
+        format: Whether the file is a table with a header, or one of ORE's.
+        headers: The columns to read, each with the quote fields that hold for it.
+        across: The field that the headers of the value columns hold. By default, tenors or strikes.
+        sheet_gives: The field that the name of each sheet holds.
+        tenor_unit: The unit of tenors written as bare numbers.
+        strike_unit: The unit of strikes written as bare numbers. Those in "bp" are offsets from the money.
     """
 
     format: Literal["table", "ore"] = "table"
@@ -65,6 +84,18 @@ class MarketSource(Source, QuoteFields):
 
 
 class Project(Settings):
+    """A project file: the engine's settings, with the inputs, the store and how to run. Get one from `load_project`.
+
+    Attributes:
+        trades: The trades file.
+        market: The `[[market]]` entries.
+        store: The store's folder or `s3://` address, as written.
+        index: The `[[index]]` entries.
+        backtest: The `[[backtest]]` entries.
+        cluster: The `[cluster]` section.
+        schedule: The `[schedule]` section.
+    """
+
     trades: Source
     market: list[MarketSource] = Field(min_length=1)
     store: str = "store"
@@ -81,17 +112,19 @@ class Project(Settings):
 
     @field_validator("backtest")
     @classmethod
-    def _named_apart(cls, entries: tuple[Backtest, ...]) -> tuple[Backtest, ...]:
+    def _has_distinct_names(cls, entries: tuple[Backtest, ...]) -> tuple[Backtest, ...]:
         if len({entry.name.lower() for entry in entries}) < len(entries):
             raise ValueError("Two entries have the same name. Give each its own")
         return entries
 
     @property
     def file(self) -> Path:
+        """The path that the project was loaded from."""
         return self._file
 
     @cached_property
     def indices(self) -> Indices:
+        """The built-in indices and the project's own, by name. Raises `Refusal` for a bad `[[index]]` entry."""
         try:
             return build_indices(self.index)
         except EngineError as error:
@@ -99,17 +132,26 @@ class Project(Settings):
 
     @property
     def settings(self) -> Settings:
+        """The engine's settings alone, without the project's files, indices, backtests, cluster and schedule."""
         return Settings(**{name: getattr(self, name) for name in Settings.model_fields})
 
     @property
     def store_location(self) -> str:
+        """The store's URL, or the path of its folder joined to the project file's."""
         return self.store if "://" in self.store else str(self.locate(self.store))
 
     def locate(self, path: str) -> Path:
+        """Return a path from the project file joined to that file's folder, with any `~` expanded."""
         return self._file.parent / Path(path).expanduser()
 
 
 def load_project(file: Path) -> Project:
+    """Read and check a project file. The files that it names are not opened.
+
+    Raises:
+        Refusal: The file is missing or is not valid TOML in Unicode, or keys are unknown, missing or wrong. The message
+            has a line for each such key.
+    """
     if not file.is_file():
         raise Refusal(f"{file}: no such project file. Point --config at one, or make one with `riskengine init DIR`.")
     try:
@@ -127,21 +169,22 @@ def load_project(file: Path) -> Project:
 
 
 def _explain(detail: dict[str, Any]) -> str:
-    holder: type[BaseModel] = Project
+    """Return one of pydantic's errors as a sentence that names the key, its section and the remedy."""
+    model: type[BaseModel] = Project
     key, *deeper = detail["loc"]
     place = ""
     path = []
-    while deeper and key in holder.model_fields and (section := _section(holder.model_fields[key].annotation)):
+    while deeper and key in model.model_fields and (section := _section(model.model_fields[key].annotation)):
         path.append(key)
         name = ".".join(path)
         if key == "headers":
             place += f", header {deeper.pop(0)!r}"
         else:
             place = f" in [[{name}]] entry {deeper.pop(0) + 1}" if isinstance(deeper[0], int) else f" in [{name}]"
-        holder = section
+        model = section
         key = deeper.pop(0) if deeper else "the entry"
     if detail["type"] == "extra_forbidden":
-        return f"unknown key {key!r}{place}. Did you mean {nearest(key, holder.model_fields)!r}?"
+        return f"unknown key {key!r}{place}. Did you mean {nearest(key, model.model_fields)!r}?"
     if detail["type"] == "missing" and not deeper:
         return f"the key {key!r} is missing{place}. Add it."
     if detail["type"] == "value_error":
@@ -151,5 +194,6 @@ def _explain(detail: dict[str, Any]) -> str:
 
 
 def _section(annotation: Any) -> type[BaseModel] | None:
+    """Return the model that a field's type annotation is or contains, or None for a plain value."""
     kinds = (annotation, *get_args(annotation))
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)

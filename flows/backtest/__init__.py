@@ -1,1 +1,1 @@
-"""Hedge backtests: their calibrations, their fan-out and the rows they store."""
+"""Hedge backtests: their calibrations, their tasks on the cluster and the rows that they store."""

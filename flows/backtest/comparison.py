@@ -1,4 +1,4 @@
-"""The comparison of strategies, from rows of `hedge_summary`."""
+"""Comparing hedging strategies, from rows of `hedge_summary`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,23 +11,34 @@ from riskengine.hedging.statistics import Comparison, compare
 
 
 class ComparisonRow(NamedTuple):
-    """`rhythm` is the frequency in history, and the number of rebalances in a simulation."""
+    """The statistics of one strategy at one rate of rebalancing.
+
+    Attributes:
+        strategy: The strategy's name.
+        rebalancing: On history, the dates from one rebalance to the next. In a simulation, the number of rebalances.
+        comparison: The statistics of the hedges' P&L and cost, in basis points of notional.
+    """
 
     strategy: str
-    rhythm: int
+    rebalancing: int
     comparison: Comparison
 
 
 def compare_strategies(summary: pa.Table) -> Iterator[ComparisonRow]:
-    """Hedges that overlap share their market moves, so they count as the number that would fit end to end."""
+    """Yield the statistics of each strategy at each rate of rebalancing, from one backtest's rows of `hedge_summary`.
+
+    Historical hedges that overlap share their market moves, so the confidence intervals count them as the number that
+    would fit end to end.
+    """
     simulated = summary["path"].null_count == 0
-    rhythm = "rebalances" if simulated else "frequency"
+    column = "rebalances" if simulated else "frequency"
     summary = summary.sort_by([("expiry_date", "ascending"), ("path", "ascending")])
-    for value in sorted(summary[rhythm].unique().to_pylist()):
+    for value in sorted(summary[column].unique().to_pylist()):
         for strategy in summary["strategy"].unique().to_pylist():
-            rows = summary.filter((pc.field(rhythm) == value) & (pc.field("strategy") == strategy))
+            rows = summary.filter((pc.field(column) == value) & (pc.field("strategy") == strategy))
             independent = float(len(rows))
             if not simulated:
-                starts, expiries = (rows[name].to_numpy().astype(np.float64) for name in ("as_of", "expiry_date"))
+                starts = rows["as_of"].to_numpy().astype(np.float64)
+                expiries = rows["expiry_date"].to_numpy().astype(np.float64)
                 independent = (expiries.max() - starts.min()) / (expiries - starts).mean()
             yield ComparisonRow(strategy, value, compare(rows["pnl"].to_numpy(), rows["cost"].to_numpy(), independent))

@@ -20,15 +20,23 @@ from riskengine.hedging.terms import Backtest
 from riskengine.market.fixings import Fixings
 from storage.store.store import Manifest, Store
 
-# To a task. The sizes do not depend on the cluster, and so neither do the results.
-_DATES = 16
-_SALES = 64
-_REBALANCES = 2000
+# The amount of work in one task. It does not depend on the cluster, and so neither do the results.
+_DATES_PER_TASK = 16
+_SALES_PER_TASK = 64
+_BLOCK_REBALANCES_PER_TASK = 2000
 
 
 @dataclass(slots=True)
 class BacktestOutcome:
-    """`summaries` are the rows of `hedge_summary` that were stored under `name`."""
+    """What came of one backtest.
+
+    Attributes:
+        backtest: Its terms.
+        name: The name that it is stored under, which for a simulation ends in `-simulated`.
+        summaries: The rows of `hedge_summary` that were stored, a table for each start date.
+        warnings: Messages on what was left out or left open.
+        errors: Messages on what failed.
+    """
 
     backtest: Backtest
     name: str
@@ -37,32 +45,45 @@ class BacktestOutcome:
     errors: list[str] = field(default_factory=list)
 
 
-class Backtests:
-    """`reused` and `computed` count the calibrations."""
+class BacktestRunner:
+    """A runner of backtests on a job's cluster, which stores them and shares calibrations among them.
+
+    Attributes:
+        reused: The number of calibrations read from the store.
+        computed: The number of calibrations computed.
+    """
 
     def __init__(self, plan: Plan, store: Store, job: Job) -> None:
         self.plan = plan
         self.store = store
         self.job = job
-        self.reused = self.computed = 0
+        self.reused = 0
+        self.computed = 0
         self._snapshots: dict[tuple[str, date], Snapshot | str] = {}
 
     def on_history(self, backtest: Backtest, days: list[date]) -> BacktestOutcome:
+        """Sell the swaption on each of the sorted `days` that allows it, hedge it over the later ones, and store that.
+
+        A hedge that has not expired by the last date stays open. A date or a hedge that fails is among the outcome's
+        errors, and the others go on.
+        """
         outcome = BacktestOutcome(backtest, backtest.name)
         snapshots = self._calibrate(outcome, days)
         sales = [sell(backtest, snapshot) for snapshot in snapshots if can_hedge_on(backtest, snapshot)]
         shift = self.plan.settings.lmm.shift if backtest.black_shift is None else backtest.black_shift
 
-        def hedge(some: Sequence[Sale]) -> None:
-            lives = [each for each in snapshots if some[0].start <= each.curve.day <= max(sale.expiry for sale in some)]
+        def hedge(batch: Sequence[Sale]) -> None:
+            during_lives = [
+                each for each in snapshots if batch[0].start <= each.curve.day <= max(sale.expiry for sale in batch)
+            ]
             finished, failures = self.job.result(
-                self.job.submit(hedge_sales, backtest, some, lives, shift, self.job.run_id)
+                self.job.submit(hedge_sales, backtest, batch, during_lives, shift, self.job.run_id)
             )
             outcome.errors += [f"the hedge from {start} failed {why}" for start, why in failures.items()]
             self._commit(outcome, finished)
 
-        spans = [sales[first : first + _SALES] for first in range(0, len(sales), _SALES)]
-        self.job.steps("hedge", {f"{backtest.name} from {some[0].start}": partial(hedge, some) for some in spans})
+        batches = [sales[first : first + _SALES_PER_TASK] for first in range(0, len(sales), _SALES_PER_TASK)]
+        self.job.steps("hedge", {f"{backtest.name} from {batch[0].start}": partial(hedge, batch) for batch in batches})
         ends = (summary.slice(0, 1).to_pylist()[0] for summary in outcome.summaries)
         if unsettled := sorted(
             {row["expiry_date"] for row in ends if row["end_date"] < row["expiry_date"] <= days[-1]}
@@ -73,6 +94,10 @@ class Backtests:
         return outcome
 
     def simulated(self, backtest: Backtest, day: date) -> BacktestOutcome:
+        """Sell the swaption on `day`, hedge it on paths of that date's model, and store that.
+
+        There is one experiment for each number of rebalances. A failure is among the outcome's errors.
+        """
         outcome = BacktestOutcome(backtest, f"{backtest.name}-simulated")
         if not (snapshots := [snapshot for snapshot in self._calibrate(outcome, [day]) if not snapshot.lack]):
             outcome.errors = outcome.errors or [outcome.warnings.pop()]
@@ -97,19 +122,19 @@ class Backtests:
 
     def _simulate(self, experiment: Experiment) -> list:
         blocks = range(experiment.block_count)
-        size = max(_REBALANCES // experiment.count, 1)
+        size = max(_BLOCK_REBALANCES_PER_TASK // experiment.count, 1)
         tasks = [self.job.submit(Experiment.run, experiment, blocks[first : first + size]) for first in blocks[::size]]
         return list(map(self.job.result, tasks))
 
     def _calibrate(self, outcome: BacktestOutcome, days: list[date]) -> list[Snapshot]:
-        """Those of the dates that have a curve."""
+        """Return the snapshots of the dates that have a curve, and add to the outcome what any date lacks."""
         name = outcome.backtest.index
         market = self.plan.markets[name]
         missing = []
         for day in (day for day in days if (name, day) not in self._snapshots):
             if snapshot := stored_snapshot(self.store, market, day):
                 self._snapshots[name, day] = snapshot
-                self.reused = self.reused + 1
+                self.reused += 1
             else:
                 missing.append(day)
 
@@ -118,20 +143,20 @@ class Backtests:
             second = [discount.inputs(day, Fixings(), curve_only=True)] if discount and discount.has(day) else []
             return [market.inputs(day, Fixings()), *second]
 
-        def compute(some: list[date]) -> None:
-            task = self.job.submit(computed_snapshots, list(map(inputs, some)), self.plan.settings)
-            self._snapshots.update({(name, day): each for day, each in zip(some, self.job.result(task), strict=True)})
+        def compute(batch: list[date]) -> None:
+            task = self.job.submit(computed_snapshots, list(map(inputs, batch)), self.plan.settings)
+            self._snapshots.update({(name, day): each for day, each in zip(batch, self.job.result(task), strict=True)})
 
-        spans = [missing[first : first + _DATES] for first in range(0, len(missing), _DATES)]
-        self.job.steps("calibrate", {f"{name} from {some[0]}": partial(compute, some) for some in spans})
+        batches = [missing[first : first + _DATES_PER_TASK] for first in range(0, len(missing), _DATES_PER_TASK)]
+        self.job.steps("calibrate", {f"{name} from {batch[0]}": partial(compute, batch) for batch in batches})
         self.computed += len(missing)
         found = {day: self._snapshots[name, day] for day in days}
-        lacks = {day: each if isinstance(each, str) else each.lack for day, each in found.items()}
-        outcome.errors += [f"on {day}: {lack}" for day, lack in lacks.items() if lack not in ("", NO_VOLATILITIES)]
-        if bare := [day for day, lack in lacks.items() if lack == NO_VOLATILITIES]:
+        reasons = {day: each if isinstance(each, str) else each.lack for day, each in found.items()}
+        outcome.errors += [f"on {day}: {why}" for day, why in reasons.items() if why not in ("", NO_VOLATILITIES)]
+        if unquoted := [day for day, why in reasons.items() if why == NO_VOLATILITIES]:
             outcome.warnings.append(
                 "no hedge starts or is rebalanced on the dates with no swaption volatilities: "
-                f"{len(bare)}, the first {bare[0]}."
+                f"{len(unquoted)}, the first {unquoted[0]}."
             )
         return [each for each in found.values() if isinstance(each, Snapshot)]
 

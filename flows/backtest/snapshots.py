@@ -32,10 +32,15 @@ NO_VOLATILITIES = "there are no swaption volatilities."
 
 
 def stored_snapshot(store: Store, market: MarketPlan, day: date) -> Snapshot | None:
-    """If the store has the date's whole calibration, from the quotes, settings and code of today."""
+    """Return an index's calibration on a date from the store, or None if it has to be computed.
+
+    The stored one must have the curve, the smiles and the LMM, and come from the current quotes, settings and code.
+    """
     if not (manifest := store.manifest(day)):
         return None
-    runs, curves, parameters = (store.read(table, day, manifest) for table in ("runs", "curves", "parameters"))
+    runs = store.read("runs", day, manifest)
+    curves = store.read("curves", day, manifest)
+    parameters = store.read("parameters", day, manifest)
     if runs is None or curves is None or parameters is None:
         return None
     hashes = json.loads(runs["input_hashes"][0].as_py())
@@ -46,7 +51,15 @@ def stored_snapshot(store: Store, market: MarketPlan, day: date) -> Snapshot | N
 
 
 def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settings) -> list[Snapshot | str]:
-    """Each date has the index's inputs, then any of its discount index. Where it has no curve, the reason stands in."""
+    """Calibrate an index on several dates. This runs on a worker.
+
+    Args:
+        dates: For each date, the index's inputs, followed by those of its discount index if it has any.
+        settings: The engine's settings.
+
+    Returns:
+        Each date's snapshot, or the reason why it has no curve.
+    """
     snapshots: list[Snapshot | str] = []
     for markets in dates:
         output = Output.merged(calibrate_market(each, settings)[1] for each in markets)
@@ -61,13 +74,19 @@ def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settin
 
 
 def smile_model(inputs: MarketInputs, settings: Settings, name: str) -> SmileModel:
+    """Calibrate the smile model called `name` to one date's inputs, and return it. This runs on a worker."""
     return market_of(inputs, settings).smile_model(name).model
 
 
 def _from_rows(
     index: RateIndex, day: date, curves: pa.Table, parameters: pa.Table, settings: Settings, lack: str
 ) -> Snapshot | None:
-    own, parameters = (table.filter(pc.field("rate_index") == index.name) for table in (curves, parameters))
+    """Rebuild a snapshot from rows of `curves` and `parameters`, or return None if a curve is missing.
+
+    `lack` is the reason that the snapshot gives if it has no smiles or no LMM.
+    """
+    own = curves.filter(pc.field("rate_index") == index.name)
+    parameters = parameters.filter(pc.field("rate_index") == index.name)
     if not len(own) or not len(discount := curves.filter(pc.field("rate_index") == own["discount_index"][0])):
         return None
     both = pa.concat_tables([own, discount])
@@ -75,13 +94,14 @@ def _from_rows(
     pillars = as_dates(both["pillar"].to_pylist())
     logs = np.log(both["discount_factor"].to_numpy())
     curve = Curve(day, pillars, logs, settings.curve.smooth, *spans)
-    sabr, lmm = (_Numbers(parameters.filter(pc.field("model") == model)) for model in ("sabr", "lmm"))
+    sabr = _ModelParameters(parameters.filter(pc.field("model") == "sabr"))
+    lmm = _ModelParameters(parameters.filter(pc.field("model") == "lmm"))
     smiles = _smiles(index, day, sabr) if sabr.values else None
     model = _model(lmm) if lmm.values else None
     return Snapshot(index, curve, smiles, model, "" if model and smiles else lack)
 
 
-class _Numbers:
+class _ModelParameters:
     """One model's parameters by name, in the order of their rows, and each name's distinct expiries and tenors."""
 
     def __init__(self, rows: pa.Table) -> None:
@@ -91,10 +111,11 @@ class _Numbers:
         for name in rows["name"].unique().to_pylist():
             own = rows.filter(pc.field("name") == name)
             self.values[name] = own["value"].to_numpy()
-            self.expiries[name], self.tenors[name] = (own[axis].unique().to_pylist() for axis in ("expiry", "tenor"))
+            self.expiries[name] = own["expiry"].unique().to_pylist()
+            self.tenors[name] = own["tenor"].unique().to_pylist()
 
 
-def _smiles(index: RateIndex, day: date, sabr: _Numbers) -> SmileGrid:
+def _smiles(index: RateIndex, day: date, sabr: _ModelParameters) -> SmileGrid:
     values = sabr.values
     labels = [Tenor.parse(text) if is_tenor(text) else date.fromisoformat(text) for text in sabr.expiries["nu"]]
     return SmileGrid(
@@ -105,7 +126,7 @@ def _smiles(index: RateIndex, day: date, sabr: _Numbers) -> SmileGrid:
     )
 
 
-def _model(lmm: _Numbers) -> LiborModel:
+def _model(lmm: _ModelParameters) -> LiborModel:
     values = lmm.values
     starts = [Tenor.parse(text).years for text in lmm.expiries["volatility"]]
     factors = np.column_stack([column for name, column in values.items() if name.startswith("factor_")])

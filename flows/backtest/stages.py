@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from flows.backtest.rows import Hedge, HedgeRows
+from flows.backtest.rows import HedgeKey, HedgeRows
 from riskengine.dates.calendar import years_from
 from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
@@ -20,7 +20,13 @@ from riskengine.hedging.terms import Backtest
 
 @dataclass(frozen=True, slots=True)
 class FinishedStart:
-    """Ready to commit. `summary` is its rows of `hedge_summary`."""
+    """The hedges of one start date, ready to commit.
+
+    Attributes:
+        start: The date on which the swaption was sold.
+        files: The bytes of each table's Parquet file, by table name.
+        summary: The rows of `hedge_summary`.
+    """
 
     start: date
     files: dict[str, bytes]
@@ -28,45 +34,61 @@ class FinishedStart:
 
 
 def can_hedge_on(backtest: Backtest, snapshot: Snapshot) -> bool:
+    """Return whether a date's snapshot has the models that a backtest needs: smiles, and the LMM if it uses that."""
     return bool(snapshot.smiles and (snapshot.model or not backtest.uses_lmm))
 
 
 def hedge_sales(
     backtest: Backtest, sales: Sequence[Sale], snapshots: Sequence[Snapshot], black_shift: float, run_id: str
 ) -> tuple[list[FinishedStart], dict[date, str]]:
-    """Follow some sales through the dates of their lives. Also returns, by start date, why any of them failed."""
-    seen: dict[date, list[Observation]] = defaultdict(list)
+    """Hedge some sold swaptions through the dates of their lives.
+
+    Args:
+        backtest: The backtest's terms.
+        sales: The sales, each with its own start date.
+        snapshots: The calibrated dates from the first start to the last expiry, in order.
+        black_shift: The shift of the strategy `black`, as a decimal.
+        run_id: The identifier to store with the rows.
+
+    Returns:
+        The finished rows of each sale that succeeded, and by start date the reason why each other one failed.
+    """
+    observations: dict[date, list[Observation]] = defaultdict(list)
     failures: dict[date, str] = {}
 
-    def look(snapshot: Snapshot, group: list[Sale]) -> None:
+    def observe_group(snapshot: Snapshot, group: list[Sale]) -> None:
+        """Mark the sales on one date together. If that fails, mark each alone, so that only the bad ones fail."""
         try:
             observation = observe(backtest, snapshot, group, black_shift)
             for sale in group:
-                seen[sale.start].append(observation)
+                observations[sale.start].append(observation)
         except EngineError as error:
             if len(group) == 1:
                 failures.setdefault(group[0].start, f"on {snapshot.curve.day}: {error}")
-            for sale in group if len(group) > 1 else ():
-                look(snapshot, [sale])
+            else:
+                for sale in group:
+                    observe_group(snapshot, [sale])
 
     for snapshot in snapshots:
         day = snapshot.curve.day
         if can_hedge_on(backtest, snapshot) and (alive := [sale for sale in sales if sale.start <= day < sale.expiry]):
-            look(snapshot, alive)
+            observe_group(snapshot, alive)
         if snapshot.smiles or not backtest.vega_hedge:
             for sale in (sale for sale in sales if sale.expiry == day):
-                look(snapshot, [sale])
+                observe_group(snapshot, [sale])
     return [
-        _booked(backtest, snapshots[0].index.currency, s, seen[s.start], run_id)
+        _finish_start(backtest, snapshots[0].index.currency, s, observations[s.start], run_id)
         for s in sales
         if s.start not in failures
     ], failures
 
 
-def _booked(backtest: Backtest, currency: str, sale: Sale, seen: list[Observation], run_id: str) -> FinishedStart:
+def _finish_start(
+    backtest: Backtest, currency: str, sale: Sale, observations: list[Observation], run_id: str
+) -> FinishedStart:
     rows = HedgeRows(backtest, currency, sale.start, sale.expiry, sale.options[0].strike)
-    for strategy, frequency, days, record in book(backtest, sale.start, seen):
-        hedge = Hedge(strategy, frequency, len(days) - 1)
+    for strategy, frequency, days, record in book(backtest, sale.start, observations):
+        hedge = HedgeKey(strategy, frequency, len(days) - 1)
         results = np.stack([record.pnl[-1], record.cost[-1]])
         rows.add_steps(hedge, record, None, years_from(sale.start, days), days)
         rows.add_results(hedge, record.option_value[0, 0], results, days[-1], simulated=False)
@@ -76,13 +98,21 @@ def _booked(backtest: Backtest, currency: str, sale: Sale, seen: list[Observatio
 def finish_simulation(
     index: RateIndex, start: date, experiments: Sequence[Experiment], outcomes: Sequence[Sequence[Outcome]], run_id: str
 ) -> FinishedStart:
-    """`outcomes` has each experiment's batches of blocks, in order."""
+    """Turn the results of a simulated backtest into the rows of its one start date.
+
+    Args:
+        index: The swaption's index.
+        start: The date whose model was simulated.
+        experiments: One for each number of rebalances.
+        outcomes: For each experiment, the results of its batches of path blocks, in order.
+        run_id: The identifier to store with the rows.
+    """
     backtest = experiments[0].backtest
     expiry, _ = backtest.dates(index, start)
     rows = HedgeRows(backtest, index.currency, start, expiry, experiments[0].strike)
     for experiment, batches in zip(experiments, outcomes, strict=True):
         for strategy, record in batches[0].samples.items():
-            hedge = Hedge(strategy, None, experiment.count)
+            hedge = HedgeKey(strategy, None, experiment.count)
             results = np.hstack([b.results[strategy] for b in batches])
             for path in range(record.pnl.shape[1]):
                 rows.add_steps(hedge, record, path, experiment.times, None)

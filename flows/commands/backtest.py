@@ -1,4 +1,4 @@
-"""`backtest`."""
+"""The `backtest` command, which runs hedge backtests and prints a comparison of their strategies."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.backtest.comparison import compare_strategies
-from flows.backtest.run import BacktestOutcome, Backtests
+from flows.backtest.run import BacktestOutcome, BacktestRunner
 from flows.commands.common import check_range, choose_days, open_store, show_notes
 from flows.daily.plan import Plan
 from flows.runtime.job import Job, run_job
@@ -29,7 +29,22 @@ def run_backtests(
     names: Sequence[str],
     resources: Resources,
 ) -> int:
-    """On the history of a span; or simulated on its one date, by default the latest. Returns the exit status."""
+    """Run backtests, store their rows and print a comparison for each.
+
+    Args:
+        config: The project file.
+        location: The store, or None for the project's own.
+        span: The first and last dates, both included, or None for the latest date with curve quotes.
+        simulate: Whether to hedge on paths simulated from the first of those dates, and not on their history.
+        names: The backtests to run. Empty means all.
+        resources: Where to compute.
+
+    Returns:
+        The exit status: 1 if any backtest had an error, and otherwise 0.
+
+    Raises:
+        Refusal: The inputs are bad, a name is unknown, or the dates lack curve quotes or swaption volatilities.
+    """
     check_range(*span or (None, None))
     project = load_project(config)
     store = open_store(config, location)
@@ -37,8 +52,8 @@ def run_backtests(
     chosen = {entry: _days(plan, entry, span) for entry in _entries(project, plan, names)}
     show_notes(plan.notes)
 
-    def work(job: Job) -> tuple[Backtests, list[BacktestOutcome]]:
-        runner = Backtests(plan, store, job)
+    def work(job: Job) -> tuple[BacktestRunner, list[BacktestOutcome]]:
+        runner = BacktestRunner(plan, store, job)
         return runner, [
             runner.simulated(e, days[0]) if simulate else runner.on_history(e, days) for e, days in chosen.items()
         ]
@@ -59,11 +74,13 @@ def run_backtests(
 
 
 def _entries(project: Project, plan: Plan, names: Sequence[str]) -> list[Backtest]:
+    """Return the backtests to run. A project with none gets a default one for each index with swaption quotes."""
     quoted = [name for name, market in plan.markets.items() if market.data.swaptions.keys]
     entries = list(project.backtest) or [Backtest(name=f"{index.lower()}-payer-3m10y", index=index) for index in quoted]
     if not entries:
         raise Refusal("a backtest needs swaption volatilities. Add them to a [[market]] source.")
-    for name in sorted(set(names) - {entry.name for entry in entries}):
+    if unknown := set(names) - {entry.name for entry in entries}:
+        name = min(unknown)
         raise Refusal(f"{project.file} has no backtest {name!r}. Choose among {', '.join(e.name for e in entries)}.")
     return [entry for entry in entries if not names or entry.name in names]
 
@@ -96,7 +113,7 @@ def _show_comparison(outcome: BacktestOutcome, simulated: bool) -> None:
     rows = [
         (
             strategy,
-            rhythm,
+            rebalancing,
             c.count,
             c.mean,
             interval(c.mean_interval),
@@ -105,7 +122,7 @@ def _show_comparison(outcome: BacktestOutcome, simulated: bool) -> None:
             c.worst,
             c.cost,
         )
-        for strategy, rhythm, c in compare_strategies(expired if len(expired) else summary)
+        for strategy, rebalancing, c in compare_strategies(expired if len(expired) else summary)
     ]
     counts = ("rebalances", "paths") if simulated else ("frequency", "hedges")
     show(("strategy", *counts, "mean", "95% interval", "std dev", "95% interval", "worst", "cost"), rows, decimals=2)

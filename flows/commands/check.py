@@ -1,4 +1,4 @@
-"""`check`."""
+"""The `check` command, which reads all inputs and lists what it understood and every problem."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -19,7 +19,17 @@ from storage.project import load_project
 
 
 def check(config: Path) -> int:
-    """It goes on past a source that is refused, and ends as a run would: with a refusal, or the exit status."""
+    """Check a project's inputs, going on past a source that is refused, and end as a run would.
+
+    Args:
+        config: The project file.
+
+    Returns:
+        The exit status: 1 if any problem is an error, and otherwise 0.
+
+    Raises:
+        Refusal: An input is refused. Unless that is the project file, the rest are reported first.
+    """
     project = load_project(config)
     faults = Faults()
     sources = [(source.path, read_source(project, source, faults)) for source in project.market]
@@ -52,6 +62,7 @@ def check(config: Path) -> int:
 
 
 def _rows(path: str, tables: list[QuoteFile]) -> list[tuple[object, ...]]:
+    """Return the summary of one source: a row for each index and kind of quote in its tables."""
     days: dict[tuple[str, str], list[Dates]] = defaultdict(list)
     for table in tables:
         for group in dict.fromkeys(key[:2] for key in table.keys):

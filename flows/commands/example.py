@@ -1,4 +1,4 @@
-"""`init` and `demo`."""
+"""The `init` and `demo` commands, which write and run the example project."""
 
 import shlex
 from contextlib import nullcontext
@@ -16,14 +16,24 @@ _BOOK_VALUES = f"""
 
 
 def init(file: Path) -> None:
+    """Write the example project with `file` as its project file. Raises `Refusal` rather than overwrite anything."""
     write_example(file)
     report(f"Wrote {file}, with synthetic market data and trades.")
     say(f"Next: riskengine run --config {shlex.quote(str(file))}")
 
 
 def demo(config: Path, location: str | None, resources: Resources) -> int:
-    """A folder that already holds the example is used as it is."""
-    # Late, so that `init` does not load Dask.
+    """Write the example project, run a month of it and its backtest, and write the report beside it.
+
+    Args:
+        config: The project file. If it is already the example's, the project is used as it is.
+        location: The store, or None for the project's own.
+        resources: Where to compute.
+
+    Returns:
+        The exit status: the worse of the run's and the backtest's.
+    """
+    # Imported here, so that `init` does not load Dask.
     from flows.commands.backtest import run_backtests
     from flows.commands.query import show_query
     from flows.commands.report import write_report

@@ -1,4 +1,4 @@
-"""`schedule`."""
+"""The `schedule` command, which serves the overnight run through Prefect."""
 
 import hashlib
 import json
@@ -14,26 +14,41 @@ from pathlib import Path
 from flows.commands.common import open_store, show_notes
 from flows.daily.plan import Plan
 from flows.runtime.orchestration import prefect_session
-from flows.runtime.prefect_server import KeptServer, child_environment
+from flows.runtime.prefect_server import PersistentServer, child_environment
 from flows.runtime.resources import Resources
 from flows.terminal import say
 from riskengine.folders import cache_home
 from storage.project import Project, load_project
 
-REQUEST = "RISKENGINE_SERVED"  # the variable that tells the served flows what to run
+REQUEST_VARIABLE = "RISKENGINE_SERVED"  # the variable that tells the served flows what to run
 
 
 def deployment_name(project: Project) -> str:
+    """Return the name of a project's Prefect deployments: `schedule.name`, or else one made from its folder's name."""
     return project.schedule.name or re.sub(r"[^\w.-]+", "-", project.file.resolve().parent.name) or "riskengine"
 
 
 def serve_schedule(config: Path, location: str | None, resources: Resources) -> int:
-    """Until it is interrupted. Returns the exit status."""
+    """Serve a project's flows from a child process, until the command is interrupted.
+
+    Unless `PREFECT_API_URL` names a Prefect server, one is started on loopback, and its history is kept.
+
+    Args:
+        config: The project file.
+        location: The store, or None for the project's own.
+        resources: The workers or the scheduler that each run uses.
+
+    Returns:
+        The exit status 1, since it returns only if the child process stops by itself.
+
+    Raises:
+        Refusal: The inputs are bad, or no Prefect server answers.
+    """
     project = load_project(config)
     store = open_store(config, location)
     show_notes(Plan.of(project).notes)
     folder = cache_home() / "schedules" / hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:16]
-    server = KeptServer(folder, project.schedule.port)
+    server = PersistentServer(folder, project.schedule.port)
     is_own = not os.environ.get("PREFECT_API_URL")
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "INFO")
     request = json.dumps(
@@ -52,7 +67,7 @@ def serve_schedule(config: Path, location: str | None, resources: Resources) -> 
             "Ctrl-C stops it."
         )
         command = [sys.executable, "-P", "-c", "from flows.schedule.served import serve_flows; serve_flows()"]
-        environment = child_environment() | {REQUEST: request}
+        environment = child_environment() | {REQUEST_VARIABLE: request}
         with subprocess.Popen(
             command, cwd=empty, env=environment, stdin=subprocess.PIPE, start_new_session=True
         ) as runner:

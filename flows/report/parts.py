@@ -1,4 +1,4 @@
-"""What the report is made of. Whatever text goes into these stays plain text."""
+"""The tables, charts and sections that the report is made of. Text that goes into them is never read as markup."""
 
 import html
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,17 @@ Trace = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """A number is shown with `decimals`. With `total`, the last row is one."""
+    """A table in the report.
+
+    Attributes:
+        title: The heading above it.
+        header: The columns' titles.
+        rows: The values, `[row][column]`, with None for an empty cell.
+        note: A remark below it.
+        decimals: The decimal places of its floats.
+        total: Whether the last row is a total.
+        wide: Whether it takes the page's whole width.
+    """
 
     title: str
     header: Sequence[str]
@@ -28,13 +38,22 @@ class Table:
     wide: bool = False
 
     @property
-    def filled(self) -> list[int]:
-        """The columns that hold anything."""
+    def filled_columns(self) -> list[int]:
+        """The positions of the columns that hold any value. Only those are shown."""
         return [column for column in range(len(self.header)) if any(row[column] is not None for row in self.rows)]
 
 
 @dataclass(frozen=True, slots=True)
 class Chart:
+    """A chart in the report. Make one with `chart`, which escapes its text.
+
+    Attributes:
+        title: The heading above it.
+        figure: Plotly's `data` and `layout`, in JSON's types.
+        note: A remark below it.
+        wide: Whether it takes the page's whole width.
+    """
+
     title: str
     figure: dict[str, Any]
     note: str = ""
@@ -42,7 +61,13 @@ class Chart:
 
 
 class Axis(NamedTuple):
-    """`title` says the unit. `kind` is Plotly's type of axis."""
+    """An axis of a chart.
+
+    Attributes:
+        title: The label, which gives the unit.
+        kind: Plotly's type of axis, such as "linear", "date" or "category".
+        order: The categories in the order to show them, for an axis of categories.
+    """
 
     title: str
     kind: str = "linear"
@@ -51,6 +76,8 @@ class Axis(NamedTuple):
 
 @dataclass(slots=True)
 class ReportSection:
+    """A titled section of the report, which shows its notes and then its tables and charts."""
+
     title: str
     parts: list[Table | Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -59,6 +86,17 @@ class ReportSection:
 def chart(
     title: str, traces: Sequence[Trace], x: Axis, y: Axis, note: str = "", wide: bool = False, **more: Any
 ) -> Chart:
+    """Return a chart in the report's style.
+
+    Args:
+        title: The heading above it.
+        traces: Plotly traces, such as those of `line` and `heat_map`.
+        x: The horizontal axis.
+        y: The vertical axis.
+        note: A remark below it.
+        wide: Whether it takes the page's whole width.
+        **more: Entries of Plotly's layout, which replace the defaults.
+    """
     layout = {
         "xaxis": _axis(x),
         "yaxis": _axis(y),
@@ -71,11 +109,21 @@ def chart(
 
 
 def line(name: str, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Trace:
+    """Return a Plotly trace of a line, or of a marker if there is one point. `style` adds or replaces attributes."""
     x = list(x)
     return {"type": "scatter", "mode": "lines" if len(x) > 1 else "markers", "name": name, "x": x, "y": list(y)} | style
 
 
 def heat_map(x: Sequence[Any], y: Sequence[Any], z: Any, unit: str, signed: bool = True) -> Trace:
+    """Return a Plotly trace of a heat map.
+
+    Args:
+        x: The horizontal labels.
+        y: The vertical labels.
+        z: A value for each pair of `x` and `y` taken in step, or a matrix `[y, x]`.
+        unit: The title of the colour bar.
+        signed: Whether the colours run from red through white at zero to blue, and not from white to blue.
+    """
     colours = (
         {"colorscale": [[0, RED], [0.5, "#f7f7f7"], [1, BLUE]], "zmid": 0}
         if signed
@@ -95,7 +143,10 @@ def _axis(axis: Axis) -> dict[str, Any]:
 
 
 def _for_plotly(value: Any) -> Any:
-    """As JSON's types. Plotly reads tags in any text, so they are escaped; and it has no use for more than 7 digits."""
+    """Convert a value to JSON's types.
+
+    Plotly reads tags in any text, so they are escaped. Floats keep seven digits, since a chart has no use for more.
+    """
     if isinstance(value, dict):
         return {key: _for_plotly(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

@@ -1,54 +1,61 @@
-"""Sensitivities, stresses and value at risk, one currency at a time."""
+"""The report's sections on DV01, vega, stresses and value at risk, for one currency at a time."""
 
 from collections.abc import Iterator
 
-from flows.report.data import ReportData, book_name, series
+from flows.report.data import ReportData, book_name, columns_by_key
 from flows.report.parts import BLUE, RED, Axis, Chart, ReportSection, Table, chart, heat_map, line
 from riskengine.market.keys import QuoteKey
 
-_BOOKS = 7
-_CHARTS = 6
-_ROWS = 60
+_MAX_BOOKS = 7
+_MAX_CHARTS = 6
+_MAX_ROWS = 60
 
 
-def sensitivities(source: ReportData, currency: str) -> ReportSection:
+def sensitivities(data: ReportData, currency: str) -> ReportSection:
+    """Return a currency's section of DV01 ladders, vega heat maps and stress scenarios."""
     return ReportSection(
         f"{currency} sensitivities",
-        [*_ladders(source, currency), *_vegas(source, currency), *_stresses(source, currency)],
+        [*_dv01_ladders(data, currency), *_vegas(data, currency), *_stresses(data, currency)],
     )
 
 
-def _ladders(source: ReportData, currency: str) -> Iterator[Chart]:
-    rows = source.rows(
-        f"""with deltas as (select book, quote_id, sum(value) as delta from sensitivities
+def _dv01_ladders(data: ReportData, currency: str) -> Iterator[Chart]:
+    """Yield each index's chart of DV01 by curve quote and book, with its total.
+
+    DV01 is the sum of the stored deltas: the change in value, in currency, for a rise of one basis point. The books
+    beyond the `_MAX_BOOKS` with the most gross DV01 are shown as one.
+    """
+    rows = data.rows(
+        f"""with dv01s as (select book, quote_id, sum(value) as dv01 from sensitivities
             where currency = $c and measure = 'delta' group by all),
-        largest as (select book from deltas group by 1 order by sum(abs(delta)) desc, 1 limit {_BOOKS})
-        select split_part(quote_id, '/', 1), if(book in (from largest), book, 'other books'), quote_id, sum(delta)
-        from deltas group by all order by all""",
+        largest as (select book from dv01s group by 1 order by sum(abs(dv01)) desc, 1 limit {_MAX_BOOKS})
+        select split_part(quote_id, '/', 1), if(book in (from largest), book, 'other books'), quote_id, sum(dv01)
+        from dv01s group by all order by all""",
         c=currency,
     )
-    for index, (books, ids, deltas) in series(rows).items():
+    for index, (books, ids, dv01s) in columns_by_key(rows).items():
         keys = {each: QuoteKey.parse(each) for each in ids}
-        ordered = sorted(keys, key=lambda each: keys[each].expiry_years(source.day) + keys[each].tenor.years)
+        ordered = sorted(keys, key=lambda each: keys[each].expiry_years(data.day) + keys[each].tenor.years)
         labels = {each: each.partition("/")[2].removeprefix("swap/").replace("/", " ") for each in ordered}
         traces = [
             {"type": "bar", "name": book_name(book), "x": x, "y": y}
-            for book, (x, y) in series(zip(books, map(labels.get, ids), deltas, strict=True)).items()
+            for book, (x, y) in columns_by_key(zip(books, map(labels.get, ids), dv01s, strict=True)).items()
         ]
         x = Axis("Quote", "category", list(labels.values()))
-        y = Axis(f"{currency} for +1 bp")
-        note = f"In all, {round(sum(deltas)):,} {currency} a basis point."
-        yield chart(f"Delta ladder: {index}", traces, x, y, note, barmode="relative", showlegend=True)
+        y = Axis(f"DV01 ({currency} for +1 bp)")
+        note = f"Total DV01: {round(sum(dv01s)):,} {currency} for a rise of 1 bp in every quote."
+        yield chart(f"DV01 ladder: {index}", traces, x, y, note, barmode="relative", showlegend=True)
 
 
-def _vegas(source: ReportData, currency: str) -> Iterator[Chart]:
+def _vegas(data: ReportData, currency: str) -> Iterator[Chart]:
+    """Yield a heat map of vega by expiry and tenor, summed over strikes, for each index and kind of quote."""
     sql = """select rate_index || kind, rate_index, kind,
         coalesce(expiry, '0D'), tenor, sum(value) from sensitivities where currency = $c and measure = 'vega'
         group by all order by all"""
-    for (index, *_), (kind, *_), expiries, tenors, vegas in series(source.rows(sql, c=currency)).values():
+    for (index, *_), (kind, *_), expiries, tenors, vegas in columns_by_key(data.rows(sql, c=currency)).values():
         unit = f"{currency} for +1 bp of {kind.partition('_')[2]} volatility"
-        x = Axis("Tenor", "category", source.in_order(tenors))
-        y = Axis("Expiry", "category", source.in_order(expiries))
+        x = Axis("Tenor", "category", data.sorted_by_years(tenors))
+        y = Axis("Expiry", "category", data.sorted_by_years(expiries))
         note = f"Summed over strikes. In all, {round(sum(vegas)):,} {unit}."
         yield chart(
             f"Vega: {index} {kind.partition('_')[0]}s",
@@ -59,20 +66,24 @@ def _vegas(source: ReportData, currency: str) -> Iterator[Chart]:
         )
 
 
-def _stresses(source: ReportData, currency: str) -> Iterator[Table]:
+def _stresses(data: ReportData, currency: str) -> Iterator[Table]:
     sql = """select scenario, sum(pnl), arg_min(book, pnl), min(pnl)
         from (select scenario, book, sum(pnl) as pnl from stress where currency = $c group by all)
         group by 1 order by 2"""
-    if rows := source.rows(sql, c=currency):
+    if rows := data.rows(sql, c=currency):
         yield Table(f"Stress scenarios, in {currency}", ("Scenario", "P&L", "Worst book", "Its P&L"), rows)
 
 
-def value_at_risk(source: ReportData, currency: str) -> ReportSection:
+def value_at_risk(data: ReportData, currency: str) -> ReportSection:
+    """Return a currency's section of each book's VaR, the tests of the risk model, and charts of VaR against P&L.
+
+    It has no parts where none of those is stored.
+    """
     section = ReportSection(f"{currency} value at risk")
-    level = "format('{:g}%', 100 * confidence)"
-    figures = source.rows(
-        f"""select book, {level}, var, expected_shortfall, scenarios, worst_date from var where currency = $c
-        order by max(var) over (partition by book) desc, book, confidence desc limit {_ROWS}""",
+    percent = "format('{:g}%', 100 * confidence)"
+    figures = data.rows(
+        f"""select book, {percent}, var, expected_shortfall, scenarios, worst_date from var where currency = $c
+        order by max(var) over (partition by book) desc, book, confidence desc limit {_MAX_ROWS}""",
         c=currency,
     )
     if figures:
@@ -85,11 +96,11 @@ def value_at_risk(source: ReportData, currency: str) -> ReportSection:
                 "Each book stands alone: their sum is not their joint risk.",
             )
         )
-    tests = source.rows(
-        f"""select book, if(test = 'var', 'VaR at ' || {level}, 'Attribution'), days, exceptions, p_value, correlation,
-            distance, coalesce(zone, 'too few days')
+    tests = data.rows(
+        f"""select book, if(test = 'var', 'VaR at ' || {percent}, 'Attribution'), days, exceptions, p_value,
+            correlation, distance, coalesce(zone, 'too few days')
         from risk_tests where currency = $c
-        order by zone = 'red' desc nulls last, book, confidence desc limit {_ROWS}""",
+        order by zone = 'red' desc nulls last, book, confidence desc limit {_MAX_ROWS}""",
         c=currency,
     )
     if tests:
@@ -103,15 +114,15 @@ def value_at_risk(source: ReportData, currency: str) -> ReportSection:
                 wide=any(row[-1] != "too few days" for row in tests),
             )
         )
-    history = source.past(
+    history = data.history_rows(
         """select book, date, pnl, predicted, confidence from risk_tests where currency = $c and test = 'var'
         qualify confidence = max(confidence) over () order by book, date""",
         c=currency,
     )
-    books = series(history)
-    for book in sorted(sorted(books, key=lambda book: books[book][2][-1])[:_CHARTS]):
-        days, pnl, limits, (confidence, *_) = books[book]
-        colours = [RED if result < limit else BLUE for result, limit in zip(pnl, limits, strict=True)]
+    books = columns_by_key(history)
+    for book in sorted(sorted(books, key=lambda book: books[book][2][-1])[:_MAX_CHARTS]):
+        days, pnl, thresholds, (confidence, *_) = books[book]
+        colours = [RED if result < threshold else BLUE for result, threshold in zip(pnl, thresholds, strict=True)]
         traces = [
             line(
                 "P&L from market moves; red if beyond",
@@ -120,7 +131,7 @@ def value_at_risk(source: ReportData, currency: str) -> ReportSection:
                 mode="markers",
                 marker={"color": colours, "size": [8 if colour == RED else 5 for colour in colours]},
             ),
-            line(f"The previous date's {100 * confidence:g}% VaR", days, limits, line={"color": RED, "width": 1.5}),
+            line(f"The previous date's {100 * confidence:g}% VaR", days, thresholds, line={"color": RED, "width": 1.5}),
         ]
         section.parts.append(chart(f"VaR against P&L: {book_name(book)}", traces, Axis("Date", "date"), Axis(currency)))
     return section

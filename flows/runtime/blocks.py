@@ -1,4 +1,4 @@
-"""Spreading the path blocks of one large trade over the cluster."""
+"""Running the path blocks of one large simulation on many workers."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +9,15 @@ from riskengine.arrays import Matrix
 
 
 def run_blocks_on_cluster(work: Callable[[range], Matrix], batches: Sequence[range]) -> Iterator[Matrix]:
-    """For use inside a task. While it waits it gives up its worker's thread, so one worker is enough."""
+    """Run each batch of path blocks as a Dask task, and yield the results in the batches' order.
+
+    Call it from inside a task. While it waits it gives up its worker's thread, so one worker is enough. A single batch
+    is run in place.
+
+    Args:
+        work: Simulates the blocks with the given numbers.
+        batches: The block numbers of each task.
+    """
     if len(batches) == 1:
         yield work(batches[0])
         return

@@ -1,4 +1,4 @@
-"""The Dask cluster of a run."""
+"""Starting or connecting to the Dask cluster of a run, and the wrapper that its stages run in."""
 
 import logging
 import tempfile
@@ -35,7 +35,16 @@ _LOCAL_SETTINGS = {
 
 @contextmanager
 def dask_client(resources: Resources, project: Project) -> Iterator[Client]:
-    """Connect to a scheduler, or start worker processes on loopback and stop them afterwards."""
+    """Yield a client of a running scheduler, or of worker processes that start on loopback and stop afterwards.
+
+    Args:
+        resources: The command's options. Either `workers` or `scheduler` overrides the project's scheduler.
+        project: The project, whose `[cluster]` section applies.
+
+    Raises:
+        Refusal: The scheduler does not answer, has no workers, or has one with another version of riskengine; or the
+            certificates are missing or given for an address that is not encrypted.
+    """
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_NO_MESSAGE_LOG))
         if scheduler := resources.scheduler or (not resources.workers and project.cluster.scheduler):
@@ -60,7 +69,16 @@ def dask_client(resources: Resources, project: Project) -> Iterator[Client]:
 
 
 def run_stage(digest: str, stage: Callable[..., Any], *arguments: Any) -> Parcel:
-    """What every task runs. Each checks the version, since a worker may join at any time."""
+    """Call a stage on a worker, opening any arguments that are parcels, and return its result as a parcel.
+
+    Args:
+        digest: The coordinator's code digest. Every task checks it, since a worker may join at any time.
+        stage: The function to call.
+        *arguments: The stage's arguments.
+
+    Raises:
+        EngineError: This worker has another version of riskengine.
+    """
     if code_digest() != digest:
         raise EngineError("a worker has another version of riskengine. Install the same one everywhere.")
     return Parcel.of(stage(*(each.contents if isinstance(each, Parcel) else each for each in arguments)))
@@ -71,15 +89,15 @@ def _connect(scheduler: str, project: Project) -> Client:
     security = None
     files = {"tls_ca_file": cluster.ca_file, "tls_client_cert": cluster.cert_file, "tls_client_key": cluster.key_file}
     if given := {name: project.locate(file) for name, file in files.items() if file}:
-        for file in (file for file in given.values() if not file.is_file()):
-            raise Refusal(f"{project.file}: [cluster] names {file}, which is no file. Correct the path.")
+        if missing := [file for file in given.values() if not file.is_file()]:
+            raise Refusal(f"{project.file}: [cluster] names {missing[0]}, which is no file. Correct the path.")
         if not scheduler.startswith("tls://"):
             raise Refusal(
                 f"[cluster] has certificates, but {scheduler} is not encrypted. Start its address with tls://."
             )
         security = Security(require_encryption=True, **{name: str(file) for name, file in given.items()})
     try:
-        with warnings.catch_warnings(action="ignore"):  # of other versions, which the check of the workers is about
+        with warnings.catch_warnings(action="ignore"):  # Dask warns of versions; _check_workers checks them
             return Client(scheduler, timeout=cluster.timeout, security=security, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise Refusal(
@@ -89,8 +107,10 @@ def _connect(scheduler: str, project: Project) -> Client:
 
 
 def _check_workers(client: Client, scheduler: str, timeout: float) -> None:
+    """Wait up to `timeout` seconds for a worker, and refuse the cluster if any worker has other code."""
+
     def version() -> str:
-        """A closure, so that it travels whole to a worker that may lack this module."""
+        """Return a worker's code digest. As a closure, it is sent whole to a worker that may lack this module."""
         try:
             return str(__import__("flows.daily.inputs", fromlist=[""]).code_digest())
         except Exception:

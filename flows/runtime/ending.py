@@ -12,7 +12,10 @@ _GRACE_SECONDS = 8
 
 
 def end_on_signals() -> None:
-    """Ctrl-C and SIGTERM unwind the command, which stops its processes. If that stalls, they are killed."""
+    """Make Ctrl-C and SIGTERM raise `KeyboardInterrupt`, so that the command unwinds and stops its processes.
+
+    If that takes over `_GRACE_SECONDS`, the processes are killed and the command exits with status 130.
+    """
     atexit.register(_stop_resource_tracker)  # first, so that it runs after the clean-up that still needs the tracker
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
@@ -39,7 +42,7 @@ def _kill_all() -> None:
 
 
 def _stop_resource_tracker() -> None:
-    """The helper process that `multiprocessing` starts beside the workers would outlive this one by a moment."""
+    """Stop the process that `multiprocessing` starts beside the workers, which would briefly outlive this one."""
     tracker = getattr(sys.modules.get("multiprocessing.resource_tracker"), "_resource_tracker", None)
     if stop := getattr(tracker, "_stop", None):
         stop()

@@ -1,16 +1,19 @@
-"""Python's garbage collector, tuned for processes that load large libraries and then work on arrays."""
+"""Tuning Python's garbage collector for processes that load large libraries and then work on arrays."""
 
 import atexit
 import gc
 
 
 def collect_less_often() -> None:
-    """By default it walks through all that is loaded time and again, and once more at the exit."""
+    """Make garbage collections rare, and skip the one at exit. By default they keep walking all that is loaded."""
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)
 
 
 def dask_setup(worker: object) -> None:
-    """Local workers load the engine side by side as they start, and not in turn as tasks reach them."""
+    """Tune a local worker's garbage collector and import the engine. Dask calls this as each worker starts.
+
+    The workers thus load the engine side by side, and not in turn as tasks reach them.
+    """
     collect_less_often()
     __import__("flows.daily.graph")

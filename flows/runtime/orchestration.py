@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
-from flows.runtime.prefect_server import KeptServer, prefect_api
+from flows.runtime.prefect_server import PersistentServer, prefect_api
 from storage.errors import Refusal
 
 Result = TypeVar("Result")
@@ -18,20 +18,30 @@ _in_session = threading.Event()
 
 
 class Pending(Protocol):
-    def result(self) -> Any: ...
+    """A step that has been started: a Prefect future, or that of a thread pool."""
+
+    def result(self) -> Any:
+        """Wait for the step, and return its result or raise its error."""
 
 
-# Starts a step, given its kind, its name and its work.
+# A function that starts a step, given its kind, its name and the function that does its work.
 Start = Callable[[str, str, Callable[[], Any]], Pending]
 
 
 def run_direct(body: Callable[[Start], Result]) -> Result:
+    """Call `body` with a function that starts steps on plain threads, without Prefect, and return its result."""
     with ThreadPoolExecutor(MAX_THREADS) as pool:
         return body(lambda kind, name, work: pool.submit(work))
 
 
 def start_task(kind: str, name: str, work: Callable[[], Any]) -> Pending:
-    """Within a flow. The task has no arguments, since Prefect would walk through and hash them."""
+    """Start a step as a Prefect task of the flow that is running.
+
+    Args:
+        kind: The task's name.
+        name: The name of this run of the task.
+        work: The step's function. The task takes no arguments, since Prefect would walk through and hash them.
+    """
     from prefect import task
     from prefect.cache_policies import NO_CACHE
 
@@ -48,7 +58,15 @@ def run_as_flow(
     body: Callable[[Start], Result],
     failure: Callable[[Result], str],
 ) -> Result:
-    """`parameters` are for display. `failure` says why a finished body's flow run counts as failed, or is empty."""
+    """Run `body` as a Prefect flow, and return its result or raise its error.
+
+    Args:
+        name: The flow's name.
+        run_name: The name of this flow run.
+        parameters: What was asked for, which Prefect only displays.
+        body: Does the work, given the function that starts a step as a task.
+        failure: Gives the reason why a result counts as a failed flow run, or empty text if it does not.
+    """
     with prefect_session():
         from prefect import flow
         from prefect.states import Completed, Failed
@@ -69,12 +87,21 @@ def run_as_flow(
 
 
 @contextmanager
-def prefect_session(kept: KeptServer | None = None) -> Iterator[None]:
-    """Prefect reads its settings once in a process, so a command that runs several flows holds this around them all."""
+def prefect_session(persistent: PersistentServer | None = None) -> Iterator[None]:
+    """Keep a Prefect server available during the `with` block. A session inside another does nothing.
+
+    Prefect reads its settings once in a process, so a command that runs several flows holds this around them all.
+
+    Args:
+        persistent: The server to start if `PREFECT_API_URL` names none, or None for a temporary one.
+
+    Raises:
+        Refusal: The server does not start, does not answer, or rejects the password.
+    """
     if _in_session.is_set():
         yield
         return
-    with prefect_api(kept) as wait:
+    with prefect_api(persistent) as wait:
         from prefect.client.orchestration import get_client
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
@@ -93,7 +120,8 @@ def prefect_session(kept: KeptServer | None = None) -> Iterator[None]:
         try:
             _in_session.set()
             yield
-        finally:  # while the server still listens: left to the interpreter's exit, they would retry for a long time
+        finally:
             _in_session.clear()
+            # Send events and logs while the server still listens. At the interpreter's exit they would retry at length.
             EventsWorker.drain_all(timeout=10)
             APILogWorker.drain_all(timeout=10)

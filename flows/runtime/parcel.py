@@ -1,4 +1,4 @@
-"""The form in which a task's result stays on the cluster, and travels."""
+"""The form in which a task's result stays on the cluster and travels between workers."""
 
 from functools import cached_property
 from typing import Any
@@ -19,10 +19,12 @@ class Parcel:
 
     @classmethod
     def of(cls, result: Any) -> "Parcel":
+        """Return a parcel that holds the pickle of a result."""
         return cls(dumps(result))
 
     @cached_property
     def contents(self) -> Any:
+        """The result, which is unpickled on first use and then kept by this copy of the parcel."""
         return loads(self._data)
 
     def __reduce__(self) -> tuple[type["Parcel"], tuple[bytes]]:

@@ -36,10 +36,12 @@ _START_SECONDS = 180
 
 
 @dataclass(frozen=True, slots=True)
-class KeptServer:
-    """A server for a schedule: it has a UI, and keeps its database and its password in `home`.
+class PersistentServer:
+    """The settings of a schedule's Prefect server, which has a UI and keeps its history from one start to the next.
 
-    Port 0 is any free one.
+    Attributes:
+        home: The folder of its database, its log and its password.
+        port: Its port on loopback. Zero takes any free one.
     """
 
     home: Path
@@ -47,9 +49,11 @@ class KeptServer:
 
     @property
     def password_file(self) -> Path:
+        """The file that holds the generated password, which only its owner can read."""
         return self.home / "password"
 
     def password(self) -> str:
+        """Return the server's `user:password`: the environment's, or else one generated into `password_file`."""
         if given := os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or os.environ.get("PREFECT_API_AUTH_STRING"):
             return given
         if not self.password_file.exists():
@@ -63,40 +67,51 @@ def _new_password() -> str:
 
 
 def turn_telemetry_off() -> None:
+    """Turn off Prefect's telemetry, routine logs and temporary server, where the environment does not set them.
+
+    Call it before Prefect is imported.
+    """
     for name, value in (NO_TELEMETRY | _CLIENT_DEFAULTS).items():
         os.environ.setdefault(name, value)
 
 
 def child_environment() -> dict[str, str]:
-    """With this process's import path, so that a child started with `-P` finds the same packages and no others."""
+    """Return the environment with this process's import path, so that a child under `-P` finds the same packages."""
     return os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(folder).resolve()) for folder in sys.path)}
 
 
 @contextmanager
-def prefect_api(kept: KeptServer | None = None) -> Iterator[Callable[[], None]]:
-    """Point Prefect at `PREFECT_API_URL` or else at a new server. Yields a function that waits until that is up."""
+def prefect_api(persistent: PersistentServer | None = None) -> Iterator[Callable[[], None]]:
+    """Point Prefect at the server of `PREFECT_API_URL`, or else at a new one that lasts for the `with` block.
+
+    Args:
+        persistent: The settings of the new server, or None for a temporary one with no UI.
+
+    Yields:
+        A function that waits until the server is up, and raises `Refusal` if it does not start.
+    """
     turn_telemetry_off()
     if os.environ.get("PREFECT_API_URL"):
         yield lambda: None
         return
     with tempfile.TemporaryDirectory(prefix="riskengine-prefect-", ignore_cleanup_errors=True) as scratch:
-        home = kept.home if kept else Path(scratch)
+        home = persistent.home if persistent else Path(scratch)
         home.mkdir(parents=True, exist_ok=True, mode=0o700)
-        password = kept.password() if kept else _new_password()
+        password = persistent.password() if persistent else _new_password()
         if is_new := not (home / "prefect.db").exists():
             with suppress(OSError):
                 shutil.copyfile(_blank_database(), home / "prefect.db")
         private = {"PREFECT_HOME": str(home), "PREFECT_PROFILES_PATH": str(home / "profiles.toml")}
         settings = private | {
             "PREFECT_SERVER_API_AUTH_STRING": password,
-            "PREFECT_SERVER_UI_ENABLED": str(bool(kept)),
+            "PREFECT_SERVER_UI_ENABLED": str(bool(persistent)),
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path(scratch) / "ui"),
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
         }
         with (
             (home / "server.log").open("wb") as log,
-            _spawn(scratch, kept.port if kept else 0, settings, log.fileno()) as process,
+            _spawn(scratch, persistent.port if persistent else 0, settings, log.fileno()) as process,
         ):
             try:
                 assert process.stdout is not None
@@ -144,7 +159,10 @@ def _blank_database() -> Path:
 
 
 def _keep_blank_database(database: Path) -> None:
-    """Building the tables takes most of a first start, so later servers begin from a copy. It is only a saving."""
+    """Save a new database for later servers to copy, as building its tables takes most of a first start.
+
+    This only saves time, so a failure is ignored.
+    """
     if not (blank := _blank_database()).exists():
         partial = blank.with_suffix(f".{os.getpid()}")
         with suppress(OSError, sqlite3.Error):
@@ -155,6 +173,8 @@ def _keep_blank_database(database: Path) -> None:
 
 
 def _serve(scratch: str, port: int) -> None:
+    """Run the server in this process: print its port, and exit when standard input closes."""
+
     def exit_with_parent() -> None:
         sys.stdin.buffer.read()
         shutil.rmtree(scratch, ignore_errors=True)

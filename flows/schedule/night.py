@@ -1,4 +1,4 @@
-"""What one scheduled run has to do."""
+"""Deciding which dates a scheduled run covers, and which market data it waits for."""
 
 from datetime import date
 
@@ -9,13 +9,17 @@ from storage.store.store import Store
 
 
 def is_holiday(plan: Plan, day: date) -> bool:
+    """Return whether a date is a business day of none of the plan's indices."""
     return not any(market.index.calendar.is_open(day) for market in plan.markets.values())
 
 
-def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
-    """What has not arrived for a date: the curves, which a run needs, and what else its previous date had.
+def missing_market_data(plan: Plan, day: date) -> tuple[list[str], list[str]]:
+    """Return descriptions of the market data that has not arrived for a date.
 
-    An index counts if it has live trades, or had quotes on its previous business day.
+    Returns:
+        Two lists. The first has the curve quotes, which a run needs. An index's are expected if it has live trades, or
+            had quotes on its previous business day. The second has what a run can go ahead without: the volatilities,
+            and a traded index's latest fixing, where the previous date had them.
     """
     curves = []
     others = []
@@ -31,7 +35,8 @@ def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
         for each in (market.swaptions, market.caps):
             if each.history.has(previous) and not each.history.has(day):
                 others.append(f"{name} {each.what} quotes")
-        earlier, latest = (market.index.fixes_on.advance(day, -count) for count in (2, 1))
+        earlier = market.index.fixes_on.advance(day, -2)
+        latest = market.index.fixes_on.advance(day, -1)
         if name in traded and np.isin(earlier, fixings.days) and not np.isin(latest, fixings.days):
             others.append(f"the {name} fixing of {latest}")
     if not curves and day not in plan.days and not is_holiday(plan, day):
@@ -40,7 +45,11 @@ def awaited(plan: Plan, day: date) -> tuple[list[str], list[str]]:
 
 
 def due_days(plan: Plan, store: Store, day: date) -> list[date]:
-    """The date itself, and recent ones since the store's first that were missed or left unfinished."""
+    """Return the dates that the run for `day` covers, in order.
+
+    They are `day` itself if it has curve quotes, and those of the `schedule.catch_up` dates before it that were missed
+    or left unfinished. None of the earlier ones precedes the store's first date.
+    """
     stored = store.days()
     earlier = [each for each in plan.days if each < day]
     recent = earlier[max(len(earlier) - plan.project.schedule.catch_up, 0) :]

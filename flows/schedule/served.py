@@ -26,19 +26,20 @@ from prefect.types.entrypoint import EntrypointType
 from flows.commands.common import check_range, choose_days, open_store
 from flows.commands.report import doubts_about, is_synthetic
 from flows.commands.run import Summary, bring_up_to_date
-from flows.commands.schedule import REQUEST, deployment_name
+from flows.commands.schedule import REQUEST_VARIABLE, deployment_name
 from flows.daily.plan import Plan
 from flows.report.page import render_report
 from flows.runtime.orchestration import MAX_THREADS
 from flows.runtime.resources import Resources
-from flows.schedule.night import awaited, due_days, is_holiday
+from flows.schedule.night import due_days, is_holiday, missing_market_data
 from riskengine.errors import EngineError
 from storage.project import load_project
 from storage.store.store import Store
 
 
 def _request() -> tuple[Path, str | None, Resources]:
-    config, location, workers, scheduler = json.loads(os.environ[REQUEST])
+    """Return the project file, the store and the resources that `riskengine schedule` put in the environment."""
+    config, location, workers, scheduler = json.loads(os.environ[REQUEST_VARIABLE])
     return Path(config), location, Resources(workers, scheduler, served=True)
 
 
@@ -61,7 +62,7 @@ def daily(day: date | None = None) -> Any:
         )
         plan = Plan.of(load_project(config))
         store = open_store(config, location)
-        curves, others = awaited(plan, day)
+        curves, others = missing_market_data(plan, day)
         notes = [f"{day} is a holiday, and is skipped."] * is_holiday(plan, day)
         notes += [f"It went ahead without {what}." for what in others if not curves]
         late = [f"{what} for {day} did not arrive. Add them; the next run catches up." for what in curves]
@@ -90,14 +91,17 @@ def backfill(first: date, last: date, force: bool = False) -> Any:
 
 
 def _wait_for_data(config: Path, day: date, retries: int, seconds: float) -> None:
-    """A file that is refused counts as late too, because it may be half written."""
+    """Look for a date's market data, and again up to `retries` times, `seconds` apart. Data may still be missing.
 
-    def look() -> None:
-        curves, others = awaited(Plan.of(load_project(config)), day)
+    A file that is refused counts as late too, because it may be half written.
+    """
+
+    def require_data() -> None:
+        curves, others = missing_market_data(Plan.of(load_project(config)), day)
         if curves or others:
             raise EngineError(f"waiting for {', '.join(curves + others)}")
 
-    task(name="market data", retries=retries, retry_delay_seconds=seconds, cache_policy=NO_CACHE)(look)(
+    task(name="market data", retries=retries, retry_delay_seconds=seconds, cache_policy=NO_CACHE)(require_data)(
         return_state=True
     )
 
@@ -110,7 +114,10 @@ def _finish(summary: Summary, store: Store, notes: list[str], late: list[str]) -
 
 
 def _conclude(lines: list[str], errors: list[str]) -> Any:
-    """The summary is an indented block, in which a trade's name cannot be markup."""
+    """Publish a run's summary, and return its final state, which is failed if there are errors.
+
+    The summary is an indented block of Markdown, in which a trade's name cannot be markup.
+    """
     text = "\n".join([*lines, *(f"error: {error}" for error in errors)])
     create_markdown_artifact("".join(f"    {line}\n" for line in text.splitlines()), key="riskengine-summary")
     get_run_logger().info(text)
@@ -118,7 +125,10 @@ def _conclude(lines: list[str], errors: list[str]) -> Any:
 
 
 def serve_flows() -> None:
-    """In a process group of its own, which ends with the pipe from `riskengine schedule`."""
+    """Serve the `daily` and `backfill` deployments, one run at a time, until the process is killed.
+
+    Call it in a process group of its own: it kills that group when the pipe from `riskengine schedule` closes.
+    """
 
     def end_with_parent() -> None:
         while os.read(pipe, 1):

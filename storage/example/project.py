@@ -109,11 +109,16 @@ _SPECIAL = {"SWP-04": {"amortisation": "linear"}, "CMS-01": {"cms_tenor": "10Y"}
 
 
 def is_example(file: Path) -> bool:
+    """Return whether a file is a project file that `write_example` wrote, going by its first line."""
     return file.is_file() and file.read_bytes().startswith(_BANNER.encode())
 
 
 def write_example(project_file: Path) -> None:
-    """The other files go beside the project file. Nothing is overwritten."""
+    """Write the example's project file, and beside it the book and a folder of market data.
+
+    Raises:
+        Refusal: One of the files exists, in which case nothing is written; or the folder cannot be written.
+    """
     folder = project_file.parent
     history = synthetic_history()
     swaps = ([day, *(f"{100 * rate:.4f}" for rate in market.swap_rates)] for day, market in history.items())

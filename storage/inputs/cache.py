@@ -1,7 +1,7 @@
-"""Parsed quote files, kept on disk so that a nightly run parses only what changed.
+"""A cache of parsed quote files on disk, so that a nightly run parses only what changed.
 
-A file has one slot, which is valid while its bytes, its entry and the readers' code are the same. It is only a saving:
-a slot that cannot be read or written is passed over.
+Each file and `[[market]]` entry has one cache file, which is valid while the quote file's bytes and the readers' code
+are the same. The cache only saves time: a cache file that cannot be read or written is ignored.
 """
 
 import hashlib
@@ -26,35 +26,49 @@ _ARRAYS = ("key_numbers", "days", "values", "lines")
 
 
 def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[QuoteFile]]) -> list[QuoteFile]:
-    slot = (
-        cache_home() / "quotes" / f"{hashlib.sha256(ascii((file.resolve(), settings)).encode()).hexdigest()[:32]}.npz"
-    )
-    stamp = hashlib.sha256(data).hexdigest() + _code()
-    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(slot) as saved:
+    """Return a quote file's tables from the cache, or else parse them and update the cache.
+
+    Args:
+        file: The quote file's path.
+        data: The file's bytes.
+        settings: Text that changes whenever any setting that affects the parsing does.
+        parse: Parses the file. Its errors pass through, and are not cached.
+    """
+    identity = hashlib.sha256(ascii((file.resolve(), settings)).encode()).hexdigest()[:32]
+    cache_file = cache_home() / "quotes" / f"{identity}.npz"
+    stamp = hashlib.sha256(data).hexdigest() + _reader_digest()
+    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(cache_file) as saved:
         if saved["stamp"] == stamp:
             return [
-                QuoteFile(name, list(map(_key, keys)), *(saved[f"{array}{number}"] for array in _ARRAYS), units, notes)  # type: ignore[call-arg]
+                QuoteFile(
+                    name,
+                    list(map(_key_from_json, keys)),
+                    *(saved[f"{array}{number}"] for array in _ARRAYS),
+                    units,
+                    notes,
+                )  # type: ignore[call-arg]
                 for number, (name, keys, units, notes) in enumerate(json.loads(saved["tables"].tobytes()))
             ]
     tables = parse()
     texts = json.dumps([(table.name, table.keys, table.units, table.notes) for table in tables], default=str)
     arrays = {f"{array}{number}": getattr(table, array) for number, table in enumerate(tables) for array in _ARRAYS}
     with suppress(OSError):
-        slot.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        partial = slot.with_suffix(f".{os.getpid()}.npz")
+        cache_file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        partial = cache_file.with_suffix(f".{os.getpid()}.npz")
         np.savez(partial, stamp=stamp, tables=np.frombuffer(texts.encode(), np.uint8), **arrays)
-        partial.replace(slot)
+        partial.replace(cache_file)
     return tables
 
 
-def _key(parts: list) -> QuoteKey:
+def _key_from_json(parts: list) -> QuoteKey:
     index, kind, expiry, tenor, strike, other_index, shift = parts
     expiry = date.fromisoformat(expiry) if isinstance(expiry, str) else expiry and Tenor(*expiry)
     return QuoteKey(index, kind, expiry, Tenor(*tenor), strike and Strike(*strike), other_index, shift)
 
 
 @cache
-def _code() -> str:
+def _reader_digest() -> str:
+    """Return a hash of the source code that decides what a quote file parses to."""
     engine = Path(key_module.__file__)
     files = [*sorted(Path(__file__).parent.glob("*.py")), engine, engine.parents[1] / "dates" / "tenor.py"]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

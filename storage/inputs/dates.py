@@ -20,16 +20,22 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
 class AmbiguousDate(EngineError):
-    """A fault of the file's spelling as a whole, not of one row."""
+    """The order of day and month is unknown or inconsistent, which is a fault of the whole file and not of one row."""
 
 
 class DateReader:
-    """Reads the dates of one file. Any cell with a day above 12 settles the order for the others."""
+    """A parser for the dates of one file, in which any cell with a day above 12 settles the order of day and month.
+
+    Args:
+        cells: All the file's cells that may hold dates.
+        date_format: A `strptime` format for every date. With None, the usual spellings and spreadsheet serial numbers
+            are recognised.
+    """
 
     def __init__(self, cells: Iterable[str], date_format: str | None) -> None:
         self.format = date_format
-        self.day_first: str | None = None  # a cell that proves each order
-        self.month_first: str | None = None
+        self.day_first: str | None = None  # a cell that proves that the day comes first
+        self.month_first: str | None = None  # a cell that proves that the month does
         for cell in dict.fromkeys(cells):
             if match := _YEAR_LAST.fullmatch(_TIME.sub("", cell)):
                 first = int(match[1])
@@ -38,8 +44,18 @@ class DateReader:
                 self.month_first = self.month_first or (cell if second > 12 >= first else None)
 
     def __call__(self, cell: str) -> date:
+        """Return the date in a cell, ignoring any time of day.
+
+        Raises:
+            AmbiguousDate: The file does not settle whether the day or the month comes first.
+            EngineError: The cell is not a date, or lies outside the years that the calendars cover.
+        """
         try:
-            day = self._formatted(cell, self.format) if self.format else self._free(_TIME.sub("", cell).lower())
+            day = (
+                self._parse_with_format(cell, self.format)
+                if self.format
+                else self._parse_any_format(_TIME.sub("", cell).lower())
+            )
         except ValueError:
             example = f"to match date_format {self.format!r}" if self.format else "like 2024-03-28, or set date_format"
             raise EngineError(f"{cell!r} is not a date. Write it {example}.") from None
@@ -47,13 +63,13 @@ class DateReader:
             raise EngineError(f"{cell!r} is outside the calendars. Use a year from {FIRST_YEAR} to {LAST_YEAR - 1}.")
         return day
 
-    def _formatted(self, cell: str, date_format: str) -> date:
+    def _parse_with_format(self, cell: str, date_format: str) -> date:
         try:
             return datetime.strptime(cell, date_format).date()
         except ValueError:
             return datetime.strptime(_TIME.sub("", cell), date_format).date()
 
-    def _free(self, text: str) -> date:
+    def _parse_any_format(self, text: str) -> date:
         if match := _YEAR_FIRST.fullmatch(text):
             return date(*(int(part) for part in match.groups() if part))
         if match := _YEAR_LAST.fullmatch(text):
@@ -82,5 +98,5 @@ class DateReader:
 
 
 def _year(digits: str) -> int:
-    """Two digits mean 1990 to 2089, since a maturity can lie fifty years ahead."""
+    """Return the year that two or four digits mean. Two mean 1990 to 2089, as a maturity can lie fifty years ahead."""
     return int(digits) if len(digits) == 4 else 1990 + (int(digits) - 90) % 100

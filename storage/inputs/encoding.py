@@ -1,10 +1,10 @@
-"""From a file's bytes to its text."""
+"""Decoding a file's bytes to text."""
 
 import codecs
 
 from storage.errors import Refusal
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -14,10 +14,19 @@ UNDECODED = "\ufffd"
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Unicode in any usual form, with plain line ends.
+    """Return a file's text, with every line end made a line feed.
 
-    A legacy code page cannot be told from another, so without `encoding` its characters outside ASCII become UNDECODED.
-    That is harmless in a title or an unused column; readers refuse it in text that they keep.
+    UTF-8, UTF-16 and marked UTF-32 are detected. One legacy code page cannot be told from another, so without
+    `encoding` its characters outside ASCII become `UNDECODED`. That is harmless in a title or an unused column; readers
+    refuse it in text that they keep.
+
+    Args:
+        data: The file's bytes.
+        name: What messages call the file.
+        encoding: The name of a Python codec, or None to detect the form of Unicode.
+
+    Raises:
+        Refusal: The given encoding is unknown or does not fit, or the file is binary.
     """
     try:
         text = data.decode(encoding) if encoding else data.decode(_unicode_form(data), errors="replace")
@@ -29,7 +38,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def _unicode_form(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the codec that a byte order mark or the pattern of zero bytes shows, or else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even = data[:200:2]

@@ -1,4 +1,4 @@
-"""A file as rows of text cells, whatever its format. The format is told from the content, not from the name."""
+"""Reading CSV, workbooks and Parquet as rows of text cells. The content tells the format, and the name does not."""
 
 import csv
 import io
@@ -18,7 +18,8 @@ from storage.inputs.encoding import decode
 from storage.inputs.limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, require_within
 from storage.project import Source
 
-Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # those that are not blank, trimmed, with their numbers in an editor
+# The rows that are not blank: each one's number as an editor shows it, and its trimmed cells.
+Rows: TypeAlias = Iterator[tuple[int, list[str]]]
 
 _SEPARATORS = ",;\t|"
 _ZIP = b"PK\x03\x04"
@@ -26,38 +27,59 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARQUET = b"PAR1"
 
 
-class Reading(NamedTuple):
-    """One way to read a grid. `top` is a quick look at its first rows, which forgives faults."""
+class RowReader(NamedTuple):
+    """One way to split a grid into rows of cells, such as with one separator.
 
-    top: Callable[[], Rows]
+    Attributes:
+        preview: Yields at least the first rows, for finding the header. It forgives bad quoting.
+        rows: Yields every row, and raises `Refusal` at bad quoting.
+    """
+
+    preview: Callable[[], Rows]
     rows: Callable[[], Rows]
 
 
 class Grid(NamedTuple):
-    """A file, or one of its sheets. A text file has one reading for each separator."""
+    """The cells of a file, or of one sheet of a workbook, before any header is known.
+
+    Attributes:
+        name: What messages call the grid.
+        sheet: The sheet's name, or None outside a workbook.
+        readers: One for each possible separator of a text file, and a single one for other formats.
+    """
 
     name: str
     sheet: str | None
-    readings: list[Reading]
+    readers: list[RowReader]
 
 
 def read_grids(data: bytes, name: str, source: Source) -> list[Grid]:
+    """Return a grid for each chosen sheet of a workbook, or the one grid of a text or Parquet file.
+
+    Args:
+        data: The file's bytes.
+        name: What messages call the file.
+        source: The file's entry, whose `sheet` and `encoding` apply here.
+
+    Raises:
+        Refusal: The file is unreadable or too large, or the `sheet` setting does not fit it.
+    """
     if data.startswith((_ZIP, _OLD_EXCEL)):
         return _workbook(data, name, source.sheet)
     if source.sheet:
         raise Refusal(f"{name} is no workbook, so it has no sheets. Remove the sheet setting.")
     if data.startswith(_PARQUET):
-        return [_of_values(name, None, _parquet(data, name))]
+        return [_grid_of_values(name, None, _parquet(data, name))]
     text = decode(data, name, source.encoding)
     require_within(name, text.count("\n"), MAX_ROWS, "rows")
-    readings = [
-        Reading(partial(_text_rows, text[:100_000], s, None), partial(_text_rows, text, s, name)) for s in _SEPARATORS
+    readers = [
+        RowReader(partial(_text_rows, text[:100_000], s, None), partial(_text_rows, text, s, name)) for s in _SEPARATORS
     ]
-    return [Grid(name, None, readings)]
+    return [Grid(name, None, readers)]
 
 
 def _text_rows(text: str, separator: str, name: str | None) -> Rows:
-    """Without a name this is a trial, which forgives bad quoting."""
+    """Yield the rows of separated text. With no `name` for messages, bad quoting is not refused."""
     text = text.rstrip("\n") + "\n\n"  # only a cell whose quotation never ends reads into that last, empty line
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
@@ -95,7 +117,7 @@ def _workbook(data: bytes, name: str, wanted: str | tuple[str, ...] | None) -> l
                     raise Refusal(f"{name} has no sheet {pattern!r}. Choose among {', '.join(names)}.")
                 chosen += found
         return [
-            _of_values(
+            _grid_of_values(
                 f"{name}, sheet {sheet}," if len(names) > 1 else name,
                 sheet,
                 book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
@@ -107,7 +129,7 @@ def _workbook(data: bytes, name: str, wanted: str | tuple[str, ...] | None) -> l
 
 
 def _check_size(data: bytes, name: str) -> None:
-    """Before it is unpacked, and before one stray cell far away makes a sheet of billions."""
+    """Refuse a workbook that would unpack to too many bytes, or whose one stray cell makes a sheet of billions."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         require_within(name, sum(part.file_size for part in archive.infolist()), MAX_BYTES, "bytes unpacked")
         for part in (part for part in archive.namelist() if part.startswith("xl/worksheets/")):
@@ -118,12 +140,13 @@ def _check_size(data: bytes, name: str) -> None:
 
 
 def _parquet(data: bytes, name: str) -> list[Any]:
+    """Return a Parquet file's header, followed by its rows of values."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         require_within(name, file.metadata.num_rows, MAX_ROWS, "rows")
         require_within(name, file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
         table = file.read()
-        # A frame's unnamed index is saved as a last column, but is its first.
+        # pandas saves a frame's unnamed index as the last column, though it is shown as the first.
         table = table.select(sorted(table.column_names, key=lambda column: not column.startswith("__index_level")))
         header = ["" if column.startswith("__index_level") else column for column in table.column_names]
         plain = [
@@ -134,21 +157,20 @@ def _parquet(data: bytes, name: str) -> list[Any]:
         raise Refusal(f"{name} cannot be read as Parquet: {error}. Write it again.") from None
 
 
-def _of_values(name: str, sheet: str | None, values: Iterable[Iterable[Any]]) -> Grid:
+def _grid_of_values(name: str, sheet: str | None, values: Iterable[Iterable[Any]]) -> Grid:
     def rows() -> Rows:
         for line, row in enumerate(values, 1):
-            cells = list(map(_text, row))
+            cells = list(map(_cell_text, row))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield line, cells
 
-    return Grid(name, sheet, [Reading(rows, rows)])
+    return Grid(name, sheet, [RowReader(rows, rows)])
 
 
-def _text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     if isinstance(value, float):
-        # With an exponent, so that 1.234 is not taken for a number with a thousands separator.
         return "" if value != value else f"{value:.0f}" if value.is_integer() else _unambiguous(repr(value))
     if isinstance(value, date):
         return (value.date() if isinstance(value, datetime) else value).isoformat()
@@ -156,4 +178,5 @@ def _text(value: Any) -> str:
 
 
 def _unambiguous(number: str) -> str:
+    """Add an exponent to a number with three decimals, so that 1.234 is not read as having a thousands separator."""
     return f"{number}e0" if number[-4:-3] == "." else number

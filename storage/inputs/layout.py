@@ -1,4 +1,4 @@
-"""Which columns of a table of quotes hold values, and what their headers say of them."""
+"""Finding the layout of a table of quotes: its header, the columns that hold values, and what their headers mean."""
 
 import re
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from riskengine.dates.tenor import is_tenor
 from storage.errors import Refusal, nearest
 from storage.inputs.grids import Grid
-from storage.inputs.quote_terms import KEY_FIELDS, TermReader
+from storage.inputs.quote_terms import KEY_FIELDS, FieldReader
 from storage.inputs.sheet import Sheet, plain, read_sheet
 from storage.project import MarketSource
 
@@ -17,20 +17,36 @@ _STRIKE = re.compile(r"atm.*|[+\u2212-]?[\d.,]+(?:e[+-]?\d+)?\s*(?:%|bps?)?", re
 
 
 class ValueColumn(NamedTuple):
-    """`positions` are one column, or those of the bid and the ask. `terms` are the fields that hold for all of it."""
+    """A column of quoted values.
+
+    Attributes:
+        positions: The column's position, or the positions of the bid and the ask.
+        fields: The unparsed quote fields that hold for the whole column, such as the tenor in its header.
+    """
 
     positions: tuple[int, ...]
-    terms: dict[str, object]
+    fields: dict[str, object]
 
 
 def find_table(grid: Grid, source: MarketSource, notes: list[str]) -> Sheet:
+    """Return the table of quotes in a grid, without any second header row.
+
+    Args:
+        grid: The cells of a file or a sheet.
+        source: The file's `[[market]]` entry.
+        notes: A list to which each assumption about the layout is appended, for the user.
+
+    Raises:
+        Refusal: There is no header, or the table does not fit its entry.
+    """
     listed = {plain(header) for header in source.headers}
 
     def is_header(labels: list[str]) -> bool:
         known = [label for label in labels if label in FIELDS or label in listed]
         across = sum(is_tenor(label) or bool(_STRIKE.fullmatch(label)) for label in labels[1:])
-        cornered = not is_tenor(labels[0]) and not re.search(r"\d", labels[0]) and len(labels) > 2
-        if cornered and not known:  # a matrix with anything in its corner, which a row of numbers must not pass for
+        has_corner = not is_tenor(labels[0]) and not re.search(r"\d", labels[0]) and len(labels) > 2
+        # A matrix may have any label in its corner, but a row of numbers must not pass for its header.
+        if has_corner and not known:
             return sum(map(is_tenor, labels[1:])) > 1 or (not labels[0] and (across > 1 or bool(source.across)))
         return (
             len(labels) > 1
@@ -55,7 +71,7 @@ def find_table(grid: Grid, source: MarketSource, notes: list[str]) -> Sheet:
 
 
 def _with_first_column(sheet: Sheet, source: MarketSource, notes: list[str]) -> Sheet:
-    """Of a matrix, which runs down by dates, or by expiries for swaptions and by tenors for anything else."""
+    """Give a field to a matrix's first column: the date, or else the expiry for swaptions and the tenor otherwise."""
     if not is_tenor(sheet.rows[0][0]) and not (source.tenor_unit and len(sheet.rows[0][0]) < 5):
         field = "date"
     else:
@@ -64,25 +80,43 @@ def _with_first_column(sheet: Sheet, source: MarketSource, notes: list[str]) -> 
     return replace(sheet, fields=sheet.fields | {field: 0})
 
 
-def value_columns(sheet: Sheet, source: MarketSource, reader: TermReader, notes: list[str]) -> list[ValueColumn]:
+def value_columns(sheet: Sheet, source: MarketSource, reader: FieldReader, notes: list[str]) -> list[ValueColumn]:
+    """Return the columns of a table that hold quoted values.
+
+    The first of these that applies decides: the entry's `headers`; a `value` column; `bid` and `ask` columns; headers
+    that are tenors, strikes or the entry's `across` field; the only column that has no field.
+
+    Args:
+        sheet: The table.
+        source: The file's `[[market]]` entry.
+        reader: The table's field reader, which recognises tenors.
+        notes: A list to which a note of the unused columns is appended.
+
+    Raises:
+        Refusal: None applies, a listed header is missing or repeated, or a field is both across the header and given
+            elsewhere.
+    """
     filters = {plain(header) for header in source.where}
     others = [c for c in sheet.other_columns if sheet.header[c] and plain(sheet.header[c]) not in filters]
-    columns = _choose(sheet, source, reader, others)
+    columns = _choose_value_columns(sheet, source, reader, others)
     if unused := [sheet.header[c] for c in others if all(c not in column.positions for column in columns)]:
         notes.append(f"{sheet.name}: columns not used: {', '.join(unused)}.")
     return columns
 
 
-def _choose(sheet: Sheet, source: MarketSource, reader: TermReader, others: list[int]) -> list[ValueColumn]:
+def _choose_value_columns(
+    sheet: Sheet, source: MarketSource, reader: FieldReader, others: list[int]
+) -> list[ValueColumn]:
     if source.headers:
         names = [plain(cell) for cell in sheet.header]
-        for header in (header for header in source.headers if names.count(plain(header)) != 1):
+        if unmatched := [header for header in source.headers if names.count(plain(header)) != 1]:
+            header = unmatched[0]
             raise Refusal(
                 f"{sheet.name} needs exactly one column {header!r}. Did you mean {nearest(header, sheet.header)!r}?"
             )
         return [
-            ValueColumn((names.index(plain(h)),), terms.model_dump(exclude_none=True))
-            for h, terms in source.headers.items()
+            ValueColumn((names.index(plain(h)),), fields.model_dump(exclude_none=True))
+            for h, fields in source.headers.items()
         ]
     if "value" in sheet.fields:
         return [ValueColumn((sheet.fields["value"],), {})]

@@ -10,6 +10,7 @@ MAX_CELLS = 200_000_000
 
 
 def require_within(name: str, size: int, limit: int, what: str) -> None:
+    """Raise `Refusal` if the file called `name` has a `size` above `limit`. `what` names the unit, such as "rows"."""
     if size > limit:
         raise Refusal(
             f"{name} has {size:,} {what}, and the limit is {limit:,}. Split it, and list the parts with a glob."
@@ -17,6 +18,7 @@ def require_within(name: str, size: int, limit: int, what: str) -> None:
 
 
 def read_bytes(file: Path, name: str) -> bytes:
+    """Return a file's bytes. Raises `Refusal`, calling the file `name`, if it is unreadable or above `MAX_BYTES`."""
     try:
         require_within(name, file.stat().st_size, MAX_BYTES, "bytes")
         return file.read_bytes()

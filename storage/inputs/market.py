@@ -1,4 +1,4 @@
-"""All of a project's market data, merged into one history an index."""
+"""Reading all of a project's market data, and merging it into one history an index."""
 
 import glob
 from dataclasses import dataclass, replace
@@ -25,7 +25,14 @@ from storage.project import MarketSource, Project, Source
 
 @dataclass(frozen=True, slots=True, eq=False)
 class IndexData:
-    """On the index's business days only."""
+    """The market history of one index, in decimals.
+
+    Attributes:
+        curves: The curve quotes, on the index's business days only.
+        swaptions: The swaption volatilities, on those days only.
+        caps: The cap and caplet volatilities, on those days only.
+        fixings: The published and implied fixings, on the days on which the index fixes.
+    """
 
     curves: QuoteHistory
     swaptions: QuoteHistory
@@ -35,25 +42,28 @@ class IndexData:
 
 @dataclass(frozen=True, slots=True)
 class MarketData:
+    """A project's market history by index name, with notes for the user on what was assumed or skipped."""
+
     indices: dict[str, IndexData]
     notes: list[str]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class _Merged:
-    """Quotes in order of date and key, each once."""
+class _MergedQuotes:
+    """The quotes of all files, each once, in order of date and key. The arrays are `[quote]`, as in `QuoteFile`."""
 
     keys: list[QuoteKey]
     key_numbers: Ints
     days: Dates
     values: Vector
 
-    def of(self, index: RateIndex, kinds: tuple[str, ...]) -> Mask:
-        """By key."""
+    def key_mask(self, index: RateIndex, kinds: tuple[str, ...]) -> Mask:
+        """Return `[key]`: whether each key belongs to the index and is of one of the kinds."""
         return np.array([key.rate_index == index.name and key.kind in kinds for key in self.keys])
 
     def history(self, index: RateIndex, kinds: tuple[str, ...]) -> QuoteHistory:
-        chosen = self.of(index, kinds)
+        """Return the history of an index's quotes of some kinds, on its business days only."""
+        chosen = self.key_mask(index, kinds)
         rows = chosen[self.key_numbers] & index.calendar.is_open(self.days)
         days, firsts = np.unique(self.days[rows], return_index=True)
         keys = tuple(key for key, wanted in zip(self.keys, chosen, strict=True) if wanted)
@@ -62,7 +72,13 @@ class _Merged:
 
 
 def source_files(project: Project, source: Source) -> list[tuple[Path, str]]:
-    """The files that a path or a glob stands for, each with the name that messages call it by."""
+    """Return the files that a source's path or glob matches, each with the name that messages call it by.
+
+    A glob passes over Excel's `~$` lock files.
+
+    Raises:
+        Refusal: No file matches.
+    """
     if project.locate(source.path).is_file():
         return [(project.locate(source.path), source.path)]
     names = glob.glob(str(Path(source.path).expanduser()), root_dir=project.file.parent, recursive=True)  # noqa: PTH207
@@ -79,7 +95,7 @@ def source_files(project: Project, source: Source) -> list[tuple[Path, str]]:
 
 
 def read_source(project: Project, source: MarketSource, faults: Faults) -> list[QuoteFile]:
-    """The tables of those of an entry's files that are sound."""
+    """Return the tables of a `[[market]]` entry's files. A file that is refused is left out, and added to `faults`."""
 
     def parse(data: bytes, name: str) -> list[QuoteFile]:
         if source.format == "ore":
@@ -98,6 +114,11 @@ def read_source(project: Project, source: MarketSource, faults: Faults) -> list[
 
 
 def read_market(project: Project) -> MarketData:
+    """Read and merge the files of every `[[market]]` entry.
+
+    Raises:
+        Refusal: Some file cannot be read, or two quotes disagree. The message lists the faults, one a line.
+    """
     faults = Faults()
     files = [table for source in project.market for table in read_source(project, source, faults)]
     faults.raise_any()
@@ -105,42 +126,51 @@ def read_market(project: Project) -> MarketData:
 
 
 def gather(files: list[QuoteFile], known: Indices) -> MarketData:
+    """Merge tables of quotes into a history for each index that they quote, skipping rows dated on its holidays.
+
+    Args:
+        files: One table or more.
+        known: The project's indices by name.
+
+    Raises:
+        Refusal: A quote has two values on one date, or a compounded index implies a rate beyond 100%.
+    """
     merged = _merge(files)
     notes = [note for file in files for note in file.notes]
     indices = {}
     for index in (known[name] for name in sorted({key.rate_index for key in merged.keys})):
         curves, swaptions, caps = (merged.history(index, kinds) for kinds in (CURVE_KINDS, SWAPTION_KINDS, CAP_KINDS))
         indices[index.name] = IndexData(curves, swaptions, caps, _fixings(merged, index))
-        days = np.unique(
-            merged.days[merged.of(index, KINDS if not index.fixing_calendar else tuple(FAMILIES))[merged.key_numbers]]
-        )
+        on_calendar = merged.key_mask(index, tuple(FAMILIES) if index.fixing_calendar else KINDS)
+        days = np.unique(merged.days[on_calendar[merged.key_numbers]])
         if len(closed := days[~index.calendar.is_open(days)]):
             notes.append(f"{index.name}: skipped the rows of {len(closed)} holidays, the latest {closed[-1]}.")
     return MarketData(indices, notes)
 
 
-def _fixings(merged: _Merged, index: RateIndex) -> Fixings:
-    """Those published, and for other days those that two successive values of the compounded index imply."""
-    both, levels = (merged.history(replace(index, calendar=index.fixes_on), (kind,)) for kind in PUBLISHED_KINDS)
-    all_days = np.repeat(both.days, np.diff(both.offsets))
-    own = np.array([key.tenor == OVERNIGHT for key in both.keys], dtype=bool)
-    own = own[both.key_numbers]
-    tenors = [str(key.tenor) for key in both.keys]
-    published = Fixings(all_days[own], both.values[own])
-    others = (a[~own].tolist() for a in (all_days, both.key_numbers, both.values))
+def _fixings(merged: _MergedQuotes, index: RateIndex) -> Fixings:
+    """Return the published fixings, and for other days those that successive values of the compounded index imply."""
+    quoted, compounded = (merged.history(replace(index, calendar=index.fixes_on), (kind,)) for kind in PUBLISHED_KINDS)
+    all_days = np.repeat(quoted.days, np.diff(quoted.offsets))
+    own = np.array([key.tenor == OVERNIGHT for key in quoted.keys], dtype=bool)
+    own = own[quoted.key_numbers]
+    tenors = [str(key.tenor) for key in quoted.keys]
+    published = Fixings(all_days[own], quoted.values[own])
+    others = (a[~own].tolist() for a in (all_days, quoted.key_numbers, quoted.values))
     swap_rates = {(day, tenors[number]): rate for day, number, rate in zip(*others, strict=True)}
-    days = levels.days[:-1]
-    accruals = np.diff(levels.days).astype(np.float64) / index.days_per_year
-    rates = (levels.values[1:] / levels.values[:-1] - 1) / accruals
-    kept = (index.calendar.advance(days, 1) == levels.days[1:]) & ~np.isin(days, published.days)
-    for row in np.flatnonzero(kept & (np.abs(rates) > 1))[:1]:
+    days = compounded.days[:-1]
+    accruals = np.diff(compounded.days).astype(np.float64) / index.days_per_year
+    rates = (compounded.values[1:] / compounded.values[:-1] - 1) / accruals
+    kept = (index.calendar.advance(days, 1) == compounded.days[1:]) & ~np.isin(days, published.days)
+    if (implausible := kept & (np.abs(rates) > 1)).any():
+        row = implausible.argmax()
         raise Refusal(f"{index.name}'s compounded index implies a rate of {rates[row]:.0%} on {days[row]}. Correct it.")
     days = np.append(published.days, days[kept])
     rates = np.append(published.rates, rates[kept])
     return Fixings(np.sort(days), rates[np.argsort(days)], swap_rates)
 
 
-def _merge(files: list[QuoteFile]) -> _Merged:
+def _merge(files: list[QuoteFile]) -> _MergedQuotes:
     keys = sorted({key for file in files for key in file.keys}, key=QuoteKey.order)
     ranks = {key: rank for rank, key in enumerate(keys)}
     numbers = np.concatenate([np.array([ranks[key] for key in file.keys])[file.key_numbers] for file in files])
@@ -150,7 +180,7 @@ def _merge(files: list[QuoteFile]) -> _Merged:
     numbers = numbers[order]
     days = days[order]
     values = values[order]
-    ids = np.unique([str(key) for key in keys], return_inverse=True)[1][numbers]  # keys with other shifts share an id
+    ids = np.unique([str(key) for key in keys], return_inverse=True)[1][numbers]  # keys that differ in shift share one
     repeated = (ids[1:] == ids[:-1]) & (days[1:] == days[:-1])
     clashes = np.flatnonzero(repeated & ((values[1:] != values[:-1]) | (numbers[1:] != numbers[:-1])))
     faults = Faults()
@@ -159,10 +189,11 @@ def _merge(files: list[QuoteFile]) -> _Merged:
         faults.add(f"{keys[numbers[row]]} is quoted twice on {days[row]}: {first}, and {second}. Remove one of them.")
     faults.raise_any()
     keep = np.append(True, ~repeated)
-    return _Merged(keys, numbers[keep], days[keep], values[keep])
+    return _MergedQuotes(keys, numbers[keep], days[keep], values[keep])
 
 
 def _place(files: list[QuoteFile], position: int) -> str:
+    """Return the file and row of the quote at a position among all the files' quotes, laid end to end."""
     for file in files:
         if position < len(file.lines):
             break

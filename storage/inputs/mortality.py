@@ -1,4 +1,4 @@
-"""A mortality table: ages, and either the number alive at each or the chance of dying within the year."""
+"""Reading a mortality table: ages, and either the number alive (lx) or the chance of dying within the year (qx)."""
 
 import math
 
@@ -13,7 +13,17 @@ _FIELDS = ("age", "lx", "qx")
 
 
 def read_mortality(project: Project, name: str) -> tuple[tuple[float, float], ...]:
-    """Pairs of an age and the number alive."""
+    """Return a mortality table as pairs of an age in years and the number alive, in order of age.
+
+    A table of qx starts with one alive, and ends a year after its last age.
+
+    Args:
+        project: The project, whose folder the path is relative to.
+        name: The table's path.
+
+    Raises:
+        Refusal: The file is unreadable, a value is out of range, or a table of qx skips or repeats an age.
+    """
     source = Source(path=name)
     grid = read_grids(read_bytes(project.locate(name), name), name, source)[0]
     wanted = "columns headed age, and lx or qx"
@@ -24,7 +34,9 @@ def read_mortality(project: Project, name: str) -> tuple[tuple[float, float], ..
     ages = sheet.parsed("age", lambda cell: parse_amount(cell, None))
     column = "qx" if "qx" in sheet.fields else "lx"
     values = sheet.parsed(column, _number)
-    for row in (row for row, value in enumerate(values) if not 0 <= value <= (1 if column == "qx" else math.inf)):
+    largest = 1 if column == "qx" else math.inf
+    if out_of_range := [row for row, value in enumerate(values) if not 0 <= value <= largest]:
+        row = out_of_range[0]
         raise Refusal(
             f"{sheet.place(row)}: {column} is {values[row]:g}. Give a number from zero up, and to one for qx."
         )
@@ -32,15 +44,19 @@ def read_mortality(project: Project, name: str) -> tuple[tuple[float, float], ..
     if column == "lx" or not rows:
         return tuple(rows)
     table = [(rows[0][0], 1.0)]
-    for age, dying in rows:
+    for age, death_probability in rows:
         if age != table[-1][0]:
             raise Refusal(f"{name} gives qx for age {age:g} after {table[-1][0] - 1:g}. List every age once.")
-        table.append((age + 1, table[-1][1] * (1 - dying)))
+        table.append((age + 1, table[-1][1] * (1 - death_probability)))
     return tuple(table)
 
 
 def _number(cell: str) -> float:
-    """A table may mix 100,000 with 99,512, so three digits after a lone comma are thousands unless it starts with 0."""
+    """Parse a cell of lx or qx.
+
+    A table may mix 100,000 with 99,512, so three digits after a lone comma are thousands, unless the cell starts with
+    0.
+    """
     if cell.endswith("%") or cell.startswith("0") or "," not in cell:
         number, unit = parse_rate(cell)
         return number / UNITS[unit or "decimal"]

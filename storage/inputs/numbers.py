@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Parsing numbers as people and spreadsheets write them."""
 
 import math
 import re
@@ -14,8 +14,15 @@ _MULTIPLES = {None: 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "b": 1e9, "bn
 
 
 def parse_rate(cell: str) -> tuple[float, str | None]:
-    """A rate or volatility, NaN for none, and the unit if the cell states one. A comma can only be its decimal mark."""
-    text = _signed(cell)
+    """Parse a rate or a volatility, in which a comma can only be the decimal mark.
+
+    Returns:
+        The number as written, or NaN for a cell that means no value; and the unit beside it: "%", "bp" or None.
+
+    Raises:
+        EngineError: The cell is not a number.
+    """
+    text = _normalised(cell)
     if text in NO_VALUE:
         return math.nan, None
     if not (match := _RATE.fullmatch(text)):
@@ -24,8 +31,16 @@ def parse_rate(cell: str) -> tuple[float, str | None]:
 
 
 def parse_amount(cell: str, decimal_mark: str | None) -> float:
-    """Money, such as `10,000,000`, `1.250,50` or `10m`. `decimal_mark` is the file's, if known, and settles `1,250`."""
-    match = _AMOUNT.fullmatch(re.sub(r"[\s'\u2019]", "", _signed(cell)))
+    """Parse an amount of money, such as `10,000,000`, `1.250,50` or `10m`.
+
+    Args:
+        cell: The text.
+        decimal_mark: The file's decimal mark, if known. `1,250` is 1250 where that is a point.
+
+    Raises:
+        EngineError: The cell is not an amount, or its one mark could be a decimal mark or a thousands separator.
+    """
+    match = _AMOUNT.fullmatch(re.sub(r"[\s'\u2019]", "", _normalised(cell)))
     digits = match[2] if match else ""
     marks = re.findall("[.,]", digits)
     mark = marks[-1] if marks and marks.count(marks[-1]) == 1 else None
@@ -39,7 +54,7 @@ def parse_amount(cell: str, decimal_mark: str | None) -> float:
     return float(f"{match[1]}{re.sub('[.,]', '', whole)}.{fraction}{match[3] or ''}") * _MULTIPLES[match[4]]
 
 
-def _signed(cell: str) -> str:
-    """In lower case, with a typographic minus or an accountant's brackets made a plain minus."""
+def _normalised(cell: str) -> str:
+    """Return a cell in lower case, with a typographic minus or an accountant's brackets made a plain minus."""
     text = cell.strip().lower().replace("\u2212", "-")
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text

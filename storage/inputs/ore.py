@@ -1,4 +1,4 @@
-"""The market data and fixings files of ORE, the Open Source Risk Engine: a date, a key and a value on each line."""
+"""Reading the market data and fixings files of ORE, the Open Source Risk Engine: a date, a key and a value a line."""
 
 import re
 from collections import Counter, defaultdict
@@ -34,7 +34,20 @@ class _Line(NamedTuple):
 
 
 def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> QuoteFile:
-    """With an `index` in the entry, only that index and its discount index are read."""
+    """Return the quotes of an ORE file that the engine can use.
+
+    A key with two values on one date is left out, with a note. Where an index has both on a date, swaps are preferred
+    to basis swaps, and normal volatilities to lognormal ones.
+
+    Args:
+        data: The file's bytes.
+        name: What messages call the file.
+        source: The file's entry. If it has an `index`, only that index and its discount index are read.
+        indices: The project's indices by name.
+
+    Raises:
+        Refusal: The entry's index is unknown, a line is malformed or implausible, or no line is of use.
+    """
     lines = _lines(decode(data, name, source.encoding), name)
     try:
         chosen = find_index(source.index, indices) if source.index else None
@@ -57,11 +70,11 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
             notes.append(f"{name} rows {same[0].number} and {other.number} give {key} two values, so neither is used.")
             del found[day, key]
     kinds = {(day, key.rate_index, key.kind) for day, key in found}
-    better = {"basis": "swap", "swaption_black": "swaption_normal", "cap_black": "cap_normal"}
+    preferred_kind = {"basis": "swap", "swaption_black": "swaption_normal", "cap_black": "cap_normal"}
     used = {
         place: same
         for place, same in found.items()
-        if (place[0], place[1].rate_index, better.get(place[1].kind)) not in kinds
+        if (place[0], place[1].rate_index, preferred_kind.get(place[1].kind)) not in kinds
     }
     if not used:
         raise Refusal(f"{name} has no quote of {', '.join(index.name for index in wanted)}. Check its entry's index.")
@@ -97,7 +110,10 @@ def _lines(text: str, name: str) -> list[_Line]:
 
 
 class _KeyReader:
-    """ORE names a currency and a rate's tenor, and no index. A swaption's is the longest rate that has swaps."""
+    """A translator of ORE's keys, which name a currency and a rate's tenor but no index.
+
+    A swaption's key has no rate tenor either. It goes to the currency's longest rate that has swaps in the file.
+    """
 
     def __init__(self, indices: list[RateIndex], lines: list[_Line]) -> None:
         self.named = {index.name: index for index in indices}
@@ -112,23 +128,22 @@ class _KeyReader:
             *(i for i in indices[::-1] if len(indices) < 3),
             *sorted(filter(None, swaps), key=lambda i: i.term_months),
         ]
-        self.of_swaptions = {index.currency: index for index in ranked}
+        self.swaption_indices = {index.currency: index for index in ranked}
 
     def key(self, line: _Line) -> QuoteKey | None:
-        """None for what the engine has no use for."""
+        """Return a line's quote key, or None for a line that the engine has no use for."""
         match line.name.split("/"):
             case [name] if index := self.named.get(_NAMES.get(name, name)):
                 return QuoteKey(index.name, "fixing", None, OVERNIGHT)
             case ["MM", "RATE", currency, lag, term] if index := self._index(currency, term):
-                usual = index.spot_lag if index.term_months else 0
-                return QuoteKey(index.name, "deposit", None, Tenor.parse(term)) if lag == f"{usual}D" else None
+                usual_lag = index.spot_lag if index.term_months else 0
+                return QuoteKey(index.name, "deposit", None, Tenor.parse(term)) if lag == f"{usual_lag}D" else None
             case ["FRA", "RATE", currency, start, term] if index := self._index(currency, term):
                 return QuoteKey(index.name, "fra", Tenor.parse(start), Tenor.parse(term))
             case ["MM_FUTURE", "PRICE", currency, month, _, term] if index := self._index(currency, term):
-                middle = date.fromisoformat(f"{month[:7]}-15")
-                return QuoteKey(
-                    index.name, "future", middle.replace(day=15 + (2 - middle.weekday()) % 7), Tenor.parse(term)
-                )
+                fifteenth = date.fromisoformat(f"{month[:7]}-15")
+                third_wednesday = fifteenth.replace(day=15 + (2 - fifteenth.weekday()) % 7)
+                return QuoteKey(index.name, "future", third_wednesday, Tenor.parse(term))
             case ["IR_SWAP", "RATE", currency, lag, rate, term] if (index := self._index(currency, rate)) and is_tenor(
                 term
             ):
@@ -139,13 +154,13 @@ class _KeyReader:
                 if index and other and 0 < index.term_months < other.term_months:
                     return QuoteKey(index.name, "basis", None, Tenor.parse(term), None, other.name)
             case ["SWAPTION", style, currency, expiry, tenor, "ATM" | "SMILE", *offset] if style in _STYLES:
-                if index := self.of_swaptions.get(currency):
+                if index := self.swaption_indices.get(currency):
                     strike = Strike(True, round(float(offset[0]), 12) + 0.0) if offset else ATM
                     terms = Tenor.parse(expiry), Tenor.parse(tenor), strike, None, self._shift(line, tenor)
                     return QuoteKey(index.name, f"swaption_{_STYLES[style]}", *terms)
-            case ["CAPFLOOR", style, currency, term, rate, at_money, relative, level] if style in _STYLES:
+            case ["CAPFLOOR", style, currency, term, rate, is_atm, relative, rate_or_offset] if style in _STYLES:
                 if index := self._index(currency, rate):
-                    strike = ATM if at_money == "1" else Strike(relative == "1", round(float(level), 12) + 0.0)
+                    strike = ATM if is_atm == "1" else Strike(relative == "1", round(float(rate_or_offset), 12) + 0.0)
                     terms_of_cap = None, Tenor.parse(term), strike, None, self._shift(line, rate)
                     return QuoteKey(index.name, f"cap_{_STYLES[style]}", *terms_of_cap)
         return None

@@ -1,4 +1,4 @@
-"""Catching a wrong unit. A unit is never guessed: the likely one is named, and the user says so."""
+"""Converting to decimals, and catching a wrong unit. A unit is never guessed: the refusal names the likely one."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,8 +15,15 @@ from storage.inputs.sheet import MOST_FAULTS
 _BARE_RATE_LIMIT = 0.3  # above this, a rate with no % beside it is more likely a percentage
 
 
-class Range(NamedTuple):
-    """Decimals. Every value lies between `low` and `high`, and a file's median is at least `least_median`."""
+class PlausibleRange(NamedTuple):
+    """The plausible values of one kind of quote, in decimals.
+
+    Attributes:
+        low: Every value must be above this.
+        high: Every value must be below this.
+        least_median: A file's median must be at least this.
+        typical: A usual value, from which a refusal infers the likely unit.
+    """
 
     low: float
     high: float
@@ -24,23 +31,32 @@ class Range(NamedTuple):
     typical: float
 
 
-_RATE = Range(-0.1, 1.0, -np.inf, 0.03)
+_RATE = PlausibleRange(-0.1, 1.0, -np.inf, 0.03)
 _RANGES = {
-    "normal": Range(0, 0.1, 0.0003, 0.008),
-    "black": Range(0, 10, 0.01, 0.3),
-    "basis": Range(-0.03, 0.03, -np.inf, 0.001),
-    "discount": Range(0, 2, 0.03, 0.8),
-    "index": Range(0, np.inf, 0, 1),
+    "normal": PlausibleRange(0, 0.1, 0.0003, 0.008),
+    "black": PlausibleRange(0, 10, 0.01, 0.3),
+    "basis": PlausibleRange(-0.03, 0.03, -np.inf, 0.001),
+    "discount": PlausibleRange(0, 2, 0.03, 0.8),
+    "index": PlausibleRange(0, np.inf, 0, 1),
 }
 _LEAST_CURVE = 0.0015  # no curve out to ten years has ever stayed within this of zero
 
 
 class WrongUnit(EngineError):
-    """It probably holds for the whole file, so it is not left to fail one row."""
+    """A number seems to be in the wrong unit. That probably holds for the whole file, so it fails more than its row."""
 
 
 def rate_term(name: str, cell: str) -> float:
-    """A strike or a shift, which carries its own unit."""
+    """Return, as a decimal, a rate such as a strike or a shift whose cell carries its own unit.
+
+    Args:
+        name: What messages call the field.
+        cell: Text such as `3.5%`, `350bp` or `0.035`.
+
+    Raises:
+        WrongUnit: Its size is 100% or more, or 0.3 or more with no unit.
+        EngineError: The cell is empty or not a number.
+    """
     number, unit = parse_rate(cell)
     rate = round(number / UNITS[unit or "decimal"], 12) + 0.0
     if np.isnan(rate):
@@ -54,11 +70,26 @@ def rate_term(name: str, cell: str) -> float:
 def to_decimals(
     keys: Sequence[QuoteKey], key_numbers: Ints, numbers: Vector, scales: Vector, place: Callable[[int], str]
 ) -> Vector:
-    """`numbers` are as written, and `scales` their units' sizes. A future's price becomes the rate that it implies."""
+    """Convert a file's quotes to decimals, and check that they are plausible.
+
+    Args:
+        keys: The file's quote keys.
+        key_numbers: `[quote]`, each quote's position in `keys`.
+        numbers: `[quote]`, the numbers as written.
+        scales: `[quote]`, how many of each number's unit make one: 1, 100 or 10,000.
+        place: Gives the file and row of a quote's position, for messages.
+
+    Returns:
+        `[quote]`, in decimals. A future's price becomes the rate that it implies.
+
+    Raises:
+        Refusal: A value, or the median of its kind, is implausible.
+    """
     kinds = np.array([key.kind for key in keys])
     faults = Faults()
     futures = (kinds == "future")[key_numbers]
-    for row in np.flatnonzero(futures & ((numbers < 50) | (numbers > 110)))[:1]:
+    if (not_prices := futures & ((numbers < 50) | (numbers > 110))).any():
+        row = int(not_prices.argmax())
         raise Refusal(f"{place(row)}: {keys[key_numbers[row]]} {numbers[row]:g} is no price. Write it like 96.25.")
     numbers = np.where(futures, 100 - numbers, numbers)
     scales = np.where(futures, 100, scales)
@@ -84,7 +115,9 @@ def to_decimals(
     return values
 
 
-def _remedy(median: float, number: float, scale: float, limits: Range) -> str:
+def _remedy(median: float, number: float, scale: float, limits: PlausibleRange) -> str:
+    """Return the advice for an implausible number: set the file's unit, or correct the one cell."""
+
     def likely(size: float) -> str:
         return min(UNITS, key=lambda unit: abs(np.log(max(size, 1e-12) / UNITS[unit] / limits.typical)))
 

@@ -1,4 +1,4 @@
-"""One table of quotes, in any layout, as flat arrays."""
+"""Reading one table of quotes, in any layout, into flat arrays."""
 
 import re
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from storage.inputs.grids import Grid
 from storage.inputs.layout import ValueColumn, find_table, value_columns
 from storage.inputs.numbers import NO_VALUE, UNITS, parse_rate
 from storage.inputs.plausibility import to_decimals
-from storage.inputs.quote_terms import KEY_FIELDS, TermReader, make_key
+from storage.inputs.quote_terms import KEY_FIELDS, FieldReader, make_key
 from storage.inputs.sheet import MOST_FAULTS, Sheet
 from storage.project import MarketSource, QuoteFields
 
@@ -29,7 +29,18 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20|21)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?
 
 @dataclass(frozen=True, slots=True, eq=False)
 class QuoteFile:
-    """One entry a quote in each array: its place in `keys`, its date, its decimal value and its row in the file."""
+    """The quotes of one file, or of one sheet of a workbook.
+
+    Attributes:
+        name: What messages call the table.
+        keys: The keys of its quotes.
+        key_numbers: `[quote]`, each quote's position in `keys`.
+        days: `[quote]`, the dates.
+        values: `[quote]`, in decimals.
+        lines: `[quote]`, each quote's row number as an editor shows it.
+        units: The units that the values were written in.
+        notes: Sentences for the user on what was assumed or left out.
+    """
 
     name: str
     keys: list[QuoteKey]
@@ -42,15 +53,26 @@ class QuoteFile:
 
 
 def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: Indices) -> QuoteFile:
+    """Return the quotes in a grid. A quote's fields come from its column's header, its row, or the file's entry.
+
+    Args:
+        grid: The cells of a file or a sheet.
+        file_name: The file's path as the project gives it, which dates the quotes if nothing else does.
+        source: The file's `[[market]]` entry.
+        indices: The project's indices by name.
+
+    Raises:
+        Refusal: The layout is not understood, there are no quotes, or fields or values are missing or wrong.
+    """
     notes = list[str]()
     faults = Faults()
     sheet = find_table(grid, source, notes)
     dates = (
         sheet.column("date") + sheet.column("expiry") + sheet.column("tenor") + sheet.header * (source.across == "date")
     )
-    reader = TermReader(source, indices, dates)
+    reader = FieldReader(source, indices, dates)
     columns = value_columns(sheet, source, reader, notes)
-    numbers, stated = _numbers(sheet, columns, notes, faults)
+    numbers, cell_scales = _numbers(sheet, columns, notes, faults)
     quoted = np.flatnonzero(~np.isnan(numbers).all(axis=1) | bool(faults.messages)).tolist()
     if not quoted:
         raise Refusal(
@@ -58,34 +80,43 @@ def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: 
         )
     sheet = sheet.only(quoted)
     numbers = numbers[quoted]
-    stated = stated[quoted]
+    cell_scales = cell_scales[quoted]
 
     given = {field: value for field in QuoteFields.model_fields if (value := getattr(source, field)) is not None}
     if source.sheet_gives and grid.sheet:
         given[source.sheet_gives] = grid.sheet
-    if "date" not in (*given, *sheet.fields, *columns[0].terms):
-        given["date"] = _named_date(sheet.name, grid.sheet, file_name)
-    common = _parse_terms(given, reader, f"the [[market]] entry of {sheet.name}", faults)
-    across = [
-        _parse_terms(c.terms, reader, f"{sheet.name}, column {sheet.header[c.positions[0]]!r}", faults) for c in columns
+    if "date" not in (*given, *sheet.fields, *columns[0].fields):
+        given["date"] = _date_from_name(sheet.name, grid.sheet, file_name)
+    common = _parse_fields(given, reader, f"the [[market]] entry of {sheet.name}", faults)
+    column_fields = [
+        _parse_fields(c.fields, reader, f"{sheet.name}, column {sheet.header[c.positions[0]]!r}", faults)
+        for c in columns
     ]
-    down = {
+    row_fields = {
         field: _by_row(sheet, field, parse, common.get(field), given, faults) for field, parse in reader.parsers.items()
     }
     faults.raise_any()
 
-    rows, places = np.nonzero(~np.isnan(numbers))
-    keys, key_numbers = _keys(sheet, down, across, rows, places, indices)
-    days = _days(sheet, down["date"], across, rows, places)
-    sizes = np.array([UNITS[unit or "decimal"] for unit in down["unit"]])[rows]
-    own = np.array([UNITS.get(terms.get("unit", ""), 0.0) for terms in across])[places]
-    sizes = np.where(stated[rows, places] > 0, stated[rows, places], np.where(own > 0, own, sizes))
-    values = to_decimals(keys, key_numbers, numbers[rows, places], sizes, lambda quote: sheet.place(rows[quote]))
-    units = [unit for unit, size in UNITS.items() if size in sizes]
+    rows, column_numbers = np.nonzero(~np.isnan(numbers))
+    keys, key_numbers = _keys(sheet, row_fields, column_fields, rows, column_numbers, indices)
+    days = _days(sheet, row_fields["date"], column_fields, rows, column_numbers)
+    # A unit in the cell overrides the column's, which overrides the row's or the entry's.
+    scales = np.array([UNITS[unit or "decimal"] for unit in row_fields["unit"]])[rows]
+    column_scales = np.array([UNITS.get(fields.get("unit", ""), 0.0) for fields in column_fields])[column_numbers]
+    scales = np.where(
+        cell_scales[rows, column_numbers] > 0,
+        cell_scales[rows, column_numbers],
+        np.where(column_scales > 0, column_scales, scales),
+    )
+    values = to_decimals(
+        keys, key_numbers, numbers[rows, column_numbers], scales, lambda quote: sheet.place(rows[quote])
+    )
+    units = [unit for unit, scale in UNITS.items() if scale in scales]
     return QuoteFile(sheet.name, keys, key_numbers, days, values, np.array(sheet.lines)[rows], units, notes)
 
 
-def _named_date(name: str, sheet_name: str | None, file_name: str) -> date:
+def _date_from_name(name: str, sheet_name: str | None, file_name: str) -> date:
+    """Return the one date in the sheet's name, or else in the file's name, or else in its whole path."""
     for text in (sheet_name or "", PurePath(file_name).name, file_name):
         if len(found := set(_DATE_IN_NAME.findall(text))) == 1:
             with suppress(ValueError):
@@ -97,7 +128,7 @@ def _named_date(name: str, sheet_name: str | None, file_name: str) -> date:
 
 
 def _numbers(sheet: Sheet, columns: list[ValueColumn], notes: list[str], faults: Faults) -> tuple[Matrix, Matrix]:
-    """`[row, column]`: the numbers as written, and the size of any unit written beside them, else zero."""
+    """Return two `[row, column]` arrays: the numbers as written, and the scale of any unit beside each, else zero."""
     numbers = np.full((len(sheet.rows), len(columns)), np.nan)
     units = np.zeros((len(sheet.rows), len(columns)))
     for place, column in enumerate(columns):
@@ -105,9 +136,11 @@ def _numbers(sheet: Sheet, columns: list[ValueColumn], notes: list[str], faults:
             (first, first_units), *second = (_cells(sheet, position) for position in column.positions)
             numbers[:, place] = first
             units[:, place] = first_units
-            for ask, ask_units in second:
+            if second:
+                ask, ask_units = second[0]
                 numbers[:, place] = (first + ask) / 2
-                for row in np.flatnonzero((first_units != ask_units) & ~np.isnan(first + ask))[:1]:
+                if (mixed_units := (first_units != ask_units) & ~np.isnan(first + ask)).any():
+                    row = int(mixed_units.argmax())
                     raise Refusal(f"{sheet.place(row)} has its bid and its ask in different units. Use one.")
                 for rows, what in (
                     (first > ask, "a bid above its ask; the middle is used"),
@@ -130,9 +163,9 @@ def _cells(sheet: Sheet, position: int) -> tuple[Vector, Vector]:
         )
 
 
-def _parse_terms(terms: dict[str, Any], reader: TermReader, place: str, faults: Faults) -> dict[str, Any]:
+def _parse_fields(fields: dict[str, Any], reader: FieldReader, place: str, faults: Faults) -> dict[str, Any]:
     parsed = {}
-    for field, value in terms.items():
+    for field, value in fields.items():
         try:
             parsed[field] = value if isinstance(value, date) else reader.parsers[field](str(value))
         except EngineError as error:
@@ -143,7 +176,7 @@ def _parse_terms(terms: dict[str, Any], reader: TermReader, place: str, faults: 
 def _by_row(
     sheet: Sheet, field: str, parse: Callable[[str], Any], common: Any, given: dict[str, Any], faults: Faults
 ) -> list[Any]:
-    """A field's value on every row, from its column or from the entry."""
+    """Return a field's value on every row, from its column or else `common`, the value that the entry gives."""
 
     def read(cell: str) -> Any:
         value = common if cell.lower() in NO_VALUE else parse(cell)
@@ -160,21 +193,28 @@ def _by_row(
 
 
 def _keys(
-    sheet: Sheet, down: dict[str, list[Any]], across: list[dict[str, Any]], rows: Ints, places: Ints, indices: Indices
+    sheet: Sheet,
+    row_fields: dict[str, list[Any]],
+    column_fields: list[dict[str, Any]],
+    rows: Ints,
+    column_numbers: Ints,
+    indices: Indices,
 ) -> tuple[list[QuoteKey], Ints]:
-    """Each distinct pairing of a row's fields with a column's is made into a key once."""
+    """Return the keys, and each quote's position among them. Each pair of row and column fields is keyed once."""
     labels: dict[tuple[Any, ...], int] = {}
     numbers = np.array(
-        [labels.setdefault(label, len(labels)) for label in zip(*(down[f] for f in KEY_FIELDS), strict=True)]
+        [labels.setdefault(label, len(labels)) for label in zip(*(row_fields[f] for f in KEY_FIELDS), strict=True)]
     )
-    pairs, firsts, key_numbers = np.unique(numbers[rows] * len(across) + places, return_index=True, return_inverse=True)
+    pairs, firsts, key_numbers = np.unique(
+        numbers[rows] * len(column_fields) + column_numbers, return_index=True, return_inverse=True
+    )
     keys = []
     distinct = list(labels)
     faults = Faults()
     seen = set()
     for pair, first in zip(pairs.tolist(), firsts.tolist(), strict=True):
-        label = distinct[pair // len(across)]
-        own = across[pair % len(across)]
+        label = distinct[pair // len(column_fields)]
+        own = column_fields[pair % len(column_fields)]
         try:
             keys.append(
                 make_key(indices, *(own.get(field, value) for field, value in zip(KEY_FIELDS, label, strict=True)))
@@ -187,10 +227,12 @@ def _keys(
     return keys, key_numbers
 
 
-def _days(sheet: Sheet, down: list[Any], across: list[dict[str, Any]], rows: Ints, places: Ints) -> Dates:
-    by_row = np.array(down, dtype="datetime64[D]") if None in down else as_dates(down)
-    by_column = np.array([terms.get("date") for terms in across], dtype="datetime64[D]")
-    days = np.where(np.isnat(by_column[places]), by_row[rows], by_column[places])
-    for row in rows[np.isnat(days)][:1]:
-        raise Refusal(f"{sheet.place(row)} has no date. Fill it in.")
+def _days(
+    sheet: Sheet, row_days: list[Any], column_fields: list[dict[str, Any]], rows: Ints, column_numbers: Ints
+) -> Dates:
+    by_row = np.array(row_days, dtype="datetime64[D]") if None in row_days else as_dates(row_days)
+    by_column = np.array([fields.get("date") for fields in column_fields], dtype="datetime64[D]")
+    days = np.where(np.isnat(by_column[column_numbers]), by_row[rows], by_column[column_numbers])
+    if len(undated := rows[np.isnat(days)]):
+        raise Refusal(f"{sheet.place(undated[0])} has no date. Fill it in.")
     return days

@@ -1,4 +1,4 @@
-"""The fields of a quote as people write them, and the key that they make."""
+"""Parsing the fields of a quote as people write them, and making its key from them."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -23,19 +23,28 @@ OVERNIGHT = Tenor(1, "D")
 NO_TIME = Tenor(0, "D")
 
 _UNIT_WORDS = {"percent": "%", "pct": "%", "bps": "bp"}
-_BARE = re.compile(r"[+-]?\d{1,3}(?:[.,]\d+)?(?:e0)?")
+_BARE_NUMBER = re.compile(r"[+-]?\d{1,3}(?:[.,]\d+)?(?:e0)?")
 _FRA = re.compile(r"(\d+)\s*([dmy]?)\s*[x\u00d7-]\s*(\d+)\s*([my]?)", re.IGNORECASE)
 
 
-class Period(NamedTuple):
-    """A forward period written in one cell, as `3x6` or `3m-9m`."""
+class ForwardPeriod(NamedTuple):
+    """A forward period written in one cell, as `3x6` or `3m-9m`. It starts `expiry` after spot and lasts `tenor`."""
 
     expiry: Tenor
     tenor: Tenor
 
 
-class TermReader:
-    """Reads the fields of one table. `dates` are its cells that may settle whether the day or the month comes first."""
+class FieldReader:
+    """The parsers of one table's quote fields. Each takes a cell's text, and raises `EngineError` for a bad one.
+
+    Args:
+        source: The file's `[[market]]` entry, which gives the date format and the units of bare numbers.
+        indices: The project's indices by name.
+        dates: The table's cells that may settle whether the day or the month comes first.
+
+    Attributes:
+        parsers: The parser of each field, by the field's name.
+    """
 
     def __init__(self, source: MarketSource, indices: Indices, dates: Iterable[str]) -> None:
         self.source = source
@@ -53,12 +62,14 @@ class TermReader:
         }
 
     def is_tenor(self, cell: str) -> bool:
-        return is_tenor(cell) or bool(self.source.tenor_unit and _BARE.fullmatch(cell))
+        """Return whether a cell is a tenor. A bare number is one if the entry has a `tenor_unit`."""
+        return is_tenor(cell) or bool(self.source.tenor_unit and _BARE_NUMBER.fullmatch(cell))
 
     def tenor_or_date(self, cell: str) -> Tenor | date:
-        if not _BARE.fullmatch(cell):
+        """Parse a tenor or a date. A bare number other than zero needs the entry's `tenor_unit`."""
+        if not _BARE_NUMBER.fullmatch(cell):
             if not is_tenor(cell) and not re.search(r"\d\D+\d|\d{5}", cell):
-                Tenor.parse(cell)  # for its message
+                Tenor.parse(cell)  # raises, with the message for a bad tenor
             return Tenor.parse(cell) if is_tenor(cell) else self.date(cell)
         months = float(cell.replace(",", ".")) * (12 if self.source.tenor_unit == "Y" else 1)
         if months and not self.source.tenor_unit:
@@ -67,7 +78,8 @@ class TermReader:
             raise EngineError(f"{cell!r} is no whole number of months. Write it like 1W or 18M.")
         return Tenor.parse(f"{round(months)}M")
 
-    def tenor(self, cell: str) -> Tenor | date | Period:
+    def tenor(self, cell: str) -> Tenor | date | ForwardPeriod:
+        """Parse the tenor field: a tenor, `ON` for overnight, an end date, or a forward period such as `3x6`."""
         if cell.upper() in ("ON", "O/N"):
             return OVERNIGHT
         if not (match := _FRA.fullmatch(cell)):
@@ -75,16 +87,20 @@ class TermReader:
         start, end = (int(match[n]) * (12 if match[n + 1].lower() == "y" else 1) for n in (1, 3))
         if end <= start or (start and match[2].lower() == "d"):
             raise EngineError(f"{cell!r} is no forward period. Write it like 3x6, in months from spot.")
-        return Period(Tenor.parse(f"{start}M"), Tenor.parse(f"{end - start}M"))
+        return ForwardPeriod(Tenor.parse(f"{start}M"), Tenor.parse(f"{end - start}M"))
 
     def strike(self, cell: str) -> Strike:
+        """Parse a strike: `ATM`, an offset from the money in basis points, or an absolute rate.
+
+        A bare number is in the entry's `strike_unit`, or else a decimal.
+        """
         text = cell.replace(",", ".").replace("\u2212", "-").strip()
         unit = self.source.strike_unit
         if text.upper().startswith("ATM"):
             return Strike.parse(text)
         if re.fullmatch(r"[+-]?\d+\.?\d*e[+-]?\d\d?", text, re.IGNORECASE):
             text = f"{Decimal(text):f}"
-        bare = _BARE.fullmatch(text)
+        bare = _BARE_NUMBER.fullmatch(text)
         if (bare and unit == "bp") or re.fullmatch(r"[+-]?[\d.]+\s*bps?", text, re.IGNORECASE):
             return Strike.parse(f"ATM{'' if text[0] in '+-' else '+'}{text}")
         try:
@@ -95,9 +111,27 @@ class TermReader:
 
 def make_key(
     indices: Indices, index: str | None, kind: str | None, expiry: Tenor | date | None,
-    tenor: Tenor | date | Period | None,
+    tenor: Tenor | date | ForwardPeriod | None,
     strike: Strike | None, shift: float | None, other_index: str | None,
 ) -> QuoteKey:  # fmt: skip
+    """Return the key of a quote from its parsed fields, any of which is None where the file does not give it.
+
+    Fields that the kind does not use are dropped, so that a quote has the same key in every layout.
+
+    Args:
+        indices: The project's indices by name.
+        index: The name of the quoted index.
+        kind: One of `KINDS`.
+        expiry: The option's expiry or the forward start. An FRA that starts at spot becomes a deposit.
+        tenor: The length. Deposits, FRAs, futures and caplets default to the index's own term; on an overnight index,
+            to one day for a deposit and three months for the others.
+        strike: The strike of a volatility, by default at the money.
+        shift: The shift of a Black volatility, as a decimal.
+        other_index: The name of a basis swap's second index.
+
+    Raises:
+        EngineError: A field is missing or does not suit the kind. The message is written to follow a row's name.
+    """
     if index is None or kind is None:
         raise _missing("index" if index is None else "kind")
     term = indices[index].term_months
@@ -106,7 +140,7 @@ def make_key(
             raise EngineError(f"is a compounded index of {index}, which is no overnight rate. Give its fixings.")
         is_swap_rate = kind == "fixing" and isinstance(tenor, Tenor) and tenor.unit == "M" and tenor.length != term
         return QuoteKey(index, kind, None, tenor if is_swap_rate and isinstance(tenor, Tenor) else OVERNIGHT)
-    if isinstance(tenor, Period):
+    if isinstance(tenor, ForwardPeriod):
         expiry, tenor = tenor
     if kind in ("zero", "discount") and (end := tenor or expiry):
         return QuoteKey(index, kind, end, NO_TIME) if isinstance(end, date) else QuoteKey(index, kind, None, end)

@@ -1,4 +1,4 @@
-"""A user's file as tables of text cells under a header, whatever stands above it."""
+"""Finding the header in a user's file, whatever stands above it, and reading the table of text cells below."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -13,18 +13,26 @@ from storage.project import Source
 
 Value = TypeVar("Value")
 
-MOST_FAULTS = 10  # of one kind in one file
-_HEADER_WITHIN = 50
+MOST_FAULTS = 10  # the most faults of one kind that are reported for one file
+_HEADER_WITHIN = 50  # rows that are not blank
 
 
 def plain(header: str) -> str:
-    """A header as it is compared: `Trade ID` is `trade_id`."""
+    """Return a header in the form in which headers are compared: `Trade ID` becomes `trade_id`."""
     return re.sub(r"[\s_-]+", "_", header.strip().lower())
 
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
-    """`lines` holds each row's number as an editor shows it, and `fields` the column of each field that has one."""
+    """A table of text cells under a header.
+
+    Attributes:
+        name: What messages call the table.
+        header: The header's cells as written.
+        rows: The cells, `[row][column]`. Every row is as long as the header.
+        lines: Each row's number as an editor shows it.
+        fields: The column position of each field that has one.
+    """
 
     name: str
     header: list[str]
@@ -33,17 +41,22 @@ class Sheet:
     fields: dict[str, int]
 
     def place(self, row: int) -> str:
+        """Return how messages name the row at a position in `rows`, such as `book.csv row 14`."""
         return f"{self.name} row {self.lines[row]}"
 
     def column(self, field: str) -> list[str]:
-        """A field's cells; empty ones if it has no column."""
+        """Return a field's cell on every row, or empty cells if the field has no column."""
         if field not in self.fields:
             return [""] * len(self.rows)
         position = self.fields[field]
         return [row[position] for row in self.rows]
 
     def parsed(self, field: str, parse: Callable[[str], Value]) -> list[Value]:
-        """A field's values. Each distinct cell is parsed once, and a bad one is refused with its row."""
+        """Return a field's value on every row, parsing each distinct cell once.
+
+        Raises:
+            Refusal: `parse` raised `EngineError`. The message gives each distinct fault with its first row.
+        """
         cells = self.column(field)
         values = dict.fromkeys(cells)
         faults: dict[str, str] = {}
@@ -63,10 +76,12 @@ class Sheet:
         return [values[cell] for cell in cells]  # type: ignore[misc]
 
     def only(self, rows: Sequence[int]) -> "Sheet":
+        """Return a copy that has only the rows at the given positions."""
         return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
 
     @property
     def other_columns(self) -> list[int]:
+        """The positions of the columns that belong to no field."""
         return [position for position in range(len(self.header)) if position not in self.fields.values()]
 
 
@@ -74,12 +89,27 @@ def read_sheet(
     grid: Grid, source: Source, fields: Collection[str], is_header: Callable[[list[str]], bool], wanted: str,
     synonyms: Mapping[str, str] | None = None,
 ) -> Sheet:  # fmt: skip
-    """`is_header` sees a row's cells made `plain`, with mapped headers renamed to their fields. `wanted` describes it.
+    """Find the header in a grid, and return the table under it.
 
-    A synonym stands for its field where that has no other column.
+    Of a text file's possible separators, the one that gives the widest header is used. Repeats of the header, comments
+    that start with `#`, and rows that fail the source's `where` setting are left out.
+
+    Args:
+        grid: The cells of a file or a sheet.
+        source: The file's entry, whose `columns` and `where` apply here.
+        fields: The names of the fields that a column can hold.
+        is_header: Says whether a row is the header. It sees the cells made `plain`, with mapped headers and synonyms
+            renamed to their fields.
+        wanted: A description of the header, for the message when there is none.
+        synonyms: Maps other headers to fields. A synonym stands for its field where that has no other column.
+
+    Raises:
+        Refusal: There is no header, the entry names a column or field that does not exist, a field has two columns, or
+            a row of a text file is malformed or longer than the header.
     """
     name = grid.name
-    for field in source.columns.keys() - set(fields):
+    if unknown := [field for field in source.columns if field not in fields]:
+        field = unknown[0]
         raise Refusal(f"{name}: columns maps the unknown field {field!r}. Did you mean {nearest(field, fields)!r}?")
     renamed = dict.fromkeys(source.columns, "") | {plain(to): field for field, to in source.columns.items()}
 
@@ -92,9 +122,9 @@ def read_sheet(
 
     candidates = [
         (-len(cells), line, number, cells)
-        for number, reading in enumerate(grid.readings)
+        for number, reader in enumerate(grid.readers)
         for line, cells in islice(
-            (row for row in islice(reading.top(), _HEADER_WITHIN) if is_header(labels(row[1]))), 1
+            (row for row in islice(reader.preview(), _HEADER_WITHIN) if is_header(labels(row[1]))), 1
         )
     ]
     if not candidates:
@@ -109,20 +139,20 @@ def read_sheet(
     for field in fields:
         if names.count(field) > 1:
             raise Refusal(f"{name} row {header_line} has two columns for {field}. Remove or rename one.")
-    keep = _filter(name, header, source)
+    conditions = _where_conditions(name, header, source)
     faults = Faults()
     rows = []
     lines = []
-    for line, cells in grid.readings[number].rows():
+    for line, cells in grid.readers[number].rows():
         if line <= header_line or cells == header or (len(cells) == 1 and cells[0].startswith("#")):
             continue
-        if len(cells) > len(header) and len(grid.readings) > 1:
+        if len(cells) > len(header) and len(grid.readers) > 1:
             faults.add(
                 f"{name} row {line} has {len(cells)} cells under {len(header)} headers. "
                 "Add the header, or put quotes around cells that hold the separator."
             )
         cells = cells[: len(header)] + [""] * (len(header) - len(cells))  # beside a workbook's table, cells are notes
-        if any(cells) and all(cells[position].casefold() == value for position, value in keep):
+        if any(cells) and all(cells[position].casefold() == value for position, value in conditions):
             rows.append(cells)
             lines.append(line)
     faults.raise_any(MOST_FAULTS)
@@ -131,7 +161,8 @@ def read_sheet(
     )
 
 
-def _filter(name: str, header: Sequence[str], source: Source) -> list[tuple[int, str]]:
+def _where_conditions(name: str, header: Sequence[str], source: Source) -> list[tuple[int, str]]:
+    """Return the source's `where` setting as pairs of a column's position and the case-folded text it must hold."""
     names = [plain(cell) for cell in header]
     for column in source.where:
         if plain(column) not in names:

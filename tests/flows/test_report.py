@@ -50,7 +50,9 @@ def test_the_report_is_drawn_and_agrees_with_the_store(demo):
     last = "date = '2025-06-30'"
     ((count, value),) = sql(f"select count(*), sum(npv) from prices where {last}")
     ((pnl,),) = sql(f"select sum(value) from pnl where {last} and method = 'shapley'")
+    ((dv01,),) = sql(f"select sum(value) from sensitivities where {last} and measure = 'delta'")
     with opened(demo / "report.html") as page:
+        assert f"Total DV01: {dv01:,.0f} USD" in page.locator("article", has_text="DV01 ladder: USD-SOFR").inner_text()
         assert page.locator("tr.total td").all_inner_texts()[:4] == [
             "Total",
             str(count),

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import httpx
 import pytest
 
-from flows.schedule.night import awaited, due_days
+from flows.schedule.night import due_days, missing_market_data
 from storage.store.store import Manifest, Store
 from tests.support.markets import business_days
 from tests.support.processes import eventually, running
@@ -106,7 +106,7 @@ def test_the_schedule(site, tmp_path):
         assert "2 dates stored" in summary
         assert (
             f"_reports/{DAYS[3]}.html" in summary
-            and b"Delta ladder" in (project.store / f"_reports/{DAYS[3]}.html").read_bytes()
+            and b"DV01 ladder" in (project.store / f"_reports/{DAYS[3]}.html").read_bytes()
         )
         assert "is a holiday" in finish(start(daily, datetime(2024, 6, 19, 23, tzinfo=UTC)))[1]
         assert finish(start(backfill, first=str(DAYS[4]), last=str(DAYS[6])))[0] == "COMPLETED"
@@ -145,9 +145,12 @@ def test_what_a_night_waits_for_and_catches_up_on(project):
     project.drop("fixings.csv", lambda line: line[0] == "2" and line[:10] >= str(DAYS[-2]))
     plan = project.plan()
     store = Store(str(project.store))
-    assert awaited(plan, DAYS[-1]) == ([], ["USD-SOFR swaption quotes", "the USD-SOFR fixing of 2024-06-24"])
-    assert awaited(plan, date(2024, 6, 26))[0] == ["USD-SOFR curve quotes"]
-    assert awaited(plan, date(2024, 6, 19)) == awaited(plan, DAYS[2]) == ([], [])
+    assert missing_market_data(plan, DAYS[-1]) == (
+        [],
+        ["USD-SOFR swaption quotes", "the USD-SOFR fixing of 2024-06-24"],
+    )
+    assert missing_market_data(plan, date(2024, 6, 26))[0] == ["USD-SOFR curve quotes"]
+    assert missing_market_data(plan, date(2024, 6, 19)) == missing_market_data(plan, DAYS[2]) == ([], [])
     assert due_days(plan, store, DAYS[5]) == [DAYS[5]]
     store.create()
     for day in (DAYS[1], DAYS[3]):
