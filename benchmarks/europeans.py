@@ -6,9 +6,8 @@ import numpy as np
 
 from benchmarks import synthetic
 from benchmarks.harness import Ratio, require_same, timed
-from riskengine import Market, Trade, calibrate
+from riskengine import Market, MarketSet, Trade, calibrate
 from riskengine.arrays import Vector
-from riskengine.market.swap_values import SwapValues
 from riskengine.pricing.book import Book
 from riskengine.pricing.european import EuropeanPricer
 from riskengine.products.catalogue import resolve
@@ -37,11 +36,11 @@ def run() -> Iterator[Ratio]:
     market = calibrate(quotes)
 
     def here(on: Market) -> Greeks:
-        return greeks(Book(contracts, quotes.day, {}), Bumps(on), ("delta", "vega"))
+        return greeks(Book(contracts, quotes.day, {}), Bumps(MarketSet([on])), ("delta", "vega"))
 
     layout = EuropeanPricer([contract.option for contract in contracts], quotes.day)
     oracle = Oracle(quotes)
-    forwards = SwapValues(layout.coupons, market.curve).par_rates
+    forwards, _ = layout.forwards_and_annuities(market)
     volatilities = market.cube.volatility(layout.times, layout.tenors, forwards, layout.strikes)
     swaptions = [oracle.swaption(trade, volatility) for trade, volatility in zip(trades, volatilities, strict=True)]
 

@@ -14,9 +14,9 @@ import numpy as np
 from flows.daily.digests import digest
 from riskengine.risk.measures import attribution_test, kupiec_p_value, traffic_light
 from riskengine.settings import VarSettings
+from storage.store.manifest import Manifest
 from storage.store.query import open_database
 from storage.store.schema import SCHEMAS, encode, rows
-from storage.store.manifest import Manifest
 from storage.store.store import Store
 
 # The P&L is what the market did to yesterday's trades. Sums are in order of value, so that they repeat to the last bit.

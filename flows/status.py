@@ -28,7 +28,10 @@ class DayStatus:
 
 
 def day_status(plan: Plan, store: Store, day: date, verify: bool = False) -> DayStatus:
-    """Compares a stored date with the plan. To `verify` is to read every file, where otherwise its size vouches for it."""
+    """Compares a stored date with the plan.
+
+    To `verify` is to read every file, where otherwise its size vouches for it.
+    """
     manifest = store.manifest(day)
     if failure := store.failure(day):
         return DayStatus(day, "failed", detail=failure)

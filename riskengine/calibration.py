@@ -58,7 +58,8 @@ class History:
 class Market:
     """One index on one date: its quotes, and the curve, volatilities and models that are calibrated to them.
 
-    Make one with `calibrate`. A layer is calibrated when it is first asked for, and raises `EngineError` if it cannot be.
+    Make one with `calibrate`. A layer is calibrated when it is first asked for, and raises `EngineError` if it cannot
+    be.
     """
 
     def __init__(self, quotes: Quotes, history: History, settings: Settings) -> None:

@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from flows.backtest.snapshots import NO_VOLATILITIES, computed_snapshots, smile_model, stored_snapshot
 from flows.backtest.stages import FinishedStart, can_hedge_on, finish_simulation, hedge_sales
-from flows.daily.inputs import MarketInputs, digest
-from flows.daily.plan import Plan
+from flows.daily.digests import digest
+from flows.daily.inputs import GroupInputs
+from flows.daily.plan import Plan, calibration_inputs
 from flows.runtime.job import Job
 from riskengine.errors import EngineError
 from riskengine.hedging.historical import Sale, sell
@@ -18,7 +19,8 @@ from riskengine.hedging.simulated import Experiment, rebalance_counts
 from riskengine.hedging.snapshot import Snapshot
 from riskengine.hedging.terms import Backtest
 from riskengine.market.fixings import Fixings
-from storage.store.store import Manifest, Store
+from storage.store.manifest import Manifest
+from storage.store.store import Store
 
 # The amount of work in one task. It does not depend on the cluster, and so neither do the results.
 _DATES_PER_TASK = 16
@@ -138,10 +140,10 @@ class BacktestRunner:
             else:
                 missing.append(day)
 
-        def inputs(day: date) -> list[MarketInputs]:
+        def inputs(day: date) -> list[GroupInputs]:
             discount = self.plan.markets.get(market.index.discount or "")
-            second = [discount.inputs(day, Fixings(), curve_only=True)] if discount and discount.has(day) else []
-            return [market.inputs(day, Fixings()), *second]
+            second = [calibration_inputs(discount, day, curve_only=True)] if discount and discount.has(day) else []
+            return [calibration_inputs(market, day), *second]
 
         def compute(batch: list[date]) -> None:
             task = self.job.submit(computed_snapshots, list(map(inputs, batch)), self.plan.settings)
@@ -162,7 +164,7 @@ class BacktestRunner:
 
     def _commit(self, outcome: BacktestOutcome, finished: list[FinishedStart]) -> None:
         store = self.store.of_backtest(outcome.name)
-        store.create()
+        store.make_writable()
         for each in finished:
             try:
                 store.commit(

@@ -3,7 +3,6 @@
 Both are read back from table rows, so a result does not depend on what the store happened to hold.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
@@ -12,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flows.daily.calibrating import calibrate_market, market_of
-from flows.daily.inputs import MarketInputs, code_digest
+from flows.daily.calibrating import calibrate_group, market_of
+from flows.daily.fingerprint import calibration_dependencies
+from flows.daily.inputs import GroupInputs, MarketInputs
 from flows.daily.market_plan import MarketPlan
 from flows.daily.output import Output
 from riskengine.dates.calendar import as_dates, years_from
@@ -34,23 +34,21 @@ NO_VOLATILITIES = "there are no swaption volatilities."
 def stored_snapshot(store: Store, market: MarketPlan, day: date) -> Snapshot | None:
     """Return an index's calibration on a date from the store, or None if it has to be computed.
 
-    The stored one must have the curve, the smiles and the LMM, and come from the current quotes, settings and code.
+    The stored one must have the curve, the smiles and the LMM, and come from the current quotes, settings and models.
     """
-    if not (manifest := store.manifest(day)):
+    if not (manifest := store.manifest(day)) or manifest.dependencies is None:
         return None
-    runs = store.read("runs", day, manifest)
+    if any(manifest.dependencies.get(name, "") != text for name, text in calibration_dependencies(market, day).items()):
+        return None
     curves = store.read("curves", day, manifest)
     parameters = store.read("parameters", day, manifest)
-    if runs is None or curves is None or parameters is None:
-        return None
-    hashes = json.loads(runs["input_hashes"][0].as_py())
-    if (hashes["code"], hashes.get(f"{market.index.name}/market")) != (code_digest(), market.digest(day)):
+    if curves is None or parameters is None:
         return None
     snapshot = _from_rows(market.index, day, curves, parameters, market.settings, "")
     return snapshot if snapshot and snapshot.model and snapshot.smiles else None
 
 
-def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settings) -> list[Snapshot | str]:
+def computed_snapshots(dates: Sequence[Sequence[GroupInputs]], settings: Settings) -> list[Snapshot | str]:
     """Calibrate an index on several dates. This runs on a worker.
 
     Args:
@@ -61,9 +59,9 @@ def computed_snapshots(dates: Sequence[Sequence[MarketInputs]], settings: Settin
         Each date's snapshot, or the reason why it has no curve.
     """
     snapshots: list[Snapshot | str] = []
-    for markets in dates:
-        output = Output.merged(calibrate_market(each, settings)[1] for each in markets)
-        quotes = markets[0].quotes
+    for groups in dates:
+        output = Output.merged(calibrate_group(each, settings).output for each in groups)
+        quotes = groups[0].markets[0].quotes
         lack = next(
             (p.message for p in output.problems if (p.severity, p.scope) == ("error", "index")), NO_VOLATILITIES
         )

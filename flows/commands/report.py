@@ -46,7 +46,10 @@ def is_synthetic(config: Path) -> bool:
 
 
 def doubts_about(plan: Plan, store: Store, day: date, latest: bool) -> list[str]:
-    """What is known against a stored date from outside its own tables. If it is the `latest`, later quotes count too."""
+    """What is known against a stored date from outside its own tables.
+
+    If it is the `latest`, later quotes count too.
+    """
     doubts = []
     if (status := day_status(plan, store, day)).state == "stale":
         doubts.append(f"These results are stale: {status.detail}. Run the date again.")

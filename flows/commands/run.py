@@ -96,6 +96,7 @@ def run_dates(
 
 def bring_up_to_date(plan: Plan, store: Store, days: list[date], force: bool, resources: Resources) -> Summary:
     """Computes and stores those of `days` that are not up to date, or with `force` all of them."""
+
     def failure(outcomes: list[DayOutcome]) -> str:
         failed = sum(outcome.error_count > 0 for outcome in outcomes)
         return f"{plural(failed, 'date')} had errors." if failed else ""

@@ -37,7 +37,9 @@ def _var_history(group: GroupDay) -> str:
 
 CONVENTIONS = Input("conventions", lambda group: group.markets[0].conventions_digest(group.day))
 CURVE_QUOTES = Input("curve quotes", lambda group: group.markets[0].curve_digest(group.day))
-SWAPTION_QUOTES = Input("swaption quotes", lambda group: group.markets[0].swaptions.digest(group.day) * group.has_swaptions)
+SWAPTION_QUOTES = Input(
+    "swaption quotes", lambda group: group.markets[0].swaptions.digest(group.day) * group.has_swaptions
+)
 CAP_QUOTES = Input("cap quotes", lambda group: group.markets[0].caps.digest(group.day) * group.has_caps)
 PAST_CURVES = Input("past curve quotes", lambda group: group.markets[0].past_curves_digest(group.day))
 FIXINGS = Input("fixings in use", _fixings)

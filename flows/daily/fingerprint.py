@@ -30,7 +30,7 @@ def stages_of(group: GroupDay, calibration_only: bool = False) -> list[Stage]:
 
 def dependencies(group: GroupDay, stages: Iterable[Stage]) -> dict[str, str]:
     """What these stages depend on. An input that is absent, or a section at its defaults, has an empty text."""
-    found = {}
+    found: dict[str, str] = {}
     inputs: dict[Input, None] = {}
     for stage in stages:
         inputs |= dict.fromkeys(listed(stage.inputs, group))
@@ -64,26 +64,25 @@ def fingerprint(found: Mapping[str, str]) -> str:
 
 def changes(stored: Mapping[str, str], current: Mapping[str, str]) -> list[str]:
     """In words, each input, setting and results version that differs between two sets of dependencies."""
-    causes = []
-    consequences = []  # a stage or a model that comes or goes nearly always follows from one of the causes
+    causes: list[str] = []
+    consequences: list[str] = []  # what comes into use or goes out of it nearly always follows from one of the causes
     for name in sorted({*stored, *current}):
         before = stored.get(name, "")
         after = current.get(name, "")
-        subject = name.partition("/")[2]
-        if before == after:
-            continue
-        if name.startswith(_SETTINGS):
-            # A section that only one side lists may be unchanged, and merely have come into use or gone out of it.
-            is_shared = name in stored and name in current
-            (causes if is_shared else consequences).extend(_changed_settings(subject, before, after))
-        elif not name.startswith(_VERSION):
-            is_shared = name in stored and name in current
-            (causes if is_shared else consequences).append(f"{name.replace('/', ' ')} changed")
-        elif before and after:
-            causes.append(f"the results version of {subject} went from {before} to {after}")
-        else:
-            consequences.append(f"{subject} is {'now' if after else 'no longer'} used")
+        if before != after:
+            (causes if name in stored and name in current else consequences).extend(_described(name, before, after))
     return causes or consequences
+
+
+def _described(name: str, before: str, after: str) -> Iterable[str]:
+    subject = name.partition("/")[2]
+    if name.startswith(_SETTINGS):
+        return _changed_settings(subject, before, after)
+    if not name.startswith(_VERSION):
+        return [f"{name.replace('/', ' ')} changed"]
+    if before and after:
+        return [f"the results version of {subject} went from {before} to {after}"]
+    return [f"{subject} is {'now' if after else 'no longer'} used"]
 
 
 def _changed_settings(section: str, before: str, after: str) -> Iterator[str]:

@@ -11,8 +11,8 @@ from flows.daily.output import Output
 from flows.daily.stages import stages_named
 from flows.daily.work import DayWork
 from riskengine.errors import Problem
-from storage.store.schema import DAILY_TABLES, encode
 from storage.store.manifest import Manifest
+from storage.store.schema import DAILY_TABLES, encode
 
 _ERRORS_KEPT = 20
 

@@ -70,7 +70,9 @@ class GroupDay:
     @cached_property
     def days(self) -> Dates:
         """The dates up to this one on which all the indices have a curve."""
-        return reduce(np.intersect1d, (market.curves.days[: market.curves.position(self.day)] for market in self.markets))
+        return reduce(
+            np.intersect1d, (market.curves.days[: market.curves.position(self.day)] for market in self.markets)
+        )
 
     @cached_property
     def previous(self) -> date:

@@ -124,7 +124,9 @@ class Plan:
         return books
 
     def _problems(self, day: date) -> list[Problem]:
-        problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in self.book.bad if bad.first_day <= day]
+        problems = [
+            Problem("error", "trade", bad.trade_id, bad.message) for bad in self.book.bad if bad.first_day <= day
+        ]
         lacking = {
             name: market.sets.lacking[day] for name, market in self.markets.items() if day in market.sets.lacking
         }

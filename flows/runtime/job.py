@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from distributed import Client
 
-from flows.runtime.code_version import code_digest
 from flows.runtime.cluster import dask_client, run_stage
+from flows.runtime.code_version import code_digest
 from flows.runtime.orchestration import MAX_THREADS, Start, run_as_flow, run_direct, start_task
 from flows.runtime.resources import Resources
 from flows.terminal import Bars, progress

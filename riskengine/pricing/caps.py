@@ -82,7 +82,7 @@ class SimulatedCapPricer(PathPricer):
         return market.history.fixings.accrued(self.index, self.periods, market.day)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
-        """The gearing and the offset that turn each simulated forward into its coupon's rate, and the coupons' sizes."""
+        """The gearing and offset that turn each simulated forward into its coupon's rate, and the coupons' sizes."""
         accrued = self.fixed_so_far(market)[: len(self.periods)]
         whole = self.periods.accruals
         sizes = whole * self.periods.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
@@ -96,7 +96,10 @@ class SimulatedCapPricer(PathPricer):
 
 
 class ResettingCapPricer(SimulatedCapPricer):
-    """Values a ratchet or sticky cap on paths. A rate that fixes today is simulated, since the next strike follows it."""
+    """Values a ratchet or sticky cap on paths.
+
+    A rate that fixes today is simulated, since the next strike follows it.
+    """
 
     def __init__(self, claims: Sequence[ResettingCap], day: date) -> None:
         (self.resetting,) = claims

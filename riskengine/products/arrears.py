@@ -19,7 +19,10 @@ from riskengine.products.trade import Trade
 
 
 class ArrearsSwapContract(StructuredContract):
-    """A swap of the strike for the term rate that starts at each period's end. Both are paid on the floating periods."""
+    """A swap of the strike for the term rate that starts at each period's end.
+
+    Both are paid on the floating periods.
+    """
 
     claim_type = Arrears
     default_model = "formula"

@@ -234,7 +234,10 @@ class Choice:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class TradeState:
-    """What a trade consists of on one date: its claims, and any choice on that date. `model` is stored with its price."""
+    """What a trade consists of on one date: its claims, and any choice on that date.
+
+    `model` is stored with its price.
+    """
 
     model: str
     claims: tuple[Claim, ...]

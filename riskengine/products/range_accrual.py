@@ -17,7 +17,10 @@ from riskengine.products.trade import Trade
 
 
 class RangeAccrualContract(StructuredContract):
-    """A swap whose payer pays the range coupon. That observes the days from its period's fixing up to the next one's."""
+    """A swap whose payer pays the range coupon.
+
+    That observes the days from its period's fixing up to the next one's.
+    """
 
     claim_type = RangeLeg
     needs_term_rate = True

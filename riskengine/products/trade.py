@@ -23,8 +23,8 @@ class Trade:
     """The terms of a trade. The manual's page on inputs describes each, as a column of the trades file.
 
     Amounts are in the index's currency, and rates are decimals. `expiry`, `start` and `maturity` are dates, or tenors
-    such as "10Y". `amortisation` is "linear", or pairs of a date and the notional from then on. `mortality` has pairs of
-    an age and the number still alive at it. Wrong terms fail the trade when it is valued, and not when it is made.
+    such as "10Y". `amortisation` is "linear", or pairs of a date and the notional from then on. `mortality` has pairs
+    of an age and the number still alive at it. Wrong terms fail the trade when it is valued, and not when it is made.
     """
 
     trade_id: str

@@ -28,7 +28,10 @@ class ParallelBump(NamedTuple):
 
 
 class Bumps:
-    """A date's markets and the bumped ones around them. Made once a date, so that all trades share their calibrations."""
+    """A date's markets and the bumped ones around them.
+
+    Made once a date, so that all trades share their calibrations.
+    """
 
     def __init__(self, markets: MarketSet) -> None:
         self.markets = markets
@@ -41,7 +44,7 @@ class Bumps:
         return MarketSet(market.moved(*rolled(market, day)) for market in self.markets)
 
     def parallel(self, simulated: bool) -> tuple[ParallelBump, ParallelBump]:
-        """The markets with all rates up, and with all volatilities up, by sizes that suit simulated trades or others."""
+        """The markets with all rates up, and with all volatilities up, by sizes for simulated trades or for others."""
         if simulated not in self._parallel:
             markets = self.markets
             rate, share = _SIMULATED_SIZES if simulated else _FORMULA_SIZES

@@ -24,7 +24,7 @@ def value_at_risk(pnl: Vector, confidence: float) -> tuple[float, float]:
 
 
 def traffic_light(exceptions: int, days: int, confidence: float) -> Zone:
-    """Basel's zone for a VaR backtest, by the chance of no more exceptions than these: amber from 95%, red from 99.99%."""
+    """Basel's zone, by the chance of no more VaR exceptions than these: amber from 95%, red from 99.99%."""
     chance = bdtr(exceptions, days, 1 - confidence) if exceptions else 0.0
     return "green" if chance < 0.95 else "amber" if chance < 0.9999 else "red"
 

@@ -29,7 +29,7 @@ class Scenarios:
         self._shifted: dict[int, MarketSet] = {}
 
     def revalued(self, book: Book, executor: BlockExecutor = map) -> tuple[Matrix, dict[tuple[int, int], str]]:
-        """The change in value `[trade, scenario]` in currency; and where it is NaN, the reason by trade and scenario."""
+        """The change in value `[trade, scenario]` in currency, and by trade and scenario why any is NaN."""
         base = book.value_plus_cash(book.portfolio.value(self.markets, executor), {})
         changes = np.empty((len(base), len(self.names)))
         reasons = dict[tuple[int, int], str]()
@@ -89,7 +89,9 @@ def _fill_rates(markets: MarketSet, moves: Matrix) -> None:
 
 
 def stress_scenarios(markets: MarketSet, entries: Sequence[Stress]) -> tuple[Scenarios, list[str]]:
-    """The scenarios of `[[stress]]` entries, and a warning for each move that takes no quote. Moves of one quote add up.
+    """The scenarios of `[[stress]]` entries, and a warning for each move that takes no quote.
+
+    Moves of one quote add up.
 
     Raises:
         EngineError: If a stress takes a volatility to zero or below.

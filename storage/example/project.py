@@ -7,6 +7,8 @@ from datetime import date
 from pathlib import Path
 
 from riskengine.arrays import BASIS_POINT
+from riskengine.dates.standard_swaps import standard_swaps
+from riskengine.dates.tenor import Tenor
 from riskengine.market.keys import Strike
 from riskengine.market.swap_values import SwapValues
 from riskengine.products.catalogue import resolve
@@ -155,7 +157,10 @@ def _book_rows(history: dict[date, SyntheticDay]) -> Iterator[list[object]]:
             trade_id="", product="swap", index=INDEX.name, type="payer", notional=1, strike=0, trade_date=day,
             expiry=str(expiry) or None, maturity=str(maturity),
         )  # fmt: skip
-        forward = SwapValues(resolve(swap).swap.coupons, history[day].curve).par_rates[0]
+        start = resolve(swap).floating.periods.starts[:1]
+        forward = SwapValues(standard_swaps(INDEX, start, [Tenor.parse(str(maturity))]), history[day].curve).par_rates[
+            0
+        ]
         cells = [f"{term:.0f}" if term is notional else term or "" for term in terms]
         special = (_SPECIAL.get(str(terms[0]), {}).get(name, "") for name in _SPECIAL_COLUMNS)
         yield [*cells, INDEX.name, f"{100 * (forward + offset * BASIS_POINT):.3f}%", *special]

@@ -15,14 +15,20 @@ from storage.store.store import Store
 
 @dataclass(frozen=True, slots=True)
 class Database:
-    """A connection to the store's views. `days` are the daily tables' whole dates, and `left_out` the incomplete ones."""
+    """A connection to the store's views.
+
+    `days` are the daily tables' whole dates, and `left_out` the incomplete ones.
+    """
 
     connection: duckdb.DuckDBPyConnection
     days: list[date]
     left_out: list[date]
 
     def query(self, sql: str, **parameters: object) -> pa.Table:
-        """The result of one query, with its named parameters. Raises `Refusal` if it is wrong or does more than read."""
+        """The result of one query, with its named parameters.
+
+        Raises `Refusal` if it is wrong or does more than read.
+        """
         try:
             statements = self.connection.extract_statements(sql)
             if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
@@ -71,7 +77,9 @@ def open_database(
             none = pa.schema([*schema, *keys.items(), ("date", pa.date32())]).empty_table()
             source = connection.from_arrow(none)
             if files[table]:
-                stored = connection.read_parquet(files[table], hive_partitioning=True, union_by_name=store.needs_migration)
+                stored = connection.read_parquet(
+                    files[table], hive_partitioning=True, union_by_name=store.needs_migration
+                )
                 source = _with_columns_of(source, stored)
             source.create_view(table)
         connection.execute("SET allowed_directories = [?]", [store.files.address()])

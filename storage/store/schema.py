@@ -122,7 +122,10 @@ def _column(values: Any, kind: pa.DataType, count: int) -> Any:
 
 
 def packed(rows: pa.Table) -> TablePart:
-    """The rows as they wait to be encoded. Many are compressed, and shrink to a small share because their texts repeat."""
+    """The rows as they wait to be encoded.
+
+    Many are compressed, and shrink to a small share because their texts repeat.
+    """
     if len(rows) < _LARGE:
         return rows
     sink = pa.BufferOutputStream()

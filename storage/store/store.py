@@ -131,7 +131,9 @@ class Store:
         except OSError as error:
             why = error.strerror or error
             if not self.needs_migration:
-                raise Refusal(f"the store {self.location} cannot be written: {why}. Choose another with --store.") from None
+                raise Refusal(
+                    f"the store {self.location} cannot be written: {why}. Choose another with --store."
+                ) from None
             raise Refusal(
                 f"{self.location} has format {self.format}, and migrating it failed: {why}. Nothing is lost: run again "
                 "with the right to write it."
@@ -208,7 +210,8 @@ class Store:
             if not (changed or manifest.migrating):
                 return
             before, after = (
-                manifest.files | {table: FileRecord.of(data) for table, data in each.items()} for each in (found, wanted)
+                manifest.files | {table: FileRecord.of(data) for table, data in each.items()}
+                for each in (found, wanted)
             )
             self._write_manifest(day, manifest, files=before, migrating=after)
             for table, data in changed.items():

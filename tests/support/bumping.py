@@ -3,7 +3,7 @@
 import numpy as np
 
 from riskengine import calibrate, price
-from riskengine.pricing.simulated import SimulatedPricer
+from riskengine.pricing.simulated import SimulatedSwaptionPricer
 from riskengine.products.catalogue import resolve
 from riskengine.simulation.numbers import Stream
 from riskengine.simulation.regression import total_payoff
@@ -27,7 +27,7 @@ def prices_of(trades):
 def with_exercise_held(trade, base):
     """A simulated option's value as a function of the market, each path exercising as it does in `base`."""
     contract = resolve(trade)
-    pricer = SimulatedPricer([contract.option], base.day)
+    pricer = SimulatedSwaptionPricer([contract.option], base.day)
     simulation, rule = pricer.prepare(base)
     held = [rule.shares(rule.option.observe(paths)) for paths, _ in simulation.blocks(Stream.PRICING)]
 

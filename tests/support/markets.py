@@ -9,8 +9,9 @@ from riskengine import Fixings, History, Quotes, Settings, Trade, calibrate, pri
 from riskengine.dates.indices import INDICES
 from riskengine.dates.tenor import Tenor
 from riskengine.formulas.sabr import sabr_normal_volatility
-from riskengine.market.swap_values import SwapValues
+from riskengine.pricing.european import EuropeanPricer
 from riskengine.products.catalogue import resolve
+from riskengine.products.claims import European, Exercise, Swap
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 SOFR = INDICES["USD-SOFR"]
@@ -77,8 +78,11 @@ def priced(one, on, past=()):
 
 
 def forward_and_annuity(one, on):
-    legs = SwapValues(resolve(one).swap.coupons, on.curve)
-    return legs.par_rates[0], legs.annuities[0]
+    swap = Swap(on.quotes.index, resolve(one).legs)
+    forwards, annuities = EuropeanPricer(
+        [European(swap.index, swap, (Exercise(on.day, on.day),))], on.day
+    ).forwards_and_annuities(on)
+    return forwards[0], annuities[0]
 
 
 EURIBOR = "EUR-EURIBOR-6M"

@@ -3,7 +3,20 @@
 from collections.abc import Collection
 
 from flows.daily.stage import Stage
-from flows.daily.stages import caplets, cube, curve, diagnostics, lmm, moved_markets, pnl, prices, quotes, smile_models, stress, var
+from flows.daily.stages import (
+    caplets,
+    cube,
+    curve,
+    diagnostics,
+    lmm,
+    moved_markets,
+    pnl,
+    prices,
+    quotes,
+    smile_models,
+    stress,
+    var,
+)
 
 # In the order in which they run, on a group's markets, then on each chunk of its trades, then on the whole date.
 STAGES: list[Stage] = [
