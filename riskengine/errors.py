@@ -1,4 +1,4 @@
-"""How the engine says that something is wrong."""
+"""The exception that the engine raises, and the record of a warning or failure that a run carries on past."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,7 +10,14 @@ class EngineError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """A warning or a failure, attached to the smallest thing it concerns."""
+    """A warning or a failure, attached to the smallest thing that it concerns.
+
+    Attributes:
+        severity: Whether it is a warning or a failure.
+        scope: The kind of thing that it concerns.
+        subject: The name of that thing, such as a quote id or a trade id.
+        message: What is wrong and what to do about it, written for the user.
+    """
 
     severity: Literal["warning", "error"]
     scope: Literal["quote", "smile", "trade", "book", "index", "date"]

@@ -1,4 +1,7 @@
-"""Model settings. Each class is the project file's section of the same name."""
+"""The settings of the models and risk measures. Each class is a section or an entry of the project file.
+
+docs/project-file.md gives the meaning and the default of every key.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +29,7 @@ Method = Literal["waterfall", "bump_reset", "shapley", "taylor"]
 
 @contextmanager
 def as_value_error() -> Iterator[None]:
-    """Within a validator, so that pydantic adds the setting's place."""
+    """Turn an `EngineError` within a validator into a `ValueError`, to which pydantic adds the setting's place."""
     try:
         yield
     except EngineError as error:
@@ -34,27 +37,41 @@ def as_value_error() -> Iterator[None]:
 
 
 class Section(BaseModel):
+    """The base of every section of the project file. It is immutable, and refuses unknown keys, infinity and NaN."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class CurveSettings(Section):
+    """The `[curve]` section: how log discount factors are interpolated between pillars."""
+
     interpolation: Literal["log_linear", "log_cubic"] = "log_linear"
 
     @property
     def smooth(self) -> bool:
+        """Whether the interpolation is a cubic spline rather than linear."""
         return self.interpolation == "log_cubic"
 
 
 class ScreenSettings(Section):
+    """The `[screen]` section: whether at-the-money quotes that screening flags also stay out of the swaption cube."""
+
     drop_flagged_atm: bool = False
 
 
 class SabrSettings(Section):
+    """The `[sabr]` section: the exponent of the swaption cube's SABR smiles, and their shift as a decimal rate.
+
+    A `beta` of 0 is normal SABR, in which the shift plays no part.
+    """
+
     beta: float = Field(default=0.0, ge=0, le=1)
     shift: float = Field(default=0.03, ge=0, le=0.25)
 
 
 class LmmSettings(Section):
+    """The `[lmm]` section: the LIBOR market model's factors, shift and correlation, and how it is calibrated."""
+
     calibration: Literal["surface", "cascade", "caplets", "joint", "illiquid"] = "surface"
     fallback: bool = True
     factors: int = Field(default=3, ge=1, le=20)
@@ -73,6 +90,7 @@ class LmmSettings(Section):
 
     @property
     def correlation_form(self) -> str:
+        """The `correlation` if set; else "exponential" for a joint calibration and "historical" for the others."""
         return self.correlation or ("exponential" if self.calibration == "joint" else "historical")
 
     @model_validator(mode="after")
@@ -87,6 +105,8 @@ class LmmSettings(Section):
 
 
 class SmileSettings(Section):
+    """The `[smile]` section: the form of the smile models, and which to calibrate even if no trade needs them."""
+
     models: tuple[SmileModelName, ...] = ()
     beta: float = Field(default=0.5, ge=0, le=1)
     components: int = Field(default=2, ge=1, le=4)
@@ -102,10 +122,14 @@ class SmileSettings(Section):
 
 
 class DiagnosticSettings(Section):
+    """The `[diagnostics]` section: the checks that are run on each date's calibration."""
+
     checks: tuple[Check, ...] = ("term_structure", "terminal_correlation", "infra_correlation", "stability", "density")
 
 
 class SimulationSettings(Section):
+    """The `[simulation]` section: the Monte Carlo path counts, random numbers, time-stepping scheme and measure."""
+
     paths: int = Field(default=8192, ge=1, le=MAX_PATHS)
     training_paths: int = Field(default=4096, ge=256, le=2**20)
     upper_bound_paths: int = Field(default=0, ge=0, le=2**16)
@@ -117,11 +141,21 @@ class SimulationSettings(Section):
 
 
 class SensitivitySettings(Section):
+    """The `[sensitivities]` section: the measures to store. An empty list turns the stage off."""
+
     measures: tuple[Measure, ...] = get_args(Measure)
 
 
 class Selection(Section):
-    """Some quotes. Every condition given must hold."""
+    """A choice of quotes, which takes those that meet every condition given.
+
+    A range takes what lies above its first end and up to its second. One that starts at zero also takes zero.
+
+    Attributes:
+        quotes: Shell-style patterns, of which a quote's id must match one.
+        expiries: The two ends of a range of expiries, as tenors with the shorter first. None takes every expiry.
+        tenors: The two ends of a range of tenors, written in the same way. None takes every tenor.
+    """
 
     quotes: tuple[str, ...] = ("*",)
     expiries: tuple[str, str] | None = None
@@ -137,13 +171,18 @@ class Selection(Section):
 
 
 class Group(Selection):
-    """Quotes of one standard group that the P&L treats apart."""
+    """An `[[attribution.groups]]` entry: quotes of the standard group `of` whose P&L is attributed separately.
+
+    Without a `name`, each of its quotes is a factor of its own.
+    """
 
     of: Literal["rates", "atm_vol", "smile"]
     name: str | None = Field(default=None, min_length=1)
 
 
 class AttributionSettings(Section):
+    """The `[attribution]` section: the methods that explain the P&L, and the groups of quotes it is split among."""
+
     methods: tuple[Method, ...] = get_args(Method)
     base: Literal["forwards", "unchanged"] = "forwards"
     cross_terms: bool = False
@@ -171,6 +210,8 @@ class AttributionSettings(Section):
 
 
 class VarSettings(Section):
+    """The `[var]` section: value at risk by historical simulation, and its backtest. Giving the section turns it on."""
+
     window: int = Field(default=250, ge=1, le=5000)
     confidence: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field(default=(0.99, 0.975), min_length=1)
     simulated: Literal["sensitivities", "full"] = "sensitivities"
@@ -183,6 +224,14 @@ class VarSettings(Section):
 
 
 class Move(Selection):
+    """One move of a stress scenario, applied to the selected quotes of the kind `of`.
+
+    Attributes:
+        of: The kind of quotes that move.
+        bp: The basis points that are added, in each quote's own terms.
+        factor: The number that volatility quotes are multiplied by. Rates take none.
+    """
+
     of: Literal["rates", "volatilities", "atm_vol", "smile"]
     bp: float = Field(default=0.0, ge=-5000, le=5000)
     factor: float = Field(default=1.0, gt=0, le=10)
@@ -195,12 +244,14 @@ class Move(Selection):
 
 
 class Stress(Section):
+    """A `[[stress]]` entry: a named scenario, whose moves add up."""
+
     name: str = Field(min_length=1)
     moves: tuple[Move, ...] = Field(min_length=1)
 
 
 class Settings(Section):
-    """Everything besides quotes and trades that a result depends on."""
+    """All the sections together: everything besides quotes and trades that a result depends on."""
 
     curve: CurveSettings = CurveSettings()
     screen: ScreenSettings = ScreenSettings()

@@ -17,7 +17,17 @@ _STEP = 1e-5
 
 
 def principal_roots(covariances: Matrix, rank: int = 3) -> Matrix:
-    """`[case, period, factor]`, from the largest eigenpairs of the covariances that remain until the expiry."""
+    """Return square roots of covariance matrices, of reduced rank, from their largest eigenvalues and eigenvectors.
+
+    Args:
+        covariances: The covariances `[case, period, period]` of the logarithms of the shifted forwards, over the time
+            that remains until the expiry.
+        rank: The most factors to keep. Those that are negligible in every case are left out.
+
+    Returns:
+        The roots `[case, period, factor]`, largest factor first. Each factor's sign makes its sum over the periods
+        positive or zero.
+    """
     values, vectors = np.linalg.eigh(covariances)
     rank = min(rank, (values > 1e-12 * values[:, -1:]).sum(axis=1).max())
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None])[:, :, ::-1][:, :, :rank]
@@ -25,9 +35,20 @@ def principal_roots(covariances: Matrix, rank: int = 3) -> Matrix:
 
 
 def payer_holdings(swaps: Swaps, roots: Matrix, tolerance: float = 1e-4) -> Coupons:
-    """The coupons to hold against a payer swaption. Their value is its price.
+    """Return the coupons that replicate a payer swaption. Their value, `swaps.value(holdings)`, is its price.
 
-    The boundary's error, in the logarithm of the rates, is a fraction of the square of `tolerance`.
+    Args:
+        swaps: The underlying swaps and their strikes.
+        roots: The `principal_roots` `[case, period, factor]` of the forwards' covariance up to the expiry.
+        tolerance: The size of step at which the search for the exercise boundary stops. The boundary's error, in the
+            logarithm of the rates, is a fraction of its square.
+
+    Returns:
+        The amounts `[case, period, lane]` of each floating and each fixed coupon.
+
+    Raises:
+        EngineError: If the first factor does not move all forwards the same way, a shifted strike is not positive, or
+            no exercise boundary is found.
     """
     if not (roots[:, :, 0] > 0).all():
         raise EngineError(
@@ -45,7 +66,11 @@ def payer_holdings(swaps: Swaps, roots: Matrix, tolerance: float = 1e-4) -> Coup
 
 
 def exact_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
-    """The same, with the floating coupons set so that they match the price's numerical derivative to every forward."""
+    """Return coupons that match the numerical derivative of a payer swaption's price to every forward.
+
+    The fixed coupons are those of `payer_holdings`, and the floating ones are solved for. The arguments, the axes of
+    the result and the errors are those of `payer_holdings`.
+    """
     held = payer_holdings(swaps, roots)
     price = swaps.value(held)[:, 0]
     prices = swaps.prices
@@ -56,9 +81,9 @@ def exact_holdings(swaps: Swaps, roots: Matrix) -> Coupons:
         forwards[:, j] *= 1 + _STEP
         moved = replace(swaps, forwards=forwards)
         growth = np.log1p(_STEP / (1 + (1 / accrual - swaps.shift) / swaps.forwards[:, j]))
-        slope = (moved.value(payer_holdings(moved, roots))[:, 0] - price) / growth
+        derivative = (moved.value(payer_holdings(moved, roots))[:, 0] - price) / growth
         later += held.fixed[:, j] * prices.fixed[:, j]
-        held.floating[:, j] = (slope + later) * accrual / prices.fixed[:, j]
+        held.floating[:, j] = (derivative + later) * accrual / prices.fixed[:, j]
         later += held.floating[:, j] * prices.floating[:, j]
     return held
 
@@ -68,18 +93,23 @@ def _holdings(
     forwards: Matrix, accruals: Matrix, ratios: Matrix, scales: Matrix, shift: float, strikes: Vector,
     rates: Matrix, roots: Matrix, tolerance: float, floating: Matrix, fixed: Matrix,
 ) -> bool:  # fmt: skip
+    """Write the amounts of `payer_holdings` into `floating` and `fixed`. Return whether every boundary was found.
+
+    `boundary` is the value of the first factor at which the swap is worth nothing at the expiry, and `normal` is the
+    normal vector of the exercise boundary there.
+    """
     factors = roots.shape[2]
     cases, periods, lanes = forwards.shape
     drifts = np.empty((periods, factors, lanes))
     exponents = np.empty((periods, lanes))
     normal = np.empty((factors, lanes))
     swap = np.empty(lanes)
-    place = np.empty(lanes)
+    boundary = np.empty(lanes)
     step = np.empty(lanes)
     for case in range(cases):
         strike = strikes[case] + shift
         size = roots[case, :, 0].mean()
-        normal[:] = 0.0  # first, the running sum that is each bond's volatility
+        normal[:] = 0.0  # until Newton's method starts, this is the running sum that gives each bond's volatility
         for j in range(periods):
             forward = forwards[case, j]
             root = roots[case, j]
@@ -98,10 +128,10 @@ def _holdings(
                     kept[lane] = running[lane]
                     exponent[lane] += loading * (running[lane] - 0.5 * loading)
         rate = rates[case, 0]
-        usual = exponents[periods // 2]
-        for lane in range(lanes):  # near the logarithm of strike over rate, less the drift
+        middle_exponent = exponents[periods // 2]
+        for lane in range(lanes):  # the first guess is about ln(strike / rate), less the drift
             u = (strike - rate[lane] - shift) / (strike + rate[lane] + shift)
-            place[lane] = (u * (2.0 + u * u * (2 / 3 + 0.4 * u * u)) - usual[lane]) / size
+            boundary[lane] = (u * (2.0 + u * u * (2 / 3 + 0.4 * u * u)) - middle_exponent[lane]) / size
         unsettled = 1
         for _ in range(100):  # Newton's method, until the swap at expiry is worth nothing
             swap[:] = 0.0
@@ -117,7 +147,7 @@ def _holdings(
                 paid = strikes[case] * ratios[case, j] + shift
                 discount = floating[case, j]
                 for lane in range(lanes):
-                    step[lane] = forward[lane] * exp(exponent[lane] + first * place[lane])
+                    step[lane] = forward[lane] * exp(exponent[lane] + first * boundary[lane])
                 for lane in range(lanes):
                     x = step[lane]
                     inverse = 1.0 / (pole + x)
@@ -126,15 +156,15 @@ def _holdings(
                     discount[lane] = period * inverse
                 for f in range(factors):
                     loading = root[f]
-                    slope = normal[f]
+                    derivative = normal[f]
                     for lane in range(lanes):
-                        slope[lane] = slope[lane] * discount[lane] + step[lane] * loading
+                        derivative[lane] = derivative[lane] * discount[lane] + step[lane] * loading
             unsettled = 0
             for lane in range(lanes):
                 move = swap[lane] / normal[0, lane] * size
                 unsettled += not abs(move) < tolerance
                 move = min(max(move, -0.7), 0.7)
-                place[lane] -= move * (1.0 + 0.5 * move) * (1.0 / size)  # the swap's value bends like an exponential
+                boundary[lane] -= move * (1.0 + 0.5 * move) * (1.0 / size)  # the swap's value bends like an exponential
             if not unsettled:
                 break
         if unsettled:
@@ -152,7 +182,8 @@ def _holdings(
             float_row = floating[case, j]
             fixed_row = fixed[case, j]
             for lane in range(lanes):
-                float_row[lane] = fixed_row[lane] = -place[lane] * normal[0, lane]
+                float_row[lane] = -boundary[lane] * normal[0, lane]
+                fixed_row[lane] = float_row[lane]
             for f in range(factors):
                 loading = roots[case, j, f]
                 direction = normal[f]

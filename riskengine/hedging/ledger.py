@@ -1,7 +1,7 @@
-"""The account of a hedge. Every purchase and every cost is paid from its cash, so nothing enters or leaves.
+"""The self-financing account of a hedge. Every purchase and cost is paid from its cash, so nothing enters or leaves.
 
-All amounts are in the numeraire, the bond that matures when the option expires, so cash earns its interest by standing
-still.
+All amounts are in the numeraire, the bond that matures when the option expires. A constant cash balance therefore earns
+its interest.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,14 @@ from riskengine.compiling import kernel
 from riskengine.hedging.swaps import Coupons
 
 
-class Line(NamedTuple):
-    """Instruments `[date, instrument, lane]`: their prices, and the amounts to hold after trading on each date.
+class Positions(NamedTuple):
+    """The holdings of one kind of instrument over some dates. The arrays are `[date, instrument, lane]`.
 
-    Trading one unit costs `spread` times its `risk`.
+    Attributes:
+        prices: The mid price of one unit.
+        amounts: The units to hold after trading on each date.
+        risks: The derivative of one unit's price to the rate or volatility in which it is quoted.
+        spread: Half the bid-ask spread of that quote, as a decimal. Trading one unit costs `spread` times its risk.
     """
 
     prices: Matrix
@@ -27,39 +31,55 @@ class Line(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """`[date, lane]`, after each date's trades. `costs` are those up to then."""
+    """The state of the accounts after each date's trades. The arrays are `[date, lane]`.
+
+    Attributes:
+        cash: The cash balance.
+        portfolio: The cash plus the value of the instruments held.
+        costs: The trading costs paid up to and on that date.
+    """
 
     cash: Matrix
     portfolio: Matrix
     costs: Matrix
 
 
-def swap_lines(prices: Coupons, held: Coupons, spread: float) -> list[Line]:
-    """A floating coupon is traded as a swap, at `spread` of rate from the middle. The annuity left over is free."""
-    return [Line(prices.floating, held.floating, prices.fixed, spread), Line(prices.fixed, held.fixed, prices.fixed)]
+def swap_positions(prices: Coupons, held: Coupons, spread: float) -> list[Positions]:
+    """Return the positions in the floating and in the fixed coupons, given their prices and the amounts held.
+
+    A floating coupon is traded as a swap, at a rate that is `spread` from the mid rate. The annuity that is left over
+    trades free of cost.
+    """
+    return [
+        Positions(prices.floating, held.floating, prices.fixed, spread),
+        Positions(prices.fixed, held.fixed, prices.fixed),
+    ]
 
 
 class Ledger:
-    """One account for each lane. Every call gives the same lines in the same order."""
+    """One account for each lane, which opens with `cash [lane]` and no instruments.
+
+    Every call of `trade` or `close` must list the same kinds of instrument in the same order.
+    """
 
     def __init__(self, cash: Vector) -> None:
         self.cash = cash.copy()
         self.costs = np.zeros(len(cash))
         self.held: list[Matrix] = []
 
-    def trade(self, lines: Sequence[Line]) -> Statement:
-        """Go through the next dates."""
-        self.held = self.held or [np.zeros(line.amounts.shape[1:]) for line in lines]
-        spent, invested, costs = np.zeros((3, len(lines[0].prices), len(self.cash)))
-        for line, held in zip(lines, self.held, strict=True):
-            _trade(*line, held, spent, invested, costs)
+    def trade(self, positions: Sequence[Positions]) -> Statement:
+        """Rebalance to these positions on each of their dates in turn, and return the statement of those dates."""
+        self.held = self.held or [np.zeros(position.amounts.shape[1:]) for position in positions]
+        spent, invested, costs = np.zeros((3, len(positions[0].prices), len(self.cash)))
+        for position, held in zip(positions, self.held, strict=True):
+            _trade(*position, held, spent, invested, costs)
         cash = np.empty(spent.shape)
         _settle(spent, self.cash, self.costs, cash, costs)
         return Statement(cash, cash + invested, costs)
 
     def close(self, prices: Sequence[Matrix]) -> Statement:
-        """Turn everything into cash at one date's prices, free of cost."""
-        return self.trade([Line(each, np.zeros(each.shape), each) for each in prices])
+        """Turn everything into cash free of cost, at one date's `prices`: an array `[1, instrument, lane]` a kind."""
+        return self.trade([Positions(each, np.zeros(each.shape), each) for each in prices])
 
 
 @kernel
@@ -67,6 +87,7 @@ def _trade(
     prices: Matrix, amounts: Matrix, risks: Matrix, spread: float, held: Matrix,
     spent: Matrix, invested: Matrix, costs: Matrix,
 ) -> None:  # fmt: skip
+    """Add one `Positions`' purchases, value and costs to `spent`, `invested` and `costs`, and update `held`."""
     dates, instruments, lanes = prices.shape
     for day in range(dates):
         paid = spent[day]
@@ -90,8 +111,10 @@ def _trade(
 
 @kernel
 def _settle(spent: Matrix, balance: Vector, total_cost: Vector, cash: Matrix, costs: Matrix) -> None:
-    """Pay for each date in turn. `costs` becomes their running total."""
+    """Pay for each date in turn from `balance`, and record it in `cash`. `costs` becomes their running total."""
     for day in range(len(spent)):
         for lane in range(len(balance)):
-            cash[day, lane] = balance[lane] = balance[lane] - spent[day, lane] - costs[day, lane]
-            costs[day, lane] = total_cost[lane] = total_cost[lane] + costs[day, lane]
+            balance[lane] = balance[lane] - spent[day, lane] - costs[day, lane]
+            total_cost[lane] += costs[day, lane]
+            cash[day, lane] = balance[lane]
+            costs[day, lane] = total_cost[lane]

@@ -1,4 +1,4 @@
-"""What happened to hedges."""
+"""The date-by-date record of a hedge, and the quantities that go into it."""
 
 from typing import NamedTuple
 
@@ -9,9 +9,18 @@ from riskengine.hedging.swaps import Coupons
 
 
 class Record(NamedTuple):
-    """`[date, lane]`, for a notional of one and in the numeraire. The last date is the close, when all is cash.
+    """The course of a hedge, for a notional of one. The arrays are `[date, lane]`, and values are in the numeraire.
 
-    `hedge` is the notional of swap held, paying fixed, and `vega_hedge` that of the second swaption.
+    The last date is the close, when everything is cash.
+
+    Attributes:
+        forward: The forward swap rate, as a decimal.
+        option_value: The value of the swaption sold.
+        hedge: The notional of the payer swap that the coupons held amount to.
+        vega_hedge: The notional of the second swaption held.
+        cash: The cash balance.
+        portfolio: The cash plus the value of the instruments held.
+        cost: The trading costs paid so far.
     """
 
     forward: Matrix
@@ -24,13 +33,15 @@ class Record(NamedTuple):
 
     @property
     def pnl(self) -> Matrix:
+        """The profit `[date, lane]` so far: the portfolio less the value of the swaption sold."""
         return self.portfolio - self.option_value
 
 
 def swap_notional(prices: Coupons, held: Coupons) -> Matrix:
-    """That of the one swap with the same risk to a parallel move of rates, roughly."""
+    """Return the notional `[case, lane]` of the payer swap with about the same risk to a parallel rate move."""
     return (held.floating * prices.fixed).sum(axis=1) / prices.fixed.sum(axis=1)
 
 
 def payoffs(legs: Coupons, strikes: Matrix, payer: bool) -> Matrix:
+    """Return swaptions' values at their expiry, from their swaps' `legs` and strikes that broadcast against those."""
     return np.maximum((1 if payer else -1) * (legs.floating - strikes * legs.fixed), 0)

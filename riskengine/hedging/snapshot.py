@@ -1,4 +1,4 @@
-"""What a backtest needs of a calibrated date, and the swaptions' view of it."""
+"""The part of a calibrated date that a backtest needs, and the values of swaptions on that date."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -20,17 +20,32 @@ from riskengine.market.smile_grid import SmileGrid
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Options:
-    """Swaptions with equally many periods. `tenor` is in years."""
+    """Swaptions whose underlying swaps have equally many periods.
+
+    Attributes:
+        expiries: The expiry of each swaption.
+        schedules: The periods of their swaps, end to end.
+        strikes: The strike of each, as a decimal.
+        tenor: The swaps' common tenor, in years.
+    """
 
     expiries: list[date]
-    coupons: StandardSwaps
+    schedules: StandardSwaps
     strikes: Vector
     tenor: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Snapshot:
-    """`lack` says why there are no smiles, or no model."""
+    """One date's market, reduced to what a backtest needs.
+
+    Attributes:
+        index: The rate index.
+        curve: Its curve, which also gives the date.
+        smiles: The swaption smiles, or None if the date has none.
+        model: The calibrated LMM, or None if the date has none.
+        lack: The message that says why the smiles or the model are missing.
+    """
 
     index: RateIndex
     curve: Curve
@@ -39,29 +54,43 @@ class Snapshot:
     lack: str = ""
 
     def period_times(self, options: Options) -> Matrix:
-        starts, ends = (
-            days.reshape(len(options.strikes), -1) for days in (options.coupons.starts, options.coupons.ends)
-        )
+        """Return the boundaries `[option, period + 1]` of the underlying swaps' periods, in years from this date."""
+        starts = options.schedules.starts.reshape(len(options.strikes), -1)
+        ends = options.schedules.ends.reshape(len(options.strikes), -1)
         return self.curve.times(np.hstack([starts[:, :1], ends]))
 
     def swaps(self, options: Options, numeraires: list[date], shift: float = 0.0) -> Swaps:
-        """Each in units of the bond to its own date in `numeraires`."""
+        """Return the options' underlying swaps on this date's curve, with one case an option and one lane.
+
+        Each is valued in units of the bond to its own date in `numeraires`. `shift` is added to the forwards.
+        """
         curve = self.curve
         shape = len(options.strikes), -1
         logs = curve.log_projection(self.period_times(options))
-        accruals = options.coupons.accruals.reshape(shape)
-        paid = curve.discount(options.coupons.payments).reshape(shape) / curve.discount(numeraires)[:, None]
+        accruals = options.schedules.accruals.reshape(shape)
+        paid = curve.discount(options.schedules.payments).reshape(shape) / curve.discount(numeraires)[:, None]
         forwards = np.expm1(-np.diff(logs)) / accruals
         return Swaps(
             forwards[:, :, None] + shift,
             accruals,
-            options.coupons.fixed_accruals.reshape(shape) / accruals,
+            options.schedules.fixed_accruals.reshape(shape) / accruals,
             paid * np.exp(logs[:, :1] - logs[:, 1:]),
             shift,
             options.strikes,
         )
 
     def view(self, options: Options, numeraires: list[date], with_lmm: bool, black_shift: float) -> View:
+        """Return what a hedger knows about these options on this date.
+
+        Args:
+            options: The swaptions, which have not expired.
+            numeraires: For each, the maturity of the bond in which it is valued.
+            with_lmm: Whether to include the LMM's covariances, which the "lmm" strategies need.
+            black_shift: The decimal shift of the strategy "black".
+
+        Raises:
+            EngineError: If the smiles or a needed model are missing, or the rates are beyond their reach.
+        """
         smiles = self.smiles
         model = self.model if with_lmm else None
         times = self.curve.times(options.expiries)
@@ -76,5 +105,7 @@ class Snapshot:
             roots = principal_roots(model.covariances(self.period_times(options), weights, times))
         parameters = smiles.weights(times, np.full(len(times), options.tenor)) @ smiles.parameters
         deviations = smiles.smile(parameters, times, swaps.rates.ravel(), options.strikes) * np.sqrt(times)
-        times, deviations, levels, skews, curvatures = (a[:, None, None] for a in (times, deviations, *parameters.T))
-        return View(swaps, times, deviations, smiles.sabr, levels, skews, curvatures, roots, black_shift)
+        times = times[:, None, None]
+        deviations = deviations[:, None, None]
+        atm_volatilities, skews, curvatures = parameters.T[:, :, None, None]
+        return View(swaps, times, deviations, smiles.sabr, atm_volatilities, skews, curvatures, roots, black_shift)

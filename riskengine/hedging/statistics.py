@@ -1,4 +1,4 @@
-"""Comparing hedges."""
+"""The summary statistics by which hedges are compared."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,18 @@ from riskengine.arrays import Vector
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
-    """With the ends of 95% intervals, which need three independent results or more."""
+    """The statistics of one strategy's results, in the units of those results.
+
+    Attributes:
+        count: The number of results.
+        mean: Their mean.
+        mean_interval: The 95% confidence interval of the mean. It is None with fewer than three independent results, or
+            if all are equal.
+        deviation: Their sample standard deviation, or None for a single result.
+        deviation_interval: The 95% confidence interval of the standard deviation. It is None when the mean's is.
+        worst: The lowest result.
+        cost: The mean trading cost.
+    """
 
     count: int
     mean: float
@@ -22,14 +33,23 @@ class Comparison:
 
 
 def compare(results: Vector, costs: Vector, independent: float) -> Comparison:
-    """`independent` is the number of independent results that these are as good as."""
+    """Summarise the results of one strategy's hedges.
+
+    Args:
+        results: The final P&L of each hedge.
+        costs: The trading costs of each hedge.
+        independent: The effective number of independent results, which is lower than their count if hedges overlap.
+    """
     mean = float(results.mean())
     deviation = float(results.std(ddof=1)) if len(results) > 1 else None
-    of_mean = of_deviation = None
+    mean_interval = None
+    deviation_interval = None
     if deviation and (size := min(independent, len(results))) >= 3:
-        reach = float(stdtrit(size - 1, 0.975))
+        t_quantile = float(stdtrit(size - 1, 0.975))
         kurtosis = np.mean((results - mean) ** 4) / results.var() ** 2
-        of_mean = mean - reach * deviation / size**0.5, mean + reach * deviation / size**0.5
-        factor = float(np.exp(reach * np.sqrt((kurtosis - (size - 3) / (size - 1)) / (4 * size))))
-        of_deviation = deviation / factor, deviation * factor
-    return Comparison(len(results), mean, of_mean, deviation, of_deviation, float(results.min()), float(costs.mean()))
+        mean_interval = mean - t_quantile * deviation / size**0.5, mean + t_quantile * deviation / size**0.5
+        factor = float(np.exp(t_quantile * np.sqrt((kurtosis - (size - 3) / (size - 1)) / (4 * size))))
+        deviation_interval = deviation / factor, deviation * factor
+    return Comparison(
+        len(results), mean, mean_interval, deviation, deviation_interval, float(results.min()), float(costs.mean())
+    )

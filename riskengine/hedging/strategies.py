@@ -1,4 +1,7 @@
-"""What to hold against a payer swaption. A strategy is a function of the view, listed here and in `STRATEGY_NAMES`."""
+"""The hedging strategies. Each is a function from a `View` to the coupons to hold against a sold payer swaption.
+
+A strategy is listed in `STRATEGIES` here, and in `STRATEGY_NAMES` in terms.py.
+"""
 
 from collections.abc import Callable
 
@@ -18,15 +21,17 @@ _FLOOR = 1e-6  # a lognormal model holds that a shifted rate this low never reco
 
 
 def _in_swaps(view: View, deltas: Matrix) -> Coupons:
-    """That much of the swap, and the rest of the option's value in the annuity."""
+    """Hold `deltas` of the floating leg, and as much of the annuity as makes the holdings worth the option's price."""
     return Coupons(deltas, view.premiums - deltas * view.swaps.rates)
 
 
 def _none(view: View) -> Coupons:
+    """Hold nothing but cash."""
     return Coupons(*np.zeros((2, *view.swaps.rates.shape)))
 
 
 def _black(view: View) -> Coupons:
+    """Hold the delta of the shifted Black model, at the option's implied volatility."""
     if (view.strikes + view.black_shift <= 0).any():
         raise EngineError("Black's model cannot reach the strike. Raise the backtest's black_shift.")
     rates = view.swaps.rates + view.black_shift
@@ -36,26 +41,25 @@ def _black(view: View) -> Coupons:
 
 
 def _sabr(view: View, with_alpha: bool = False) -> Coupons:
+    """Hold SABR's delta with alpha fixed, or Bartlett's delta if `with_alpha`."""
     beta = view.sabr.beta
     shift = view.sabr.shift
     shape = view.skews, view.curvatures
     rates = np.maximum(view.swaps.rates, _FLOOR - shift) if beta else view.swaps.rates
-    alpha = Expansion.normal(rates, rates, view.times, beta, shift).alpha(view.levels, *shape)
-    (volatilities, slopes), (moved, _) = (
-        Expansion.normal(rates + move, view.strikes, view.times, beta, shift).evaluate(alpha, *shape)
-        for move in (0.0, _STEP)
-    )
+    alpha = Expansion.normal(rates, rates, view.times, beta, shift).alpha(view.atm_volatilities, *shape)
+    volatilities, by_parameter = Expansion.normal(rates, view.strikes, view.times, beta, shift).evaluate(alpha, *shape)
+    moved, _ = Expansion.normal(rates + _STEP, view.strikes, view.times, beta, shift).evaluate(alpha, *shape)
     if not (volatilities > 0).all():
         raise EngineError("SABR gives no volatility for some of the rates reached. Use another strategy.")
-    slide = (moved - volatilities) / _STEP
-    if with_alpha:  # Bartlett's: alpha's expected move, given the rate's
-        slide += slopes[0] * view.skews / ((rates + shift) ** beta if beta else 1.0)
+    by_rate = (moved - volatilities) / _STEP
+    if with_alpha:  # Bartlett's delta adds the move of alpha that is expected when the rate moves
+        by_rate += by_parameter[0] * view.skews / ((rates + shift) ** beta if beta else 1.0)
     option = bachelier(rates, view.strikes, volatilities * np.sqrt(view.times))
-    return _in_swaps(view, option.delta + option.vega * np.sqrt(view.times) * slide)
+    return _in_swaps(view, option.delta + option.vega * np.sqrt(view.times) * by_rate)
 
 
 def _forward_by_forward(view: View) -> Coupons:
-    """Dun, Barton and Schloegl's: the formula's floating coupons, and the rest in the annuity."""
+    """Hold Dun, Barton and Schloegl's hedge: the BGM formula's floating coupons, and the rest in the annuity."""
     held = view.bgm_holdings
     swaps = view.swaps
     annuities = (held.fixed * swaps.prices.fixed).sum(axis=1, keepdims=True) / swaps.legs.fixed
@@ -75,7 +79,14 @@ STRATEGIES: dict[str, Callable[[View], Coupons]] = {
 
 
 def holdings(name: str, view: View, payer: bool) -> Coupons:
-    """A receiver swaption is the payer less the swap."""
+    """Return the coupons that the strategy `name` holds against sold payer swaptions, or else receiver swaptions.
+
+    A receiver swaption is hedged as the payer swaption less the swap. The amounts are `[case, period, lane]`, or
+    `[case, 1, lane]` where the strategy holds whole legs.
+
+    Raises:
+        EngineError: If the strategy's model cannot handle the strike, the rates or the volatilities.
+    """
     held = STRATEGIES[name](view)
     if payer or name == "none":
         return held
@@ -84,5 +95,5 @@ def holdings(name: str, view: View, payer: bool) -> Coupons:
 
 
 def option_values(view: View, payer: bool) -> Matrix:
-    """In numeraires."""
+    """Return the values `[case, 1, lane]` of the payer swaptions, or else the receivers, in the numeraire."""
     return view.swaps.legs.fixed * (view.premiums if payer else view.premiums + view.strikes - view.swaps.rates)

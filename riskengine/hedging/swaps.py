@@ -15,9 +15,13 @@ from riskengine.compiling import kernel
 
 
 class Coupons(NamedTuple):
-    """A number for each floating coupon, and one for a rate of one over the same period: prices, or amounts held.
+    """A pair of arrays `[case, period, lane]` that hold either the prices of coupons or the amounts held of them.
 
-    With a single period they are of the whole floating leg and the annuity.
+    With a period axis of length one, they refer to the whole floating leg and the whole annuity.
+
+    Attributes:
+        floating: The number for each period's floating coupon.
+        fixed: The number for a coupon that pays a rate of one over the same period.
     """
 
     floating: Matrix
@@ -26,10 +30,17 @@ class Coupons(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Swaps:
-    """`forwards` have `shift` added. `ratios` are each period's fixed accrual over its floating one.
+    """Forward-starting swaps with a notional of one, valued in the numeraire.
 
-    Period j pays `scales[j]` numeraires for each unit of the bond to its end over the bond to the swap's start. That
-    allows for the days up to that start and from the period's end to its payment, and for a second curve.
+    Attributes:
+        forwards: The forward rates `[case, period, lane]`, as decimals with `shift` added.
+        accruals: The floating year fractions `[case, period]`.
+        ratios: Each period's fixed accrual over its floating one, `[case, period]`.
+        scales: The numeraires `[case, period]` that a period's payment is worth, for each unit of the bond to its end
+            over the bond to the swap's start. They allow for the days up to that start, for the days from the period's
+            end to its payment, and for a second curve.
+        shift: The decimal rate that makes the forwards lognormal.
+        strikes: The fixed rate of each case, as a decimal without the shift.
     """
 
     forwards: Matrix
@@ -45,32 +56,39 @@ class Swaps:
 
     @cached_property
     def prices(self) -> Coupons:
+        """The prices `[case, period, lane]` of each floating coupon, and of a rate of one over the same period."""
         return Coupons(*self._valued[:2])
 
     @cached_property
     def legs(self) -> Coupons:
+        """The values `[case, 1, lane]` of the whole floating leg and of the annuity."""
         return Coupons(*self._valued[2:])
 
     @cached_property
     def rates(self) -> Matrix:
-        """`[case, 1, lane]`, like the legs."""
+        """The forward swap rates `[case, 1, lane]`, as decimals without the shift."""
         return self.legs.floating / self.legs.fixed
 
     def value(self, held: Coupons) -> Matrix:
+        """Return the value `[case, 1, lane]` of these holdings of single coupons or of whole legs."""
         prices = self.priced_like(held)
         return (held.floating * prices.floating + held.fixed * prices.fixed).sum(axis=1, keepdims=True)
 
     def priced_like(self, held: Coupons) -> Coupons:
+        """Return the prices that go with these holdings: `prices` if they have several periods, and else `legs`."""
         return self.prices if held.floating.shape[1] > 1 else self.legs
 
     def by_period(self, held: Coupons) -> Coupons:
-        """The same holdings, as amounts of `prices`."""
+        """Return holdings as amounts `[case, period, lane]` of single coupons, even if they are given as whole legs."""
         if held.floating.shape[1] > 1:
             return held
         return Coupons(held.floating + np.zeros(self.forwards.shape), held.fixed * self.ratios[:, :, None])
 
     def deviations(self, roots: Matrix) -> Matrix:
-        """Of `ln(rate + shift)` by refined weights, given the `principal_roots` of the forwards' covariance."""
+        """Return the standard deviation `[case, 1, lane]` of `ln(swap rate + shift)` at the expiry, by refined weights.
+
+        `roots` are the `principal_roots` of the forwards' covariance up to the expiry.
+        """
         terms = self.forwards, self.accruals, self.ratios, self.shift
         return _deviations(*terms, self.prices.fixed, self.rates, self.legs.fixed, roots)
 
@@ -79,6 +97,7 @@ class Swaps:
 def _prices(
     forwards: Matrix, accruals: Matrix, ratios: Matrix, scales: Matrix, shift: float
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """Return the prices of the floating and of the fixed coupons, then the floating legs and the annuities."""
     cases, periods, lanes = forwards.shape
     floating = np.empty(forwards.shape)
     fixed = np.empty(forwards.shape)

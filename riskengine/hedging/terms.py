@@ -1,4 +1,4 @@
-"""What a backtest sells, and how it is hedged."""
+"""The project file's `[[backtest]]` entries: what a backtest sells, and how it is hedged."""
 
 import re
 from datetime import date
@@ -15,7 +15,7 @@ from riskengine.market.keys import Strike
 from riskengine.settings import Section, as_value_error
 
 MAX_REBALANCES = 5000
-# Apart from their code, so that reading a project file does not load the compiler.
+# The names are kept apart from the strategies' code, so that reading a project file does not load the compiler.
 STRATEGY_NAMES = ("none", "black", "bachelier", "sabr", "bartlett", "lmm", "lmm_forwards", "lmm_exact")
 
 
@@ -37,7 +37,13 @@ Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=MAX_REBALANCES)], ...], A
 
 
 class Swaption(Section):
-    """`cost` is in basis points, paid on every trade: half the bid-ask spread."""
+    """The terms of a swaption that is traded afresh on each start date.
+
+    Attributes:
+        expiry: The time from the start date to the expiry, as a tenor such as "3M".
+        tenor: The length of the underlying swap.
+        cost: Half the bid-ask spread in basis points, which is paid on every trade.
+    """
 
     expiry: TenorText
     tenor: TenorText
@@ -45,16 +51,20 @@ class Swaption(Section):
 
     @property
     def spread(self) -> float:
+        """The `cost` as a decimal."""
         return self.cost * BASIS_POINT
 
     def dates(self, index: RateIndex, start: date) -> tuple[date, StandardSwaps]:
-        """The expiry and the swap of the option that is traded on a date."""
+        """Return the expiry and the underlying swap's periods, for the option that is traded on the date `start`."""
         expiry = index.calendar.after(start, Tenor.parse(self.expiry)).item()
         return expiry, standard_swaps(index, as_dates([index.spot(expiry)]), [Tenor.parse(self.tenor)])
 
 
 class Backtest(Swaption):
-    """A `[[backtest]]` entry. Its own `cost` is of swap rate, and that of its `vega_hedge` of normal volatility."""
+    """A `[[backtest]]` entry: the swaption to sell, and the hedges to try. docs/project-file.md describes its keys.
+
+    Its own `cost` is in basis points of swap rate, and that of its `vega_hedge` in basis points of normal volatility.
+    """
 
     name: str
     index: str
@@ -72,9 +82,11 @@ class Backtest(Swaption):
 
     @property
     def uses_lmm(self) -> bool:
+        """Whether any of the strategies needs a calibrated LMM."""
         return any(name.startswith("lmm") for name in self.strategies)
 
     def strike_at(self, forward: float) -> float:
+        """Return the strike as a decimal rate, given the forward swap rate on the start date."""
         strike = Strike.parse(str(self.strike))
         return strike.value + strike.relative * forward
 
@@ -102,8 +114,8 @@ class Backtest(Swaption):
     @field_validator("strategies")
     @classmethod
     def _are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in sorted(set(names) - set(STRATEGY_NAMES)):
-            raise ValueError(f"{name!r} is unknown. Choose among {', '.join(STRATEGY_NAMES)}")
+        if unknown := sorted(set(names) - set(STRATEGY_NAMES)):
+            raise ValueError(f"{unknown[0]!r} is unknown. Choose among {', '.join(STRATEGY_NAMES)}")
         return names
 
     @model_validator(mode="after")

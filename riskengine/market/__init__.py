@@ -1,1 +1,1 @@
-"""Quotes and fixings, and the curve and swaption cube built from them."""
+"""Quotes and fixings, and the curve, swaption cube and caplet surface that are built from them."""

@@ -13,9 +13,10 @@ from riskengine.market.grid import bracket, overlaps
 
 
 def caplet_times(coupons: StandardSwaps, day: date) -> Vector:
-    """The years of variance left in each period's rate.
+    """Return the years of variance that are left on `day` in each period's rate, or zero once the rate is known.
 
-    A compounded rate moves on through its period, less and less, as Lyashenko and Mercurio describe.
+    A term rate moves until its fixing. A compounded rate moves on through its period, less and less, as Lyashenko and
+    Mercurio describe.
     """
     if coupons.is_term:
         return np.maximum(years_from(day, coupons.fixings), 0)
@@ -25,17 +26,26 @@ def caplet_times(coupons: StandardSwaps, day: date) -> Vector:
 
 
 def caplet_spans(coupons: StandardSwaps, day: date) -> Matrix:
-    """`[2, caplet]`: the years to the start and the end of what is left of each period, which is a day at least."""
+    """Return the years `[2, caplet]` from `day` to the start and the end of what is left of each period.
+
+    What is left counts as one day at least.
+    """
     starts = np.maximum(years_from(day, coupons.starts), 0)
     return np.stack([starts, np.maximum(years_from(day, coupons.ends), starts + 1 / 365)])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class CapletSurface:
-    """Segment m lies between `edges` m and m + 1, and has the knots from `offsets[m]` to `offsets[m + 1]`.
+    """Normal caplet volatilities by time and strike. Time is cut into segments, each with knots at its own strikes.
 
     A caplet takes the mean of the segments that its period overlaps. Beyond the last segment and the outer strikes,
     volatility is flat.
+
+    Attributes:
+        edges: The segments' boundaries in years. Segment m lies between edges m and m + 1.
+        offsets: Segment m has the knots from `offsets[m]` to `offsets[m + 1] - 1`.
+        strikes: Each knot's strike, as a decimal. They rise within a segment.
+        values: Each knot's normal volatility, as a decimal.
     """
 
     edges: Vector
@@ -44,27 +54,29 @@ class CapletSurface:
     values: Vector
 
     def volatilities(self, spans: Matrix, strikes: Vector) -> Vector:
+        """Return the normal volatility of each caplet, given the `caplet_spans` `[2, caplet]` and each one's strike."""
         total = np.zeros(len(strikes))
-        for rows, shares, knots in self._parts(spans):
+        for rows, shares, knots in self._segments(spans):
             total[rows] += shares * np.interp(strikes[rows], self.strikes[knots], self.values[knots])
         return total
 
     def weights(self, spans: Matrix, strikes: Vector) -> sparse.csr_array:
-        """Derivatives `[caplet, 2 knots]` of `volatilities`: to the knots' values, then to their strikes."""
+        """Return the Jacobian `[caplet, 2 knots]` of `volatilities`: to the knots' values, then to their strikes."""
         entries = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))]
-        for rows, shares, knots in self._parts(spans):
+        for rows, shares, knots in self._segments(spans):
             axis = self.strikes[knots]
             values = self.values[knots]
             pairs, weights = bracket(axis, strikes[rows])
-            slopes = np.append(np.diff(values) / np.diff(axis), 0)[pairs[:, 0]] * (strikes[rows] >= axis[0])
+            by_strike = np.append(np.diff(values) / np.diff(axis), 0)[pairs[:, 0]] * (strikes[rows] >= axis[0])
             columns = (knots.start + pairs).ravel()
             weights = weights * shares[:, None]
             entries.append((weights.ravel(), rows.repeat(2), columns))
-            entries.append(((-slopes[:, None] * weights).ravel(), rows.repeat(2), columns + len(self.values)))
+            entries.append(((-by_strike[:, None] * weights).ravel(), rows.repeat(2), columns + len(self.values)))
         data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((data, (rows, columns)), shape=(len(strikes), 2 * len(self.values)))
 
-    def _parts(self, spans: Matrix) -> list[tuple[Ints, Vector, slice]]:
+    def _segments(self, spans: Matrix) -> list[tuple[Ints, Vector, slice]]:
+        """List, for each segment in use, the caplets that overlap it, its share of each one's period, and its knots."""
         shares = overlaps(spans[0], spans[1], self.edges) / (spans[1] - spans[0])[:, None]
         rows = [np.flatnonzero(column) for column in shares.T]
         return [(each, shares[each, m], slice(*self.offsets[m : m + 2])) for m, each in enumerate(rows) if len(each)]

@@ -1,4 +1,4 @@
-"""The caplet surface of a date's cap quotes, and how it follows them."""
+"""The caplet surface that is stripped from a date's cap quotes, and its Jacobian to the curve and those quotes."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -25,7 +25,21 @@ _STEP = 1e-8
 
 
 class CapLayout:
-    """The caplets of each quote. A cap on a term rate leaves out the one that fixes on the date itself."""
+    """The caplets behind each cap quote of a date. It depends on what is quoted, and not on the quotes' values.
+
+    A cap on a term rate leaves out the caplet that fixes on the date itself.
+
+    Attributes:
+        coupons: The periods still to fix of each distinct schedule. Quotes that differ only in strike share a schedule.
+        schedules: The number of each quote's schedule.
+        owners: The quote of each caplet, where the caplets of all quotes lie end to end.
+        rows: The period in `coupons` of each of those caplets.
+        times: The `caplet_times` of `coupons`.
+        spans: The `caplet_spans` of `coupons`.
+        relative: Whether each quote's strike is an offset from its forward.
+        strike_values: Each quote's strike or offset, as a decimal.
+        shifts: The shift of each Black quote, and NaN for a normal one.
+    """
 
     def __init__(self, index: RateIndex, day: date, keys: tuple[QuoteKey, ...]) -> None:
         schedules = {(key.expiry, key.tenor): key for key in keys}
@@ -42,6 +56,7 @@ class CapLayout:
         self.shifts = np.array([key.shift if key.is_black else np.nan for key in keys])
 
     def on(self, curve: Curve) -> Caps:
+        """Return the quoted caps, with the forwards, annuities and absolute strikes that this curve gives them."""
         legs = SwapValues(self.coupons, curve)
         rows = self.rows
         forwards = self.coupons.total(legs.floating) / np.where(legs.annuities > 0, legs.annuities, 1.0)
@@ -55,7 +70,17 @@ _layout = lru_cache(maxsize=16)(CapLayout)
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Caplets:
-    """`sources` are the quotes behind the surface's knots. `priced` marks the quotes that have a price at all."""
+    """A date's caplet surface, and how it was stripped from the cap quotes.
+
+    Attributes:
+        quotes: The cap and caplet quotes.
+        curve: The curve on which they were priced.
+        layout: The caplets behind each quote.
+        surface: The stripped normal volatilities.
+        sources: The row in `quotes` behind each of the surface's knots.
+        priced: Whether each quote has a price at all, be it used or not.
+        problems: A warning for each quote that could not be used.
+    """
 
     quotes: Quotes
     curve: Curve
@@ -66,7 +91,7 @@ class Caplets:
     problems: tuple[Problem, ...]
 
     def flat_volatilities(self) -> tuple[Vector, Vector]:
-        """For the `priced` quotes, the flat normal volatilities of their quoted and their fitted prices."""
+        """Return the `priced` quotes' flat normal volatilities: of the quoted prices, then of the fitted ones."""
         caps = self.layout.on(self.curve)[self.priced]
         quoted, _ = caps.flat(self.quotes.values[self.priced], self.layout.shifts[self.priced])
         fitted, _ = caps.normal(self.surface.volatilities(caps.spans, caps.strikes[caps.owners]))
@@ -74,6 +99,17 @@ class Caplets:
 
 
 def fit_caplets(quotes: Quotes, curve: Curve) -> Caplets:
+    """Strip a caplet surface from a date's cap quotes.
+
+    Flagged quotes are left out. So are quotes that have no price or cannot be repriced, each with a warning.
+
+    Args:
+        quotes: The cap and caplet quotes alone, as `Quotes.caps` gives them.
+        curve: The same date's curve.
+
+    Raises:
+        EngineError: If there are no quotes, or none can be used.
+    """
     name = quotes.index.name
     if not len(quotes):
         raise EngineError(
@@ -104,9 +140,14 @@ def fit_caplets(quotes: Quotes, curve: Curve) -> Caplets:
 
 
 def caplet_jacobian(caplets: Caplets, first_column: int) -> MarketJacobian:
-    """Rows are the knots' values, then their strikes.
+    """Return the derivatives of the surface's knots to the curve and to the volatility quotes.
 
-    The cap quotes are the volatility quotes from `first_column` on.
+    Args:
+        caplets: The stripped surface.
+        first_column: The place of the first cap quote among the date's volatility quotes, which end with the caps.
+
+    Returns:
+        A Jacobian with one row for each knot's volatility, followed by one for each knot's strike.
     """
     layout = caplets.layout
     surface = caplets.surface
@@ -118,15 +159,17 @@ def caplet_jacobian(caplets: Caplets, first_column: int) -> MarketJacobian:
     caps = layout.on(curve)[used]
     _, flat_vegas = caps.flat(values[used], layout.shifts[used])
 
-    def gaps(moved: Curve) -> Vector:
-        """Each cap's fitted less its quoted price, in volatility, with the knots' values held. Then their strikes."""
+    def residuals(moved: Curve) -> Vector:
+        """Return each cap's fitted less quoted price over its vega, at fixed knot values; then the knots' strikes."""
         caps = layout.on(moved)[used]
         volatilities = replace(surface, strikes=caps.strikes[knots]).volatilities(caps.spans, caps.strikes[caps.owners])
         prices = caps.normal(volatilities)[0] - caps.flat(values[used], layout.shifts[used])[0]
         return np.append(prices / flat_vegas, caps.strikes[knots])
 
-    base = gaps(curve)
-    by_curve = np.column_stack([gaps(curve.moved(step)) - base for step in _STEP * np.eye(len(curve.pillars))]) / _STEP
+    base = residuals(curve)
+    by_curve = (
+        np.column_stack([residuals(curve.moved(step)) - base for step in _STEP * np.eye(len(curve.pillars))]) / _STEP
+    )
     strikes = caps.strikes[caps.owners]
     vegas = caps.normal(surface.volatilities(caps.spans, strikes))[1] / flat_vegas[caps.owners]
     by_caplet = sparse.csr_array((vegas, (caps.owners, np.arange(len(vegas)))))

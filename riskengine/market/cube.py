@@ -17,14 +17,22 @@ from riskengine.market.swap_values import SwapValues
 from riskengine.market.swaption_grid import SwaptionGrid, swaption_grid
 from riskengine.settings import SabrSettings, Settings
 
-# With this many wings they fix the level as well as the shape, and the smile is then moved to the quote at the money.
-_WINGS_FOR_A_LEVEL = 4
-_WORST_FIT = 0.2  # RMS error as a share of the smile's level
+# With this many quotes away from the money, a smile's fit leaves its at-the-money volatility free. The fitted skew and
+# curvature are then combined with the at-the-money quote.
+_WINGS_TO_FREE_ATM = 4
+_WORST_FIT = 0.2  # the limit on a fit's RMS error, as a share of the mean of the smile's quotes
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class NodeQuotes:
-    """A date's swaption quotes as normal volatilities, at given forwards. `used` marks those that shape the cube."""
+    """A date's swaption quotes as normal volatilities, at given forwards. A wing is a quote away from the money.
+
+    Attributes:
+        grid: Where the quotes lie. A node is one expiry and tenor.
+        forwards: The forward swap rate of each node, as a decimal.
+        volatilities: Each quote as a normal volatility, as a decimal. It is zero for a Black quote that has no price.
+        used: Whether each quote takes part in the cube.
+    """
 
     grid: SwaptionGrid
     forwards: Vector
@@ -32,16 +40,21 @@ class NodeQuotes:
     used: Mask
 
     @property
-    def money(self) -> Vector:
-        """Each node's quote at the money, or NaN."""
+    def atm_volatilities(self) -> Vector:
+        """Each node's at-the-money quote, or NaN where it has none in use."""
         rows = self.grid.money_quotes
         return np.where((rows >= 0) & self.used[rows], self.volatilities[rows], np.nan)
 
     @property
     def wings_used(self) -> Mask:
+        """Whether each entry `[node, wing]` of `grid.wing_quotes` is a quote in use."""
         return (self.grid.wing_quotes >= 0) & self.used[self.grid.wing_quotes]
 
     def smiles(self, nodes: Ints, sabr: SabrSettings) -> Smiles:
+        """Return the wings of these nodes, ready for the SABR fit.
+
+        A smile with fewer than `_WINGS_TO_FREE_ATM` wings is pinned to its at-the-money quote, if it has one.
+        """
         rows = self.grid.wing_quotes[nodes]
         used = self.wings_used[nodes]
         forwards = self.forwards[nodes]
@@ -52,13 +65,26 @@ class NodeQuotes:
             np.where(used, self.volatilities[rows], 0),
             used,
             Expansion.normal(forwards, forwards, times, sabr.beta, sabr.shift),
-            np.where(used.sum(axis=1) >= _WINGS_FOR_A_LEVEL, np.nan, self.money[nodes]),
+            np.where(used.sum(axis=1) >= _WINGS_TO_FREE_ATM, np.nan, self.atm_volatilities[nodes]),
         )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Cube(SmileGrid):
-    """Smiles, and how they were fitted to a date's quotes."""
+    """A `SmileGrid` together with the record of how it was fitted to a date's swaption quotes.
+
+    Attributes:
+        quotes: The swaption quotes as given.
+        legs: The values of each node's underlying swap.
+        quoted: The quotes as normal volatilities, and which are used.
+        fitted_nodes: The nodes that had enough wings for a SABR fit.
+        fit: The result of the fit at each of those nodes, good or not.
+        has_level: Whether each node has an at-the-money volatility of its own, quoted or fitted. The others take theirs
+            from their neighbours.
+        has_shape: Whether each node has a skew and a curvature of its own. The others take theirs from their
+            neighbours, or are flat if no node has any.
+        problems: The quotes that could not be used, and the smiles that could not be fitted or ended on a bound.
+    """
 
     quotes: Quotes
     legs: SwapValues
@@ -71,18 +97,28 @@ class Cube(SmileGrid):
 
     @property
     def grid(self) -> SwaptionGrid:
+        """The expiries, tenors and strikes at which the quotes lie."""
         return self.quoted.grid
 
     @property
     def unknowns(self) -> Matrix:
-        """Each node's fit, or NaN where it has none."""
+        """The unknowns `[node, 3]` of each node's SABR fit (see `sabr_fit`), or NaN where it has no good fit."""
         unknowns = np.full((self.grid.size, 3), np.nan)
         unknowns[self.fitted_nodes] = self.fit.unknowns
         return np.where(self.has_shape[:, None], unknowns, np.nan)
 
 
 def normal_volatilities(grid: SwaptionGrid, values: Vector, forwards: Vector) -> Vector:
-    """Each quote as the normal volatility with the same price; zero for a Black quote that has no such price."""
+    """Convert swaption quotes to the normal volatilities with the same prices.
+
+    Args:
+        grid: Where the quotes lie, and which are Black volatilities.
+        values: The quoted volatilities, as decimals.
+        forwards: The forward swap rate of each node.
+
+    Returns:
+        One normal volatility a quote. It is zero for a Black quote whose shifted forward or strike is not positive.
+    """
     forward = forwards[grid.nodes] + grid.shifts
     strike = grid.strikes(forwards) + grid.shifts
     normal = np.where(grid.lognormal, 0.0, values)
@@ -97,7 +133,18 @@ def normal_volatilities(grid: SwaptionGrid, values: Vector, forwards: Vector) ->
 
 
 def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | None = None) -> Cube:
-    """`start` is the cube of nearby quotes, whose smiles the search begins from."""
+    """Fit a SABR smile at each node that has enough quotes, and fill the other nodes from their neighbours.
+
+    Args:
+        quotes: The swaption quotes alone, as `Quotes.swaptions` gives them.
+        curve: The same date's curve.
+        settings: The settings, of which the sections `sabr` and `screen` are used.
+        start: The cube of nearby quotes, whose smiles the search begins from.
+
+    Raises:
+        EngineError: If there are no quotes, one has expired or is given twice, none gives an at-the-money volatility,
+            or a forward is out of SABR's reach.
+    """
     name = quotes.index.name
     sabr = settings.sabr
     if not len(quotes):
@@ -105,17 +152,17 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     grid = swaption_grid(quotes.layout)
     legs = SwapValues(grid.swaps, curve)
     quoted, problems = _usable(grid, quotes, legs.par_rates, settings)
-    levels = quoted.money
-    nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(levels), 3, 2))
+    atm = quoted.atm_volatilities
+    nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(atm), 3, 2))
     smiles = quoted.smiles(nodes, sabr)
     fit = fit_smiles(smiles, start.unknowns[nodes] if start and start.grid.size == grid.size else None)
     good = fit.converged & (fit.rms_error < _WORST_FIT * smiles.level)
-    fitted_levels = smiles.money.evaluate(fit.alpha, fit.skew, fit.curvature)[0]
-    levels[nodes] = np.where(good & np.isnan(levels[nodes]), fitted_levels, levels[nodes])
-    good &= ~np.isnan(smiles.money.alpha(levels[nodes], fit.skew, fit.curvature))
+    fitted_atm = smiles.money.evaluate(fit.alpha, fit.skew, fit.curvature)[0]
+    atm[nodes] = np.where(good & np.isnan(atm[nodes]), fitted_atm, atm[nodes])
+    good &= ~np.isnan(smiles.money.alpha(atm[nodes], fit.skew, fit.curvature))
     problems += _fit_warnings(grid, nodes, fit, good)
 
-    has_level = ~np.isnan(levels)
+    has_level = ~np.isnan(atm)
     has_shape = np.isin(np.arange(grid.size), nodes[good])
     if not has_level.any():
         reason = f" {problems[0].subject}: {problems[0].message}" if problems else " Add quotes at the money."
@@ -123,18 +170,19 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     shapes = np.zeros((grid.size, 2))
     shapes[nodes[good]] = np.stack([fit.skew, fit.curvature], axis=1)[good]
     axes = grid.expiry_axis, grid.tenor_axis
-    parameters = np.column_stack([fill(*axes, has_level) @ np.nan_to_num(levels), fill(*axes, has_shape) @ shapes])
+    parameters = np.column_stack([fill(*axes, has_level) @ np.nan_to_num(atm), fill(*axes, has_shape) @ shapes])
     return Cube(sabr, *axes, parameters, quotes, legs, quoted, nodes, fit, has_level, has_shape, tuple(problems))
 
 
 def in_range(grid: SwaptionGrid, forwards: Vector, sabr: SabrSettings) -> Mask:
-    """Which quotes have a strike that the SABR model can reach."""
+    """Return whether the SABR model can reach each quote's strike, given each node's forward."""
     return (grid.strikes(forwards) + sabr.shift > 0) | (sabr.beta == 0)
 
 
 def _usable(
     grid: SwaptionGrid, quotes: Quotes, forwards: Vector, settings: Settings
 ) -> tuple[NodeQuotes, list[Problem]]:
+    """Convert the quotes to normal volatilities, mark those to use, and report those with no price or out of reach."""
     if settings.sabr.beta > 0 and forwards.min() + settings.sabr.shift <= 0:
         raise EngineError(
             f"a forward swap rate of {forwards.min():.2%} is out of reach of SABR with a shift of "
@@ -167,6 +215,7 @@ def _usable(
 
 
 def _fit_warnings(grid: SwaptionGrid, nodes: Ints, fit: SmileFit, good: Mask) -> list[Problem]:
+    """Warn of each fit that is not `good`, and once of all the good ones whose rho ended on its bound."""
     problems = [
         Problem(
             "warning",

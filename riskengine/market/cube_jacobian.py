@@ -1,7 +1,7 @@
-"""How the cube's parameters follow its quotes and the curve.
+"""The Jacobian of the swaption cube's parameters to its quotes and to the curve.
 
 A fitted smile stays at its optimum, so its unknowns move by one Newton step on the changed gradient. Each node depends
-on its own quotes and forward alone, and so one difference serves all nodes at once.
+on its own quotes and forward alone, and so one finite difference serves all nodes at once.
 """
 
 from dataclasses import replace
@@ -19,7 +19,15 @@ _STEP = 1e-8
 
 
 def cube_jacobian(cube: Cube, quote_count: int) -> MarketJacobian:
-    """Row `3 node + k` is that of `parameters[node, k]`. Its quotes are the first of `quote_count` volatilities."""
+    """Return the derivatives of the cube's parameters to the curve and to the volatility quotes.
+
+    Args:
+        cube: The fitted cube.
+        quote_count: The number of the date's volatility quotes, of which the cube's are the first.
+
+    Returns:
+        A Jacobian whose row `3 node + k` belongs to `cube.parameters[node, k]`.
+    """
     grid = cube.grid
     quoted = cube.quoted
     values = cube.quotes.values
@@ -39,41 +47,43 @@ def cube_jacobian(cube: Cube, quote_count: int) -> MarketJacobian:
         by_quote *= (normal_volatilities(grid, values + _STEP, quoted.forwards) - quoted.volatilities)[:, None] / _STEP
     cells = (3 * grid.nodes[:, None] + np.arange(3)).ravel(), np.repeat(np.arange(len(values)), 3)
     by_curve = np.zeros((3 * grid.size, len(cube.legs.curve.pillars)))
-    if cube.sabr.beta or grid.lognormal.any() or not grid.relative.all():  # or else the forward drops out
+    if cube.sabr.beta or grid.lognormal.any() or not grid.relative.all():  # otherwise the forward has no effect
         forwards = quoted.forwards + _STEP
         by_forward = change(normal_volatilities(grid, values, forwards), forwards)
         by_curve = (by_forward[:, :, None] * cube.legs.par_rate_jacobian[:, None]).reshape(by_curve.shape)
     own = MarketJacobian(by_curve, sparse.csr_array((by_quote.ravel(), cells), shape=(3 * grid.size, quote_count)))
-    levels, shapes = (fill(grid.expiry_axis, grid.tenor_axis, known) for known in (cube.has_level, cube.has_shape))
-    filling = sparse.kron(levels, np.diag([1.0, 0, 0]), "csr") + sparse.kron(shapes, np.diag([0, 1.0, 1]), "csr")
+    atm_fill = fill(grid.expiry_axis, grid.tenor_axis, cube.has_level)
+    shape_fill = fill(grid.expiry_axis, grid.tenor_axis, cube.has_shape)
+    filling = sparse.kron(atm_fill, np.diag([1.0, 0, 0]), "csr") + sparse.kron(shape_fill, np.diag([0, 1.0, 1]), "csr")
     return own.combined(sparse.csr_array(filling))
 
 
 class _Refit:
-    """Each node's own level, skew and curvature for quotes very near the cube's; zero where it has none."""
+    """A refit of the cube's smiles by one Newton step, for quotes and forwards very near the cube's own."""
 
     def __init__(self, cube: Cube) -> None:
         self.cube = cube
-        fitted = cube.has_shape | (cube.has_level & np.isnan(cube.quoted.money))
+        fitted = cube.has_shape | (cube.has_level & np.isnan(cube.quoted.atm_volatilities))
         self.nodes = np.flatnonzero(fitted)
         self.unknowns = cube.fit.unknowns[fitted[cube.fitted_nodes]]
-        self.smiles = smiles = cube.quoted.smiles(self.nodes, cube.sabr)
-        self.inverse = smiles.inverse_hessians(self.unknowns)
+        self.smiles = cube.quoted.smiles(self.nodes, cube.sabr)
+        self.inverse = self.smiles.inverse_hessians(self.unknowns)
 
     def by_wing(self) -> Matrix:
-        """Derivatives `[smile, wing, 3]` of the fitted nodes' own parameters."""
+        """Return the derivatives `[smile, wing, 3]` of the fitted nodes' own parameters to their wing quotes."""
         alpha, skew, curvature = self.smiles.parameters(self.unknowns)
         by_log_alpha, by_skew, by_excess = (self.inverse @ self.smiles.errors(self.unknowns)[1]).transpose(1, 2, 0)
         shape = np.stack([alpha * by_log_alpha, by_skew, by_excess + 2 * skew / MAX_RHO**2 * by_skew])
-        by_level = (self.smiles.money.evaluate(alpha, skew, curvature)[1][:, None] * shape).sum(axis=0)
-        return np.stack([by_level * np.isnan(self.cube.quoted.money[self.nodes]), *shape[1:]]).T
+        atm_by_wing = (self.smiles.money.evaluate(alpha, skew, curvature)[1][:, None] * shape).sum(axis=0)
+        return np.stack([atm_by_wing * np.isnan(self.cube.quoted.atm_volatilities[self.nodes]), *shape[1:]]).T
 
     def __call__(self, quoted: NodeQuotes) -> Matrix:
+        """Return each node's own at-the-money volatility, skew and curvature `[node, 3]`, or zero where it has none."""
         smiles = quoted.smiles(self.nodes, self.cube.sabr)
         errors, jacobian = smiles.errors(self.unknowns)
         unknowns = self.unknowns - (self.inverse @ (jacobian @ errors[..., None]))[..., 0]
         alpha, skew, curvature = smiles.parameters(unknowns)
         own = np.zeros((quoted.grid.size, 3))
         own[self.nodes] = np.column_stack([smiles.money.evaluate(alpha, skew, curvature)[0], skew, curvature])
-        own[:, 0] = np.where(np.isnan(quoted.money), own[:, 0], quoted.money)
+        own[:, 0] = np.where(np.isnan(quoted.atm_volatilities), own[:, 0], quoted.atm_volatilities)
         return own

@@ -10,7 +10,10 @@ from riskengine.arrays import Ints, Mask, Matrix, Vector
 
 
 def bracket(knots: Vector, points: Vector) -> tuple[Ints, Matrix]:
-    """The two knots around each point and their weights, on a new last axis. Beyond the ends the value is flat."""
+    """Return the numbers of the two knots around each point, and their weights in a linear interpolation.
+
+    Both arrays have a new last axis of length two. The knots must rise, and beyond their ends the value is flat.
+    """
     place = np.interp(points, knots, np.arange(len(knots), dtype=np.float64))
     lower = np.floor(place).astype(np.int64)
     share = place - lower
@@ -18,12 +21,16 @@ def bracket(knots: Vector, points: Vector) -> tuple[Ints, Matrix]:
 
 
 def hat_weights(knots: Vector, points: Vector) -> Matrix:
-    """The weight of every knot at each point, on a new last axis."""
+    """Return every knot's weight in a linear interpolation at each point, on a new last axis. The ends are flat."""
     return np.stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))], axis=-1)
 
 
 def bilinear(rows: Vector, columns: Vector, row_points: Vector, column_points: Vector) -> sparse.csr_array:
-    """Weights `[point, node]`, with nodes numbered row by row."""
+    """Return the weights `[point, node]` of a bilinear interpolation, which is flat beyond the grid.
+
+    `rows` and `columns` are the knots of the two axes, and the nodes are numbered row by row. `row_points` and
+    `column_points` are the two coordinates of each point.
+    """
     row, row_weight = bracket(rows, row_points)
     column, column_weight = bracket(columns, column_points)
     nodes = row[:, :, None] * len(columns) + column[:, None]
@@ -33,10 +40,16 @@ def bilinear(rows: Vector, columns: Vector, row_points: Vector, column_points: V
 
 
 def fill(rows: Vector, columns: Vector, known: Mask) -> sparse.csr_array:
-    """Weights `[node, node]` that keep known nodes and make each other one the mean of its neighbours.
+    """Return weights `[node, node]` that keep the known nodes and make each other one the mean of its neighbours.
 
     Neighbours count by their inverse squared distance, so a gap along one line is filled linearly, and no filled value
-    leaves the range of the known ones. With nothing known, every weight is zero.
+    leaves the range of the known ones. With nothing known, every weight is zero. The result is cached: do not change
+    it.
+
+    Args:
+        rows: The knots of the first axis.
+        columns: The knots of the second axis.
+        known: Whether each node has a value, row by row.
     """
     return _fill(tuple(rows.tolist()), tuple(columns.tolist()), known.tobytes())
 
@@ -59,6 +72,7 @@ def _fill(row_knots: tuple[float, ...], column_knots: tuple[float, ...], marks: 
 
 
 def _second_differences(knots: Vector) -> sparse.csr_array:
+    """Return the matrix of minus the second differences on uneven knots, with free ends."""
     differences = np.diff(np.eye(len(knots)), axis=0)
     gaps = np.diff(knots)
     widths = np.abs(differences).T @ gaps
@@ -66,6 +80,9 @@ def _second_differences(knots: Vector) -> sparse.csr_array:
 
 
 def overlaps(starts: Vector, ends: Vector, edges: Vector) -> Matrix:
-    """The years `[interval, cell]` that intervals share with the cells between edges. The last cell has no end."""
+    """Return the years `[interval, cell]` that each interval shares with each cell between consecutive `edges`.
+
+    The intervals run from `starts` to `ends`. The last cell has no end.
+    """
     upper = np.append(edges[1:-1], np.inf)
     return np.maximum(np.minimum(ends[:, None], upper) - np.maximum(starts[:, None], edges[:-1]), 0)

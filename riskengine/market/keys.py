@@ -1,4 +1,4 @@
-"""What identifies a quote."""
+"""The keys that identify quotes, and their written form, the quote id."""
 
 import re
 from datetime import date
@@ -12,19 +12,20 @@ from riskengine.errors import EngineError
 CURVE_KINDS = ("deposit", "fra", "future", "swap", "basis", "zero", "discount")
 SWAPTION_KINDS = ("swaption_normal", "swaption_black")
 CAP_KINDS = ("cap_normal", "cap_black", "caplet_normal", "caplet_black")
+# The family of each kind of quote: 0 for curves, 1 for swaptions and 2 for caps.
 FAMILIES = {kind: family for family, kinds in enumerate((CURVE_KINDS, SWAPTION_KINDS, CAP_KINDS)) for kind in kinds}
 NEED_AN_EXPIRY = ("fra", "future", *SWAPTION_KINDS, "caplet_normal", "caplet_black")
 
 
 class Strike(NamedTuple):
-    """An offset from the forward if `relative`, otherwise a level. A decimal either way."""
+    """A strike. Its `value` is a decimal: an offset from the forward if `relative`, and otherwise the rate itself."""
 
     relative: bool
     value: float
 
     @classmethod
     def parse(cls, text: str) -> "Strike":
-        """Read `ATM`, `ATM+25` (basis points), `3.5%` or `0.035`."""
+        """Read `ATM`, `ATM+25` (basis points), `3.5%` or `0.035`. Empty text is ATM; any other raises `EngineError`."""
         number = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?"
         plain = "".join(text.split()).upper()
         if match := re.fullmatch(rf"ATM(?:([+-]{number})(?:BP|BPS)?)?", plain or "ATM"):
@@ -43,9 +44,17 @@ ATM = Strike(True, 0.0)
 
 
 class QuoteKey(NamedTuple):
-    """What a quote is of.
+    """The instrument that a quote is for. It prints as its `quote_id`, which leaves out the shift.
 
-    It prints as its `quote_id`. A `zero` or `discount` quote to a date has that as its expiry.
+    Attributes:
+        rate_index: The name of the rate index, such as "USD-SOFR".
+        kind: The kind of instrument: one of `CURVE_KINDS`, `SWAPTION_KINDS` or `CAP_KINDS`.
+        expiry: The option's expiry or the instrument's forward start, if it has one. A `zero` or `discount` quote to a
+            date has that date here.
+        tenor: The length of the instrument, or of an option's underlying.
+        strike: The strike of a volatility quote.
+        other_index: The second index of a basis swap.
+        shift: The decimal shift of a Black volatility.
     """
 
     rate_index: str
@@ -58,7 +67,10 @@ class QuoteKey(NamedTuple):
 
     @classmethod
     def parse(cls, quote_id: str, shift: float = 0.0) -> "QuoteKey":
-        """Read `USD-SOFR/swap/10Y` or `USD-SOFR/swaption_normal/1Y/10Y/ATM+25`."""
+        """Read a quote id, such as `USD-SOFR/swap/10Y` or `USD-SOFR/swaption_normal/1Y/10Y/ATM+25`.
+
+        `shift` is that of a Black volatility, which the id does not hold. Raises `EngineError` if the id is malformed.
+        """
         try:
             index, kind, *terms = quote_id.split("/")
             strike = Strike.parse(terms.pop()) if FAMILIES[kind] else None
@@ -80,20 +92,20 @@ class QuoteKey(NamedTuple):
 
     @property
     def is_black(self) -> bool:
+        """Whether the quote is a Black (lognormal) volatility."""
         return self.kind.endswith("_black")
 
     def expiry_years(self, day: date) -> float:
-        """Nominally; zero if it has no expiry."""
-        return (
-            (self.expiry - day).days / 365
-            if isinstance(self.expiry, date)
-            else self.expiry.years
-            if self.expiry
-            else 0.0
-        )
+        """Return the nominal years from `day` to the expiry, without any calendar, or zero if there is no expiry."""
+        if isinstance(self.expiry, date):
+            return (self.expiry - day).days / 365
+        return self.expiry.years if self.expiry else 0.0
 
     def order(self) -> tuple[object, ...]:
-        """A sort key that makes results independent of the order of files and rows."""
+        """Return a sort key that makes results independent of the order of files and rows.
+
+        It sorts by family and index, then by kind, expiry, tenor and strike.
+        """
         expiry = self.expiry.years if isinstance(self.expiry, Tenor) else self.expiry.toordinal() if self.expiry else 0
         family = FAMILIES.get(self.kind, -1), self.rate_index
         return family, self.kind, expiry, self.tenor.years, self.strike or ATM, str(self), self.shift

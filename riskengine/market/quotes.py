@@ -17,7 +17,7 @@ from riskengine.market.keys import FAMILIES, QuoteKey
 
 @dataclass(frozen=True, slots=True)
 class QuoteLayout:
-    """What is quoted on a date, without the values."""
+    """What is quoted on a date, without the values. It is hashable, and keys the caches that moved quotes share."""
 
     index: RateIndex
     day: date
@@ -26,10 +26,17 @@ class QuoteLayout:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Quotes:
-    """One index's quotes on one date, as decimals, in the order of `QuoteKey.order`: curves, swaptions, then caps.
+    """One index's quotes on one date, in the order of `QuoteKey.order`: curves, then swaptions, then caps.
 
-    They include the curve quotes of the `others`, on which its own curve is built. `flagged` marks the quotes that
-    screening found implausible.
+    Build one with `Quotes.of`.
+
+    Attributes:
+        index: The index whose market this is.
+        day: The date of the quotes.
+        keys: The instrument of each quote.
+        values: The value of each quote, as a decimal: 0.0425 for 4.25%.
+        flagged: Whether screening found each quote implausible.
+        others: The other indices on which this one's curve is built. Their curve quotes are included.
     """
 
     index: RateIndex
@@ -47,9 +54,18 @@ class Quotes:
         index: str | None = None,
         indices: Indices = INDICES,
     ) -> "Quotes":
-        """From decimal values by quote id, or by key where a Black quote has a shift.
+        """Check and sort one date's quotes. None is flagged.
 
-        `index` says whose market it is, where the quotes are of several term rates.
+        Args:
+            day: The date of the quotes.
+            values: The decimal values by quote id, such as `{"USD-SOFR/swap/10Y": 0.0425}`. Give them by `QuoteKey`
+                where a Black quote has a shift.
+            index: The name of the index whose market this is. It is needed where the quotes are of several term rates.
+            indices: The definitions in which the indices are looked up.
+
+        Raises:
+            EngineError: If a quote id or an index is unknown, it is unclear which index is meant, two ids name the same
+                quote, a volatility belongs to another index, or a value is implausible as a decimal.
         """
         by_key = {QuoteKey.parse(key) if isinstance(key, str) else key: value for key, value in values.items()}
         quoted = [find_index(name, indices) for name in sorted({key.rate_index for key in by_key})]
@@ -78,50 +94,68 @@ class Quotes:
         return Quotes(self.index, self.day, self.keys[rows], self.values[rows], self.flagged[rows], self.others)
 
     def __add__(self, later: "Quotes") -> "Quotes":
-        """These quotes followed by others, on this date."""
+        """Return these quotes followed by `later`, with the date and indices of these. Nothing is sorted."""
         values = np.append(self.values, later.values)
         flagged = np.append(self.flagged, later.flagged)
         return replace(self, keys=self.keys + later.keys, values=values, flagged=flagged)
 
     @property
     def layout(self) -> QuoteLayout:
+        """The index, date and keys, without the values."""
         return QuoteLayout(self.index, self.day, self.keys)
 
     @property
     def content(self) -> Hashable:
-        """Equal for equal quotes."""
+        """A hashable value that is equal for quotes with the same layout, values and flags."""
         return self.layout, self.values.tobytes(), self.flagged.tobytes()
 
     def where(self, kept: Mask) -> "Quotes":
+        """Return the quotes at which the mask `kept` is true."""
         keys = self.keys if kept.all() else tuple(compress(self.keys, kept.tolist()))
         return replace(self, keys=keys, values=self.values[kept], flagged=self.flagged[kept])
 
     def moved(self, change: Vector) -> "Quotes":
+        """Return a copy with `change`, one decimal a quote, added to the values."""
         return replace(self, values=self.values + change)
 
     @property
     def curve(self) -> "Quotes":
+        """The quotes from which the curves are built."""
         return self[: self._first(1)]
 
     @property
     def volatilities(self) -> "Quotes":
+        """The volatility quotes: those of swaptions, then those of caps and caplets."""
         return self[self._first(1) :]
 
     @property
     def swaptions(self) -> "Quotes":
+        """The swaption volatility quotes."""
         return self[self._first(1) : self._first(2)]
 
     @property
     def caps(self) -> "Quotes":
+        """The cap and caplet volatility quotes."""
         return self[self._first(2) :]
 
     def _first(self, family: int) -> int:
+        """Return the row at which the quotes of this family (see `FAMILIES`) start."""
         return bisect_left(self.keys, family, key=lambda key: FAMILIES[key.kind])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class QuoteHistory:
-    """One index's quotes on many dates. Those of `days[i]` are the rows from `offsets[i]` to `offsets[i + 1]`."""
+    """One index's quotes on many dates, stored end to end.
+
+    Attributes:
+        index: The index whose quotes these are.
+        keys: Every key that is quoted on any date, in the order of `QuoteKey.order`.
+        days: The dates, in rising order.
+        offsets: The quotes of `days[i]` are the rows from `offsets[i]` to `offsets[i + 1] - 1`.
+        key_numbers: The place in `keys` of each row's key.
+        values: The value of each row, as a decimal.
+        others: The other indices whose curve quotes are included.
+    """
 
     index: RateIndex
     keys: tuple[QuoteKey, ...]
@@ -133,6 +167,7 @@ class QuoteHistory:
 
     @classmethod
     def of(cls, index: RateIndex, dates: Sequence[Quotes]) -> "QuoteHistory":
+        """Join the quotes of several dates, which must be given in rising order of date. Their flags are not kept."""
         keys = sorted({key for quotes in dates for key in quotes.keys}, key=QuoteKey.order)
         ranks = {key: rank for rank, key in enumerate(keys)}
         numbers = np.array([ranks[key] for quotes in dates for key in quotes.keys], dtype=np.int64)
@@ -142,16 +177,19 @@ class QuoteHistory:
         return cls(index, tuple(keys), as_dates([quotes.day for quotes in dates]), offsets, numbers, values, others)
 
     def position(self, day: date) -> int:
-        """How many of the dates are on or before this one."""
+        """Return how many of the dates are on or before `day`. The last of those is `days[position - 1]`."""
         return int(np.searchsorted(self.days, np.datetime64(day, "D"), side="right"))
 
     def has(self, day: date) -> bool:
+        """Return whether `day` is one of the dates."""
         return (count := self.position(day)) > 0 and self.days[count - 1].item() == day
 
     def rows(self, position: int) -> slice:
+        """Return the rows of `values` and `key_numbers` that belong to `days[position]`."""
         return slice(self.offsets[position], self.offsets[position + 1])
 
     def at(self, position: int) -> Quotes:
+        """Return the quotes of `days[position]`, with none flagged."""
         rows = self.rows(position)
         keys = tuple([self.keys[number] for number in self.key_numbers[rows].tolist()])
         return Quotes(
@@ -164,7 +202,7 @@ class QuoteHistory:
         )
 
     def window(self, day: date, length: int) -> "QuoteHistory":
-        """The last `length` dates on or before this one."""
+        """Return the history of the last `length` dates on or before `day`, or of all those if there are fewer."""
         end = self.position(day)
         first = max(end - length, 0)
         offsets = self.offsets[first : end + 1]

@@ -1,11 +1,10 @@
-"""Caplet volatilities from the prices of caps, on plain arrays."""
+"""Stripping caplet volatilities from the prices of caps, on plain arrays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskengine.arrays import Ints, Mask, Matrix, Vector, total_by
-from riskengine.errors import EngineError
 from riskengine.formulas.options import OptionValue, bachelier, black
 from riskengine.market.caplet_surface import CapletSurface
 
@@ -14,10 +13,17 @@ _SAME_STRIKE = 1e-8
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Caps:
-    """Caps as their caplets, end to end. `strikes` has one entry a cap, and the other arrays one a caplet.
+    """Caps as their caplets, end to end. Rates and volatilities are decimals, and prices are for a notional of one.
 
-    `annuities` are discounted accruals, `times` years of variance, and `spans [2, caplet]` the periods in years.
-    Prices are of time value, taken on the side that is out of the money, which loses no digits.
+    Prices are time values. Each caplet is priced on the side that is out of the money, which loses no digits.
+
+    Attributes:
+        strikes: The strike of each cap.
+        owners: The cap of each caplet, in rising order.
+        forwards: The forward rate of each caplet.
+        annuities: The discounted accrual of each caplet.
+        times: The years of variance left in each caplet's rate.
+        spans: The years `[2, caplet]` to the start and the end of each caplet's period.
     """
 
     strikes: Vector
@@ -28,22 +34,28 @@ class Caps:
     spans: Matrix
 
     def __getitem__(self, chosen: Mask) -> "Caps":
+        """Return the caps at which the mask is true, numbered afresh from 0."""
         rows = chosen[self.owners]
         caplets = self.forwards[rows], self.annuities[rows], self.times[rows], self.spans[:, rows]
         return Caps(self.strikes[chosen], (np.cumsum(chosen) - 1)[self.owners[rows]], *caplets)
 
     @property
     def ends(self) -> Vector:
+        """The years to the end of each cap's last period."""
         return self.spans[1, np.searchsorted(self.owners, np.arange(len(self.strikes)), side="right") - 1]
 
     def normal(self, volatilities: Vector) -> tuple[Vector, Vector]:
-        """Given each caplet's normal volatility: each cap's price, and each caplet's vega."""
+        """Return each cap's price and each caplet's vega, given each caplet's normal volatility."""
         strikes = self.strikes[self.owners]
         side = np.where(strikes >= self.forwards, 1.0, -1.0)
         return self._totals(bachelier(self.forwards, strikes, volatilities * np.sqrt(self.times), side))
 
     def flat(self, volatilities: Vector, shifts: Vector | None = None) -> tuple[Vector, Vector]:
-        """Each cap's price and vega at its one volatility, which is Black's where its shift is a number."""
+        """Return each cap's price and vega, given one flat volatility a cap.
+
+        A volatility is Black's where the cap's entry in `shifts` is a number. It is normal where that is NaN, or if
+        `shifts` is None.
+        """
         prices, vegas = self.normal(volatilities[self.owners])
         vegas = self.total(vegas)
         if shifts is not None and (chosen := ~np.isnan(shifts)).any():
@@ -58,7 +70,18 @@ class Caps:
         return prices, vegas
 
     def implied(self, prices: Vector, known: Vector | float = 0.0, shares: Vector | float = 1.0) -> Vector:
-        """For each cap, the x at which caplet volatilities of `known + shares x` give its price; NaN if none does."""
+        """Solve, for each cap, for the x at which normal caplet volatilities of `known + shares x` give its price.
+
+        With the defaults, x is the cap's flat normal volatility.
+
+        Args:
+            prices: The time value of each cap.
+            known: The part of each caplet's volatility that is already known.
+            shares: The weight of x in each caplet's volatility.
+
+        Returns:
+            One x a cap, or NaN where no positive x gives its price.
+        """
         floor, _ = self.normal(known + np.zeros(len(self.owners)))
         wanted = prices - floor
         x = np.full(len(prices), 0.01)
@@ -74,6 +97,7 @@ class Caps:
         return np.where(settled & (wanted > 0), x, np.nan)
 
     def total(self, values: Vector) -> Vector:
+        """Add up one value a caplet into one a cap."""
         return total_by(self.owners, values, len(self.strikes))
 
     def _totals(self, option: OptionValue) -> tuple[Vector, Vector]:
@@ -81,10 +105,14 @@ class Caps:
 
 
 def strip(caps: Caps, prices: Vector) -> tuple[CapletSurface, Ints, dict[int, str]]:
-    """The surface that reprices the caps, the cap behind each of its knots, and why any other cap has none.
+    """Bootstrap the caplet surface that reprices the caps at `prices`, which are their time values.
 
     Maturities are taken in turn. Each cap's earlier caplets are priced at its strike from the segments so far, and what
     is left of its price gives the new segment's volatility at that strike.
+
+    Returns:
+        The surface, the number of the cap behind each of its knots, and for every other cap the reason why it has no
+        knot.
     """
     surface = CapletSurface(np.zeros(1), np.zeros(1, dtype=np.int64), np.empty(0), np.empty(0))
     sources = np.empty(0, dtype=np.int64)
@@ -118,11 +146,3 @@ def strip(caps: Caps, prices: Vector) -> tuple[CapletSurface, Ints, dict[int, st
             offsets = np.append(surface.offsets, len(sources))
             surface = CapletSurface(edges, offsets, caps.strikes[sources], np.append(surface.values, values[order]))
     return surface, sources, faults
-
-
-def strip_exactly(caps: Caps, volatilities: Vector, shifts: Vector | None = None) -> CapletSurface:
-    """From flat volatilities, as `Caps.flat` takes them. It refuses caps that cannot all be repriced."""
-    surface, _, faults = strip(caps, caps.flat(volatilities, shifts)[0])
-    for cap, why in faults.items():
-        raise EngineError(f"cap {cap} cannot be repriced: {why}. Check its volatility and the shorter ones.")
-    return surface

@@ -16,9 +16,30 @@ from riskengine.market.quotes import QuoteLayout
 
 
 class SwaptionGrid:
-    """Every quoted expiry against every quoted tenor. Nodes are numbered expiry by expiry.
+    """The grid of every quoted expiry against every quoted tenor. Its nodes are numbered expiry by expiry.
 
     It depends on what is quoted and not on the values, so markets with moved quotes share it.
+
+    Attributes:
+        index: The rate index.
+        keys: The swaption quotes' keys. A quote's row is its place among them.
+        expiry_labels: Each expiry as it is quoted, in rising order.
+        tenors: The swap tenors, in rising order.
+        expiry_axis: The years to each expiry.
+        tenor_axis: The years of each tenor.
+        times: The years to each node's expiry.
+        swaps: The underlying swap of each node.
+        nodes: The node of each quote.
+        relative: Whether each quote's strike is an offset from the forward.
+        strike_values: Each quote's strike or offset, as a decimal.
+        at_money: Whether each quote is at the money.
+        lognormal: Whether each quote is a Black volatility.
+        shifts: The decimal shift of each quote.
+        money_quotes: The row of each node's at-the-money quote, or -1 if it has none.
+        wing_quotes: The rows `[node, wing]` of each node's other quotes, padded with -1.
+
+    Raises:
+        EngineError: If a quote has expired, or a node has two at-the-money quotes.
     """
 
     def __init__(self, index: RateIndex, day: date, keys: tuple[QuoteKey, ...]) -> None:
@@ -46,37 +67,41 @@ class SwaptionGrid:
         self.lognormal = np.array([key.is_black for key in keys])
         self.shifts = np.array([key.shift for key in keys])
 
-        money = np.flatnonzero(self.at_money)
-        self.money_quotes = np.full(self.size, -1)  # each node's quote at the money
-        self.money_quotes[self.nodes[money]] = money
-        for row in money[self.money_quotes[self.nodes[money]] != money][:1]:
+        atm_rows = np.flatnonzero(self.at_money)
+        self.money_quotes = np.full(self.size, -1)
+        self.money_quotes[self.nodes[atm_rows]] = atm_rows
+        if len(repeated := atm_rows[self.money_quotes[self.nodes[atm_rows]] != atm_rows]):
+            row = repeated[0]
             twin = keys[self.money_quotes[self.nodes[row]]]
             raise EngineError(f"{keys[row]} and {twin} quote the same swaption on {day}. Remove one of them.")
         wings = np.flatnonzero(~self.at_money)
         wings = wings[np.argsort(self.nodes[wings], kind="stable")]
         slots = np.arange(len(wings)) - np.searchsorted(self.nodes[wings], self.nodes[wings])
-        self.wing_quotes = np.full((self.size, slots.max(initial=-1) + 1), -1)  # each node's others, padded with -1
+        self.wing_quotes = np.full((self.size, slots.max(initial=-1) + 1), -1)
         self.wing_quotes[self.nodes[wings], slots] = wings
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return len(self.times)
 
     def label(self, node: int) -> tuple[str, str]:
-        """A node's expiry and tenor."""
+        """Return a node's expiry and tenor as text, such as `("1Y", "10Y")`."""
         row, column = divmod(node, len(self.tenors))
         return self.expiry_labels[row], str(self.tenors[column])
 
     def strikes(self, forwards: Vector) -> Vector:
-        """Each quote's strike as a level, given each node's forward."""
+        """Return each quote's strike as a decimal rate, given each node's forward swap rate."""
         return self.strike_values + self.relative * forwards[self.nodes]
 
 
 @lru_cache(maxsize=16)
 def swaption_grid(layout: QuoteLayout) -> SwaptionGrid:
+    """Return the grid of a layout of swaption quotes. Recent grids are cached, and shared between callers."""
     return SwaptionGrid(layout.index, layout.day, layout.keys)
 
 
 def expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:
+    """Return the business day on which an option quoted on `day` expires. An expiry of None means `day` itself."""
     calendar = index.calendar
     return (calendar.after(day, expiry) if isinstance(expiry, Tenor) else calendar.adjust(expiry or day)).item()

@@ -12,19 +12,28 @@ from riskengine.simulation.evolution import sweep_order
 
 
 class Payoff(Protocol):
+    """What a claim pays on one block of paths, deflated to today, and the derivatives of that."""
+
     def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
-        """One number: the sum of the block's values."""
+        """Return an array of one number: the sum of the deflated payoff over the block's paths."""
 
     def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
-        """That sum, then its derivatives to the payoff's own terms.
+        """Return the block's total, followed by its derivatives to the payoff's own terms.
 
-        Each path's derivatives to the logarithms of `paths` are added to `seeds`, which has their shape.
+        Each path's derivatives to the logarithms of `paths` are added to `seeds`, which has the shape of `paths`.
         """
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Gradient:
-    """A value and its derivatives: to today's forwards with the loadings held, to those, and to the payoff's terms."""
+    """A simulated value and its derivatives.
+
+    Attributes:
+        estimate: The value and its standard error.
+        forwards: The derivatives to today's forward rates, with the loadings held fixed.
+        loadings: The derivatives `[step, forward, factor]` to the loadings.
+        terms: The derivatives to the payoff's own terms, in the order of its `pull_back`.
+    """
 
     estimate: Estimate
     forwards: Vector
@@ -33,6 +42,16 @@ class Gradient:
 
 
 def differentiate(simulation: Simulation, payoff: Payoff, executor: BlockExecutor = map) -> Gradient:
+    """Value a payoff on the pricing paths, and differentiate that value by the pathwise adjoint method.
+
+    Args:
+        simulation: The paths. Its dynamics must be the plain `Dynamics`, whose steps the backward sweep retraces.
+        payoff: What is paid on them.
+        executor: Runs the batches of blocks, in this process or on a cluster.
+
+    Raises:
+        EngineError: If the simulated rates overflow.
+    """
     dynamics = simulation.dynamics
     whole = simulation.average(_Sweep(simulation, payoff), executor)
     count = len(dynamics.forwards)
@@ -43,6 +62,8 @@ def differentiate(simulation: Simulation, payoff: Payoff, executor: BlockExecuto
 
 
 class _Sweep:
+    """A `Totals` that gives a block's derivatives to the log forwards and to the loadings, then its `pull_back`."""
+
     def __init__(self, simulation: Simulation, payoff: Payoff) -> None:
         self.dynamics = simulation.dynamics
         self.payoff = payoff
@@ -51,7 +72,9 @@ class _Sweep:
 
     def __call__(self, paths: Matrix, shocks: Matrix) -> Vector:
         dynamics = self.dynamics
-        seeds = self.seeds = np.zeros(paths.shape) if self.seeds is None else self.seeds
+        if self.seeds is None:
+            self.seeds = np.zeros(paths.shape)
+        seeds = self.seeds
         own = self.payoff.pull_back(paths, seeds)
         by_log = np.empty(len(dynamics.forwards))
         by_loading = np.zeros(dynamics.loadings.shape)
@@ -64,17 +87,21 @@ class _Sweep:
 
 @kernel
 def _sweep(
-    rank: tuple[int, ...], poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, late: float,
+    rank: tuple[int, ...], poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, end_share: float,
     shocks: Matrix, paths: Matrix, seeds: Matrix, by_log: Vector, by_loading: Matrix,
 ) -> None:  # fmt: skip
-    # `late` is the share of the drift taken at a step's end. The corrected forwards stand in for the predicted ones
-    # there, which saves repeating the prediction and changes a derivative by a few parts in 100,000.
+    """Carry `seeds` back through the steps into `by_log` and `by_loading`, summed over lanes, and leave them zero.
+
+    `end_share` is the share of the drift that is taken at a step's end. The corrected forwards stand in for the
+    predicted ones there, which saves repeating the prediction and changes a derivative by a few parts in 100,000.
+    """
     factors = len(rank)
     count = len(poles)
-    bars = np.zeros((count, LANES))  # derivatives to the logarithms of the current row
+    adjoints = np.zeros((count, LANES))  # derivatives to the logarithms of the shifted forwards in the current row
     early_q = np.empty((count, LANES))
     late_q = np.empty((count, LANES))
-    # For each side of the pivot: the drifts' running sums, and those of their derivatives in the opposite order.
+    # On each side of the pivot, `*_sum` are the drifts' running sums and `*_back` the running sums of their
+    # derivatives, which go in the opposite order. `early_*` belong to a step's start and `late_*` to its end.
     early_sum = np.empty((factors, LANES))
     late_sum = np.empty((factors, LANES))
     early_back = np.empty((factors, LANES))
@@ -99,7 +126,7 @@ def _sweep(
                 old = paths[step, i]
                 new = paths[step + 1, i]
                 seed = seeds[step + 1, i]
-                bar = bars[i]
+                adjoint = adjoints[i]
                 q0 = early_q[i]
                 q1 = late_q[i]
                 pole = poles[i]
@@ -109,7 +136,7 @@ def _sweep(
                         q1[lane] = new[lane] / (pole + new[lane])
                 for lane in range(LANES):
                     q0[lane] = old[lane] / (pole + old[lane])
-                    bar[lane] += seed[lane]
+                    adjoint[lane] += seed[lane]
                     seed[lane] = 0.0
                 for f in range(factors):
                     size = loading[f]
@@ -120,26 +147,26 @@ def _sweep(
                 i = sweep_order(place, first, pivot)
                 q0 = early_q[i]
                 q1 = late_q[i]
-                bar = bars[i]
+                adjoint = adjoints[i]
                 loading = loadings[step, i]
                 below = 0.5 * (1 - sign)
                 own = 0.0
                 for f in range(factors):
                     own += below * loading[f] ** 2
                 for lane in range(LANES):
-                    y = late * bar[lane]
+                    y = end_share * adjoint[lane]
                     q = q1[lane]
                     total = 0.0
                     for f in range(factors):
                         running = late_back[f, lane] + y * loading[f]
                         late_back[f, lane] = running
                         total += loading[f] * running
-                    by_shock[lane] = bar[lane] + (sign * total + own * y) * q * (1.0 - q)
+                    by_shock[lane] = adjoint[lane] + (sign * total + own * y) * q * (1.0 - q)
                     by_drift[lane] = by_shock[lane] - y
                 for f in range(factors):
                     size = loading[f]
                     for lane in range(LANES):
-                        y = late * bar[lane]
+                        y = end_share * adjoint[lane]
                         q = q1[lane]
                         running = late_sum[f, lane]
                         late_sum[f, lane] = running - q * size
@@ -153,7 +180,7 @@ def _sweep(
                         running = early_back[f, lane] + y * loading[f]
                         early_back[f, lane] = running
                         total += loading[f] * running
-                    bar[lane] = by_shock[lane] + (sign * total + own * y) * q * (1.0 - q)
+                    adjoint[lane] = by_shock[lane] + (sign * total + own * y) * q * (1.0 - q)
                 for f in range(factors):
                     size = loading[f]
                     for lane in range(LANES):
@@ -164,5 +191,5 @@ def _sweep(
                         parts[f, lane] += sign * (y * running + q * early_back[f, lane]) + 2 * below * size * y * q
                     by_loading[step, i, f] = lane_sum(parts[f])
     for i in range(count):
-        by_log[i] = lane_sum(bars[i]) + lane_sum(seeds[0, i])
+        by_log[i] = lane_sum(adjoints[i]) + lane_sum(seeds[0, i])
         seeds[0, i] = 0.0

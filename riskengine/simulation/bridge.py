@@ -10,7 +10,7 @@ from riskengine.compiling import LANES, kernel
 
 
 def bisection_slots(count: int) -> Ints:
-    """For each of `count` times, its turn when the last is built first and then every gap is halved."""
+    """Return the turn at which each of `count` times is built, if the last comes first and then every gap is halved."""
     order = [count - 1]
     gaps = deque([(-1, count - 1)])
     while gaps:
@@ -22,7 +22,7 @@ def bisection_slots(count: int) -> Ints:
 
 
 class Bridge:
-    """Builds Brownian paths at `times`, in the order of their `slots`.
+    """A Brownian bridge that builds a path's values at `times`, in years, in the rising order of their `slots`.
 
     A time keeps its slot when earlier ones pass. As the first time shrinks to zero its value does too, so paths change
     continuously from one valuation date to the next.
@@ -52,6 +52,7 @@ class Bridge:
 
 @kernel
 def _build(nodes: Ints, weights: Matrix, scales: Vector, normals: Matrix) -> None:
+    """Do the work of `Bridge.apply`. Each row of `nodes` holds a point to build, then its two built neighbours."""
     steps = len(nodes)
     path = np.empty((steps + 1, LANES))
     path[0] = 0.0

@@ -1,4 +1,4 @@
-"""What dynamics share whose volatility depends on the path, and which therefore need short steps."""
+"""The parts shared by dynamics whose volatility depends on the path, and which therefore need short steps."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,13 @@ HIGHEST = 100.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DividedDynamics(Dynamics):
-    """Each step is taken in equally many parts, with loadings of their own. Paths hold whole steps only."""
+    """Dynamics that take every step in the same number of parts. The paths hold whole steps only.
+
+    Attributes:
+        part_times: The end of each part, in years.
+        part_slots: Each part's place among the random numbers.
+        part_loadings: The loadings `[part, forward, factor]`, times the square root of each part's length.
+    """
 
     part_times: Vector
     part_slots: Ints
@@ -24,12 +30,13 @@ class DividedDynamics(Dynamics):
 
     @property
     def shock_grid(self) -> tuple[Vector, Ints, int]:
+        """The times and slots of the parts, and the number of normal numbers that each part draws."""
         return self.part_times, self.part_slots, self.loadings.shape[2]
 
 
 @inlined
 def unit_vector(loading: Vector, out: Vector) -> float:
-    """Returns the loading's length."""
+    """Write the direction of `loading` into `out` and return its length. A zero loading gives zeros."""
     size = np.sqrt((loading * loading).sum())
     out[:] = loading / max(size, 1e-300)
     return size
@@ -37,7 +44,10 @@ def unit_vector(loading: Vector, out: Vector) -> float:
 
 @inlined
 def project(direction: Vector, draws: Matrix, first: int, out: Vector) -> None:
-    """The normal number along a direction, among the draws from number `first` on."""
+    """Write each lane's normal number along a unit `direction` into `out`.
+
+    The direction's components apply to the rows of `draws [factor, lane]` from row `first` on.
+    """
     out[:] = 0.0
     for f in range(len(direction)):
         weight = direction[f]
@@ -50,7 +60,20 @@ def project(direction: Vector, draws: Matrix, first: int, out: Vector) -> None:
 def fill_drift(
     forward: Vector, pole: float, deviation: Vector, direction: Vector, below: bool, running: Matrix, out: Vector
 ) -> None:
-    """What the measure adds to a forward's normal number. Forwards come in `sweep_order`, and share `running`."""
+    """Write the drift that the measure adds to one forward's normal number into `out [lane]`.
+
+    Call it for the forwards in `sweep_order`.
+
+    Args:
+        forward: The shifted forward in each lane.
+        pole: The forward's entry in `Dynamics.poles`.
+        deviation: The standard deviation of its logarithm over this part of a step, in each lane.
+        direction: The unit vector of its loading.
+        below: Whether it lies below the numeraire bond.
+        running: The running sum `[factor, lane]` that the forwards on one side of that bond share. This forward's term
+            is added to it.
+        out: The array to fill.
+    """
     out[:] = 0.0
     for f in range(len(direction)):
         weight = direction[f]

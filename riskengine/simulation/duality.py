@@ -1,4 +1,4 @@
-"""How far an exercise rule is from the best one, by Andersen and Broadie's nested simulation."""
+"""The upper bound of a Bermudan option, by Andersen and Broadie's nested simulation."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,17 +16,25 @@ from riskengine.simulation.swap_option import DEFLATOR, FRONT, SWAP
 
 
 def duality_gap(rule: ExerciseRule, simulation: Simulation) -> Estimate:
-    """The rule's price plus this is an upper bound. Noise in the nested paths can only raise it.
+    """Estimate the amount which, added to the price under an exercise rule, gives an upper bound on the true price.
 
-    It is the mean of the most that a holder with foresight could gain over the rule, against the martingale of the
-    rule's own value.
+    It is the mean of the most that a holder with foresight could gain over the rule, measured against the martingale of
+    the rule's own value. Noise in the nested paths can only raise it.
+
+    Args:
+        rule: The exercise rule, with its option.
+        simulation: The dynamics, and the settings that give `upper_bound_paths` and `nested_paths`.
+
+    Returns:
+        One value and its standard error, in the units of the rule's price.
     """
     settings = simulation.settings
     outer = Simulation(
         simulation.dynamics, settings.model_copy(update={"paths": settings.upper_bound_paths, "numbers": "pseudo"})
     )
-    waits = [
-        _Waiting(rule, simulation, e, outer.block_count(Stream.OUTER) * LANES) for e in range(len(rule.scalings) - 1)
+    continuations = [
+        _Continuation(rule, simulation, e, outer.block_count(Stream.OUTER) * LANES)
+        for e in range(len(rule.scalings) - 1)
     ]
     gaps = []
     for paths, _ in outer.blocks(Stream.OUTER):
@@ -34,13 +42,13 @@ def duality_gap(rule: ExerciseRule, simulation: Simulation) -> Estimate:
         payoffs = states[SWAP] * states[DEFLATOR]
         gap = np.full(LANES, -np.inf)
         gained = np.zeros(LANES)
-        for e, waiting in enumerate(waits):
+        for e, continuation in enumerate(continuations):
             # Exercising with a swap or a front that is worth nothing is never best, and needs no nested paths.
-            share = waiting.share_now(states, e)
+            share = continuation.share_now(states, e)
             advantage = np.zeros(LANES)
             candidate = np.minimum(states[SWAP, e], states[FRONT, e]) > 0
             for lane in np.flatnonzero(candidate | (share > 0)).tolist():
-                advantage[lane] = payoffs[e, lane] - waiting.value(paths, lane)
+                advantage[lane] = payoffs[e, lane] - continuation.value(paths, lane)
             gap = np.where(candidate, np.maximum(gap, (1 - share) * advantage - gained), gap)
             gained += share * advantage
         gaps.append(np.maximum(gap, -gained))
@@ -48,8 +56,8 @@ def duality_gap(rule: ExerciseRule, simulation: Simulation) -> Estimate:
     return Estimate(every.mean(keepdims=True), every.std(ddof=1, keepdims=True) / np.sqrt(len(every)))
 
 
-class _Waiting:
-    """The value of passing over exercise `e` and following the rule from then on."""
+class _Continuation:
+    """A nested simulation of the value of passing over exercise `e` and following the rule from then on."""
 
     def __init__(self, rule: ExerciseRule, simulation: Simulation, e: int, outer_paths: int) -> None:
         whole = simulation.dynamics
@@ -77,13 +85,14 @@ class _Waiting:
         self.blocks = count()
 
     def share_now(self, states: Matrix, e: int) -> Vector:
-        """The share of each path that the rule exercises on this date, had it not done so before."""
+        """Return the share of each lane that the rule exercises on date `e`, if none was exercised before."""
         rule = self.whole_rule
         return ExerciseRule(rule.option, rule.coefficients[e : e + 1], rule.scalings[e : e + 1]).shares(
             states[:, e : e + 1].copy()
         )[0]
 
     def value(self, paths: Matrix, lane: int) -> float:
+        """Return the deflated continuation value in one lane of the outer `paths`. Each call draws new nested paths."""
         self.paths[0] = paths[self.rows, np.arange(len(self.rows)), lane][:, None]
         return sum(self._totals()) / (self.size * LANES)
 

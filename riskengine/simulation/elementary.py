@@ -17,6 +17,8 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's lo
 
 @intrinsic
 def _times_power_of_two(typing_context: Any, value: Any, rounded: Any) -> Any:
+    """Multiply `value` by two to the power of the integer in the low bits of `rounded` (see `_ROUNDER`)."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         integer = ir.IntType(64)
         bits, power = (builder.bitcast(argument, integer) for argument in arguments)
@@ -27,7 +29,7 @@ def _times_power_of_two(typing_context: Any, value: Any, rounded: Any) -> Any:
 
 @intrinsic
 def _split(typing_context: Any, value: Any) -> Any:
-    """Into a mantissa within a root of two of one, and its power of two plus `_POWER_BIAS`."""
+    """Split a positive number into a mantissa within a factor √2 of one, and its power of two plus `_POWER_BIAS`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         integer = ir.IntType(64)
@@ -43,12 +45,13 @@ def _split(typing_context: Any, value: Any) -> Any:
 
 @intrinsic
 def reverse_bits(typing_context: Any, value: Any) -> Any:
+    """Reverse the order of the bits of a 32-bit unsigned integer. Only compiled code can call it."""
     return types.uint32(types.uint32), lambda context, builder, signature, arguments: builder.bitreverse(arguments[0])
 
 
 @inlined
 def exp(x: float) -> float:
-    """Within 2e-14 of the exponential."""
+    """Return the exponential of `x` with a relative error within 2e-14. The size of `x` must be within `EXP_LIMIT`."""
     rounded = x * 1.4426950408889634 + _ROUNDER
     r = x - (rounded - _ROUNDER) * 0.6931471805599453
     # Even and odd terms apart: two short chains of multiplications overlap, one long one waits on itself.
@@ -60,7 +63,7 @@ def exp(x: float) -> float:
 
 @inlined
 def rough_exp(x: float) -> float:
-    """Within 4e-6 of the exponential."""
+    """Return the exponential with a relative error within 4e-6. It is quicker than `exp`, with the same limit."""
     rounded = x * 1.4426950408889634 + _ROUNDER
     r = x - (rounded - _ROUNDER) * 0.6931471805599453
     s = r * r
@@ -69,7 +72,10 @@ def rough_exp(x: float) -> float:
 
 @inlined
 def single_exp(x: np.float32) -> np.float32:
-    """In single precision, for a prediction that only enters a drift: within 1e-4 up to a size of one, and finite."""
+    """Return a rough exponential in single precision, for a predicted forward that only enters a drift.
+
+    It is within 1e-4 for `|x|` up to one, and stays finite for larger arguments.
+    """
     r = min(max(x * np.float32(0.125), np.float32(-1)), np.float32(1))
     r = ((r * np.float32(1 / 6) + np.float32(0.5)) * r + np.float32(1)) * r + np.float32(1)
     for _ in range(3):
@@ -79,7 +85,7 @@ def single_exp(x: np.float32) -> np.float32:
 
 @inlined
 def log(x: float) -> float:
-    """Within 1e-12 of the logarithm of a positive number."""
+    """Return the natural logarithm of a positive number, to within 1e-12."""
     mantissa, power = _split(x)
     r = (mantissa - 1.0) / (mantissa + 1.0)
     s = r * r
@@ -89,7 +95,10 @@ def log(x: float) -> float:
 
 @inlined
 def normal_cdf(x: float) -> float:
-    """Within 2e-10. The tail is a polynomial to the power -16, fitted for this purpose, which needs no exponential."""
+    """Return the standard normal distribution function at `x`, to within 2e-10.
+
+    The tail is a polynomial to the power -16, fitted for this purpose, which needs no exponential.
+    """
     a = min(abs(x), 12.0)
     s = a * a
     even = (((3.137496104539e-09 * s + 6.893949510652e-07) * s + 1.364583307735e-05) * s + 3.715456149574e-05) * s
@@ -103,7 +112,10 @@ def normal_cdf(x: float) -> float:
 
 @kernel
 def normal_cdfs(values: Matrix) -> Matrix:
-    """For a contiguous array. Several times as quick as SciPy's, but with no relative accuracy far in the tails."""
+    """Return `normal_cdf` of every entry of a contiguous array.
+
+    It is several times as quick as SciPy's, but has no relative accuracy far in the tails.
+    """
     flat = values.ravel()
     out = np.empty(values.size)
     for place in range(len(flat)):

@@ -1,4 +1,4 @@
-"""Running blocks of paths and merging their sums."""
+"""The Monte Carlo driver, which runs blocks of paths and merges their sums into estimates."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
@@ -15,40 +15,54 @@ from riskengine.settings import SimulationSettings
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.numbers import REPLICATES, Shocks, Stream
 
-# Given a block's paths and its shocks, the sums over its lanes of whatever is to be averaged.
+# Takes a block's paths and shocks, and returns each quantity that is to be averaged, summed over the block's lanes.
 Totals: TypeAlias = Callable[[Matrix, Matrix], Vector]
 # Applies a function to batches of block numbers and returns the results in order: `map`, or the same on a cluster.
 BlockExecutor: TypeAlias = Callable[[Callable[[range], Matrix], Sequence[range]], Iterable[Matrix]]
 
-_BATCH_WORK = 1e8  # moves of one forward on one path: a few tenths of a second, which is worth sending to a worker
+# The size of a batch, in steps of one forward on one path. It takes a few tenths of a second, which is worth sending to
+# a worker.
+_BATCH_WORK = 1e8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
-    """Monte Carlo means and their standard errors."""
+    """Monte Carlo means and their standard errors, with one entry for each quantity averaged."""
 
     values: Vector
     std_errors: Vector
 
     @classmethod
     def total(cls, parts: Iterable[tuple[float, "Estimate"]]) -> "Estimate":
-        """A weighted sum. The parts share their random numbers, so their errors are taken to add up."""
+        """Return the weighted sum of pairs of a weight and an estimate.
+
+        The estimates share their random numbers, so their standard errors are taken to add up.
+        """
         return cls(*np.sum([weight * np.stack([part.values, part.std_errors]) for weight, part in parts], axis=0))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Simulation:
-    """Paths of one set of dynamics. Their number is rounded up to whole blocks, and to two blocks at least."""
+    """The paths of one set of dynamics, with the path counts, random numbers and scheme of `settings`."""
 
     dynamics: Dynamics
     settings: SimulationSettings
 
     def block_count(self, stream: Stream) -> int:
+        """Return the number of blocks in a stream: its paths rounded up to whole blocks, and to two blocks at least."""
         paths = self.settings.training_paths if stream is Stream.TRAINING else self.settings.paths
         return max(-(-paths // LANES), 2)
 
     def blocks(self, stream: Stream, numbers: range | None = None) -> Iterator[tuple[Matrix, Matrix]]:
-        """The paths and shocks of these blocks, by default all. Each block overwrites the arrays of the one before."""
+        """Simulate a stream's blocks one at a time. Each block overwrites the arrays of the one before.
+
+        Args:
+            stream: Which of the seed's independent sets of random numbers to use.
+            numbers: The numbers of the blocks to simulate. None means all.
+
+        Yields:
+            A block's paths `[row, forward, lane]` and its shocks `[step, factor, lane]`.
+        """
         dynamics = self.dynamics
         settings = self.settings
         count = self.block_count(stream)
@@ -61,7 +75,21 @@ class Simulation:
             yield paths, shocks
 
     def average(self, totals: Totals, executor: BlockExecutor = map) -> Estimate:
-        """Batches depend on the work alone and merge in order, so the result is the same however they are spread."""
+        """Estimate the means of some quantities over the pricing paths.
+
+        The batches of blocks depend on the amount of work alone and are merged in order, so the result is the same
+        whichever executor runs them.
+
+        Args:
+            totals: Returns the quantities summed over one block, given its paths and shocks.
+            executor: Runs the batches, in this process or on a cluster.
+
+        Returns:
+            The mean of each quantity, and its standard error from the scatter of the replicates.
+
+        Raises:
+            EngineError: If a sum is not finite, because the simulated rates overflowed.
+        """
         count = self.block_count(Stream.PRICING)
         work = (self.dynamics.lifetimes.sum() / len(self.dynamics.times) + 4) * len(self.dynamics.shock_grid[0])
         size = max(int(_BATCH_WORK / (LANES * work)), 1)
@@ -70,15 +98,15 @@ class Simulation:
         if not np.isfinite(sums).all():
             raise EngineError("simulated rates overflowed. Check the volatilities, or raise lmm.shift.")
         paths = LANES * np.bincount(np.arange(count) % REPLICATES)[:, None]
-        # Row by row, because NumPy's order of adding depends on the number of columns.
+        # Added row by row, because NumPy's order of adding depends on the number of columns.
         means = sum(sums) / paths.sum()
         variances = sum(paths * (sums / paths - means) ** 2) / ((len(paths) - 1) * paths.sum())
         return Estimate(means, np.sqrt(variances))
 
     def _replicate_sums(self, totals: Totals, numbers: range) -> Matrix:
-        # so that any scratch space it makes is this batch's own
+        """Return the totals `[replicate, quantity]` of one batch of blocks."""
         sums = None
-        totals = copy(totals)
+        totals = copy(totals)  # so that any scratch space that it makes belongs to this batch alone
         for block, (paths, shocks) in zip(numbers, self.blocks(Stream.PRICING, numbers), strict=True):
             row = totals(paths, shocks)
             sums = np.zeros((REPLICATES, len(row))) if sums is None else sums

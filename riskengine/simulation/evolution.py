@@ -1,4 +1,4 @@
-"""Evolving the shifted forwards of one block of paths."""
+"""The dynamics of the shifted-lognormal LIBOR market model, and the kernel that evolves one block of paths."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,12 +15,24 @@ _SATURATED = 1e12  # a forward above this has a drift weight of one, and must no
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """Forwards over consecutive periods, and how they move. Bond k matures where period k starts.
+    """Forward rates over consecutive periods, and how they move. Bond k matures where period k starts.
 
-    `loadings [step, forward, factor]` are scaled by the root of each step's length. Forward k moves during the first
-    `lifetimes[k]` steps, which never fall with k, and then keeps its value. The numeraire is bond number `numeraire`,
-    rolled into the next bond whenever its forward stops: 0 gives the spot measure, and the number of forwards the
-    terminal one. `slots` gives each step's place among the random numbers (see `Bridge`).
+    Attributes:
+        forwards: Today's forward rate of each period, as a decimal without the shift.
+        accruals: The year fraction of each period.
+        shift: The decimal rate that is added to a forward to make it lognormal.
+        times: The end of each step, in years from today.
+        slots: Each step's place among the random numbers (see `Bridge`).
+        loadings: The volatility vectors `[step, forward, factor]` of `ln(forward + shift)`, times the square root of
+            each step's length.
+        lifetimes: Forward k moves during the first `lifetimes[k]` steps and then keeps its value. They never fall with
+            k.
+        numeraire: The number of the numeraire bond, which is rolled into the next bond whenever its forward stops. 0
+            gives the spot measure, and the number of forwards gives the terminal measure.
+
+    Raises:
+        EngineError: If a shifted forward is not positive, the shift reaches one over an accrual, or the loadings are
+            large enough to overflow.
     """
 
     forwards: Vector
@@ -46,7 +58,7 @@ class Dynamics:
 
     @property
     def fields(self) -> tuple[Vector, Vector, float, Vector, Ints, Matrix, Ints, int]:
-        """For a subclass to start from."""
+        """The fields of `Dynamics` in order, to pass as the first arguments of a subclass's constructor."""
         grid = self.times, self.slots, self.loadings, self.lifetimes
         return self.forwards, self.accruals, self.shift, *grid, self.numeraire
 
@@ -57,40 +69,54 @@ class Dynamics:
 
     @cached_property
     def poles(self) -> Vector:
-        """With `x` a shifted forward, its period's growth is `accrual (pole + x)`."""
+        """Each period's `1/accrual - shift`, so that `1 + accrual forward` is `accrual (pole + shifted forward)`."""
         return 1 / self.accruals - self.shift
 
     @property
     def shock_grid(self) -> tuple[Vector, Ints, int]:
-        """The times and slots of the steps that take normal numbers, and how many each takes."""
+        """The times and slots of the steps that draw normal numbers, and how many numbers each of them draws."""
         return self.times, self.slots, self.loadings.shape[2]
 
-    def volatility_levels(self, paths: Matrix) -> Matrix | None:
-        """Where volatility is random: `[row, lane]`, its level as a multiple of today's."""
+    def volatility_multipliers(self, paths: Matrix) -> Matrix | None:
+        """Return the volatility `[row, lane]` as a multiple of today's, or None where volatility is not stochastic."""
         return None
 
     def after(self, row: int, slots: Ints) -> "Dynamics":
-        """What remains from a row of the paths on."""
-        later = self.times[row:] - self.times[row - 1], self.loadings[row:], np.maximum(self.lifetimes - row, 0)
-        return replace(self, times=later[0], slots=slots, loadings=later[1], lifetimes=later[2])
+        """Return the dynamics of the steps after a row of the paths, with time counted from that row and these `slots`.
+
+        Its `forwards` are still today's, so the caller sets row 0 of its paths to the state to start from.
+        """
+        times = self.times[row:] - self.times[row - 1]
+        lifetimes = np.maximum(self.lifetimes - row, 0)
+        return replace(self, times=times, slots=slots, loadings=self.loadings[row:], lifetimes=lifetimes)
 
     def new_paths(self) -> Matrix:
-        """Room for `[step + 1, forward, lane]` shifted forwards. Rows past a forward's lifetime are never written."""
+        """Allocate a block's paths `[row, forward, lane]`, with today's shifted forwards in row 0.
+
+        Rows past a forward's lifetime are never written, and must not be read.
+        """
         paths = np.empty((len(self.times) + 1, len(self.forwards), LANES))
         paths[0] = (self.forwards + self.shift)[:, None]
         return paths
 
     def evolve(self, shocks: Matrix, corrected: bool, paths: Matrix) -> None:
-        """Fill `paths`, by predictor-corrector or else log-Euler."""
+        """Simulate one block in place.
+
+        Args:
+            shocks: The block's standardised Brownian increments `[step, factor, lane]`.
+            corrected: True for the predictor-corrector scheme, False for log-Euler.
+            paths: An array from `new_paths`. Row 0 is the starting state, and the later rows are filled.
+        """
         rank = (0,) * self.loadings.shape[2]
         _evolve(rank, self.poles, self.loadings, self.lifetimes, self.numeraire, corrected, shocks, paths)
 
 
 @inlined
 def sweep_order(place: int, first: int, pivot: int) -> int:
-    """The forward to treat in this place: those below the numeraire's bond downwards from it, then the rest upwards.
+    """Return the forward to treat at position `place` of a loop over the forwards from `first` on.
 
-    In that order each drift is a running sum of the terms before it.
+    The forwards below `pivot`, the numeraire bond, come first and go downwards from it. The others follow, going
+    upwards. In that order each drift is a running sum of the terms before it.
     """
     return first + pivot - 1 - place if place < pivot else place
 
@@ -100,14 +126,15 @@ def _evolve(
     rank: tuple[int, ...], poles: Vector, loadings: Matrix, lifetimes: Ints, numeraire: int, corrected: bool,
     shocks: Matrix, paths: Matrix,
 ) -> None:  # fmt: skip
+    """Fill the rows of `paths` after the first. The arguments are those of `Dynamics` and its `evolve`."""
     # The length of `rank` is the number of factors. As part of a type it is known to the compiler, which unrolls the
     # loops over factors and can then vectorise those over lanes.
     # Drifts are small, so they are summed in single precision, which takes twice the lanes at a time.
     factors = len(rank)
-    singles = loadings.astype(np.float32)
-    before = np.empty((factors, LANES), np.float32)
-    after = np.empty((factors, LANES), np.float32)
-    level = np.empty(LANES, np.float32)
+    single_loadings = loadings.astype(np.float32)
+    start_sums = np.empty((factors, LANES), np.float32)
+    end_sums = np.empty((factors, LANES), np.float32)
+    start = np.empty(LANES, np.float32)
     drift = np.empty(LANES, np.float32)
     weight = np.empty(LANES, np.float32)
     exponent = np.empty(LANES)
@@ -117,46 +144,46 @@ def _evolve(
         draws = shocks[step]
         for place in range(first, len(poles)):
             if place in (first, pivot):
-                before[:] = 0.0
-                after[:] = 0.0
+                start_sums[:] = 0.0
+                end_sums[:] = 0.0
             i = sweep_order(place, first, pivot)
             old = paths[step, i]
             new = paths[step + 1, i]
             loading = loadings[step, i]
-            single = singles[step, i]
+            single = single_loadings[step, i]
             pole = np.float32(poles[i])
             variance = 0.0
             for f in range(factors):
                 variance += loading[f] ** 2
             # Below the pivot the sum is subtracted, and leaves out the forward's own term.
             sign = np.float32(-1.0 if place < pivot else 1.0)
-            own = np.float32(variance if place < pivot else 0.0)
+            own_term = np.float32(variance if place < pivot else 0.0)
             for lane in range(LANES):
                 shock = -0.5 * variance
                 for f in range(factors):
                     shock += loading[f] * draws[f, lane]
                 exponent[lane] = shock
                 weight[lane] = shock
-                level[lane] = min(old[lane], _SATURATED)
+                start[lane] = min(old[lane], _SATURATED)
             for lane in range(LANES):
-                q = level[lane] / (pole + level[lane])
+                q = start[lane] / (pole + start[lane])
                 total = np.float32(0)
                 for f in range(factors):
-                    running = before[f, lane] + q * single[f]
-                    before[f, lane] = running
+                    running = start_sums[f, lane] + q * single[f]
+                    start_sums[f, lane] = running
                     total += single[f] * running
-                drift[lane] = sign * total + own * q
+                drift[lane] = sign * total + own_term * q
             if corrected:
                 for lane in range(LANES):
-                    predicted = level[lane] * single_exp(weight[lane] + drift[lane])
+                    predicted = start[lane] * single_exp(weight[lane] + drift[lane])
                     weight[lane] = predicted / (pole + predicted)
                 for lane in range(LANES):
                     q = weight[lane]
                     total = np.float32(0)
                     for f in range(factors):
-                        running = after[f, lane] + q * single[f]
-                        after[f, lane] = running
+                        running = end_sums[f, lane] + q * single[f]
+                        end_sums[f, lane] = running
                         total += single[f] * running
-                    drift[lane] = np.float32(0.5) * (drift[lane] + sign * total + own * q)
+                    drift[lane] = np.float32(0.5) * (drift[lane] + sign * total + own_term * q)
             for lane in range(LANES):
                 new[lane] = old[lane] * exp(exponent[lane] + drift[lane])

@@ -1,4 +1,4 @@
-"""Evolving forwards by the local volatility that gives each a lognormal mixture under its own measure."""
+"""The dynamics of the local volatility that gives each forward a lognormal mixture under its own measure."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,18 @@ from riskengine.simulation.evolution import sweep_order
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MixtureDynamics(DividedDynamics):
-    """Each component has one of the `weights`, and the loadings times its `scales [forward, component]`."""
+    """Local-volatility dynamics under which each shifted forward is distributed as a mixture of lognormals.
+
+    Attributes:
+        weights: The probability of each component.
+        scales: The multiples `[forward, component]` of the loadings that give each component's volatility.
+    """
 
     weights: Vector
     scales: Matrix
 
     def evolve(self, shocks: Matrix, corrected: bool, paths: Matrix) -> None:
+        """Fill `paths` by one log-Euler step a part, from `shocks [part, factor, lane]`. `corrected` is ignored."""
         _evolve(
             self.poles, self.part_loadings, self.lifetimes, self.numeraire, self.weights, self.scales, shocks, paths
         )
@@ -60,7 +66,8 @@ def _evolve(
                 # At the very start the densities say nothing yet, and the components count by their weights.
                 scale = scales[i, c]
                 variance = scales[i, c] ** 2 * variances[i]
-                height, steepness = (weights[c] / scale, -0.5 / variance) if variance > 0 else (weights[c], 0.0)
+                height = weights[c] / scale if variance > 0 else weights[c]
+                steepness = -0.5 / variance if variance > 0 else 0.0
                 for lane in range(LANES):
                     density = height * rough_exp(max(steepness * (logs[lane] + 0.5 * variance) ** 2, -600.0))
                     total[lane] += density

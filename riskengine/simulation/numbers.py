@@ -11,14 +11,18 @@ from riskengine.errors import EngineError
 from riskengine.simulation.bridge import Bridge
 from riskengine.simulation.sobol import Words, sobol_normals, sobol_tables
 
-# Blocks are dealt in turn to this many independent replicates, whose spread gives the standard error. Under Sobol
+# Blocks are dealt in turn to this many independent replicates, whose scatter gives the standard error. With Sobol
 # numbers each replicate is one scramble of the sequence.
 REPLICATES = 16
-_MOST_DIMENSIONS = 2**14
+_MAX_SOBOL_DIMENSIONS = 2**14
 
 
 class Stream(IntEnum):
-    """Independent uses of one seed."""
+    """The independent sets of random numbers that one seed gives.
+
+    `PRICING` values claims and `TRAINING` fits exercise rules. `OUTER` and `NESTED` are the two layers of the
+    simulation that gives a Bermudan's upper bound.
+    """
 
     PRICING = 0
     TRAINING = 1
@@ -27,7 +31,20 @@ class Stream(IntEnum):
 
 
 class Shocks:
-    """Standardised Brownian increments `[step, factor, lane]`, for blocks numbered from 0 to `blocks - 1`."""
+    """A source of standardised Brownian increments `[step, factor, lane]`, one block at a time.
+
+    Args:
+        times: The end of each step, in years.
+        slots: Each step's place among the random numbers (see `Bridge`).
+        factors: The number of independent Brownian motions.
+        kind: "sobol", "pseudo" or "antithetic".
+        seed: The seed of the generator, or of the Sobol scrambles.
+        stream: Which of the seed's independent sets of numbers to use.
+        blocks: The number of blocks, which are numbered from 0.
+
+    Raises:
+        EngineError: If Sobol numbers are asked for in too many dimensions.
+    """
 
     def __init__(
         self, times: Vector, slots: Ints, factors: int, kind: str, seed: int, stream: Stream, blocks: int
@@ -40,16 +57,19 @@ class Shocks:
         self.dimensions = (slots[:, None] * factors + np.arange(factors)).ravel()
         self.shape = len(times), factors, LANES
         self._width = int(self.dimensions.max()) + 1
-        if kind == "sobol" and self._width >= _MOST_DIMENSIONS:
+        if kind == "sobol" and self._width >= _MAX_SOBOL_DIMENSIONS:
             raise EngineError('the simulation has too many steps for Sobol numbers. Set simulation.numbers = "pseudo".')
 
     def fill(self, block: int, out: Matrix) -> None:
+        """Write the increments of block number `block` into `out`, a contiguous array of the shape `self.shape`."""
         rows = out.reshape(-1, LANES)
         if self.kind == "sobol":
             width = max(128, 1 << self._width.bit_length())  # rounded up, so that trades share tables
             turn, replicate = divmod(block, REPLICATES)
             tables = sobol_tables(width, -(-self.blocks // REPLICATES))
-            sobol_normals(*tables, _keys(self.seed, self.stream, width)[replicate], self.dimensions, turn, rows)
+            sobol_normals(
+                *tables, _scramble_keys(self.seed, self.stream, width)[replicate], self.dimensions, turn, rows
+            )
         else:
             generator = np.random.default_rng([self.seed, self.stream, block])
             if self.kind == "antithetic":
@@ -61,7 +81,10 @@ class Shocks:
 
 
 @lru_cache(maxsize=16)
-def _keys(seed: int, stream: int, dimensions: int) -> Words:
-    """`[replicate, dimension, 2]`, drawn dimension by dimension so that none depends on how many there are."""
+def _scramble_keys(seed: int, stream: int, dimensions: int) -> Words:
+    """Return the keys `[replicate, dimension, 2]` of the Sobol scrambles.
+
+    They are drawn dimension by dimension, so that none depends on how many dimensions there are.
+    """
     keys = np.random.default_rng([seed, stream]).integers(2**32, size=(dimensions, REPLICATES, 2), dtype=np.uint32)
     return np.ascontiguousarray(keys.swapaxes(0, 1))

@@ -1,8 +1,8 @@
-"""When to exercise, by Longstaff and Schwartz's regression.
+"""The exercise rule of a Bermudan swaption, by Longstaff and Schwartz's regression.
 
 The rule is fitted on paths of its own, so that the price it gives on other paths is a lower bound. In a narrow band
 around the boundary a path exercises only in part. That is still a rule a holder could follow, and it costs little,
-since exercising and waiting are worth the same there. Without it the price would jump whenever a path crossed over,
+since exercising and continuing are worth the same there. Without it the price would jump whenever a path crossed over,
 and small moves of the market would drown in those jumps.
 """
 
@@ -17,16 +17,22 @@ from riskengine.simulation.numbers import Stream
 from riskengine.simulation.swap_option import DEFLATOR, FRONT, SWAP, SwapOption
 
 _TERMS = 7
-_BAND = 0.1  # its half-width, in standard deviations of the front's value
+_BAND = 0.1  # the half-width of the band of partial exercise, in standard deviations of the front's value
 _HARD = 1e150  # the steepness of a boundary with no band
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ExerciseRule:
-    """For each exercise date, the value of waiting as a polynomial in the values of the swap and its front.
+    """A swap option with a rule for when to exercise it. Together they are a `Payoff`.
 
-    `scalings [exercise, 3]` bring those two, and the band, to a size of one. If not `optional`, the first date is
-    always exercised.
+    On each exercise date the continuation value is a polynomial in the values of the swap and of its front, which is
+    the periods that no later exercise enters.
+
+    Attributes:
+        option: The option that is exercised.
+        coefficients: The polynomial's coefficients `[exercise, term]`.
+        scalings: The factors `[exercise, 3]` that bring the swap, the front and the band to a size of one.
+        optional: If false, every path is exercised on the first date.
     """
 
     option: SwapOption
@@ -35,23 +41,34 @@ class ExerciseRule:
     optional: bool = True
 
     def shares(self, states: Matrix) -> Matrix:
-        """The part `[exercise, lane]` of each path that is exercised on each date."""
+        """Return the share `[exercise, lane]` of each path that is exercised on each date, given `option.observe`."""
         if not self.optional:
             return np.repeat(np.eye(len(self.scalings), 1), LANES, axis=1)
         return _shares(states, self.coefficients, self.scalings)
 
     def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
+        """Return an array of one number: the sum of the deflated exercise values over the block's paths."""
         states = self.option.observe(paths)
         return total_payoff(states, self.shares(states))
 
     def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
-        """Each path keeps its exercise dates: at the best rule, moving the boundary changes nothing to first order."""
+        """Return the block's total and then its derivatives to `option.terms`, and add those to the paths to `seeds`.
+
+        Each path keeps its exercise dates: at the best rule, moving the boundary changes nothing to first order.
+        """
         states = self.option.observe(paths)
         shares = self.shares(states)
         return np.append(total_payoff(states, shares), self.option.pull_back(paths, shares, seeds))
 
 
 def train(option: SwapOption, simulation: Simulation, optional: bool = True) -> ExerciseRule:
+    """Fit an exercise rule on the training paths, working back from the last exercise date.
+
+    Args:
+        option: The option to exercise. With a single exercise date it needs no paths.
+        simulation: The simulation whose training stream is used.
+        optional: If false, the rule exercises every path on the first date.
+    """
     count = len(option.rows)
     coefficients = np.zeros((count, _TERMS))
     scalings = np.tile([1.0, 1.0, _HARD], (count, 1))
@@ -69,7 +86,11 @@ def train(option: SwapOption, simulation: Simulation, optional: bool = True) -> 
 
 
 def _ridge(paths: float) -> Matrix:
-    """Few paths support only a mean. And with one factor the swap and its front are nearly the same variable."""
+    """Return the ridge penalty `[term, term]` for a regression on this weighted number of paths.
+
+    Few paths support only a mean, so the penalty on the other terms grows as paths get fewer. A small one always
+    remains, because with one factor the swap and its front are nearly the same variable.
+    """
     return np.diag(1e-9 * (1 + paths) + np.minimum(np.arange(_TERMS), 1) * (30 / (1 + paths)) ** 3)
 
 
@@ -87,17 +108,21 @@ def _ramp(distance: float) -> float:
 
 @inlined
 def _share(swap: float, front: float, coefficients: Vector, scaling: Vector) -> float:
+    """Return the share of a path that is exercised, from 0 to 1, given the values of the swap and its front."""
     basis = _basis(swap, front, scaling)
-    waiting = 0.0
+    continuation = 0.0
     for term in range(_TERMS):
-        waiting += coefficients[term] * basis[term]
-    # Waiting is worth at least nothing, and at least the swap without its front.
-    return _ramp(min(swap - waiting, min(swap, front)) * scaling[2])
+        continuation += coefficients[term] * basis[term]
+    # The continuation value is at least zero, and at least the value of the swap without its front.
+    return _ramp(min(swap - continuation, min(swap, front)) * scaling[2])
 
 
 @kernel
 def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms: Matrix) -> None:
-    """The basis and then the value of waiting, weighted towards the paths that might exercise. Also sets `scaling`."""
+    """Fill `terms [term, path]` with the basis functions and then the realised continuation value, and set `scaling`.
+
+    Both are weighted towards the paths that might exercise on date `e`. `cash` is each path's deflated later payoff.
+    """
     swap = states[SWAP, e]
     front = states[FRONT, e]
     deflator = states[DEFLATOR, e]
@@ -108,7 +133,8 @@ def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms
     swaps = 0.0
     fronts = 0.0
     for path in range(len(cash)):
-        weights[path] = weight = _ramp(min(swap[path], front[path]) * scaling[2])
+        weight = _ramp(min(swap[path], front[path]) * scaling[2])
+        weights[path] = weight
         total += weight
         swaps += weight * abs(swap[path])
         fronts += weight * abs(front[path])
@@ -124,6 +150,7 @@ def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms
 
 @kernel
 def _exercise(states: Matrix, e: int, coefficients: Vector, scaling: Vector, cash: Vector) -> None:
+    """Update `cash`, each path's deflated payoff from the later dates, for what is exercised on date `e`."""
     swap = states[SWAP, e]
     front = states[FRONT, e]
     deflator = states[DEFLATOR, e]
@@ -151,6 +178,10 @@ def _shares(states: Matrix, coefficients: Matrix, scalings: Matrix) -> Matrix:
 
 @kernel
 def total_payoff(states: Matrix, shares: Matrix) -> Vector:
+    """Return an array of one number: the deflated value of the swaps entered, summed over a block.
+
+    `states` come from `SwapOption.observe`, and `shares [exercise, lane]` from `ExerciseRule.shares`.
+    """
     values = np.zeros(LANES)
     for e in range(len(shares)):
         swap = states[SWAP, e]

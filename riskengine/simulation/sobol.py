@@ -1,4 +1,4 @@
-"""Scrambled Sobol points, as normal numbers."""
+"""Normal numbers from scrambled Sobol points."""
 
 import math
 from functools import lru_cache
@@ -14,15 +14,16 @@ from riskengine.simulation.elementary import reverse_bits
 Words: TypeAlias = NDArray[np.uint32]
 
 _LANE_BITS = LANES.bit_length() - 1
-_CENTRAL = 0.47575
+_CENTRAL = 0.47575  # `central_quantile` serves probabilities this close to one half, and `tail_quantile` the others
 
 
 @lru_cache(maxsize=16)
 def sobol_tables(dimensions: int, blocks: int) -> tuple[Words, Words]:
-    """The first block's points `[dimension, lane]`, and the direction numbers `[dimension, bit]` that give later
-    blocks.
+    """Return the tables from which `sobol_normals` makes `blocks` blocks of points in so many dimensions.
 
-    Both have their bits reversed, which is the order the scramble works in.
+    Returns:
+        The first block's points `[dimension, lane]`, and the direction numbers `[dimension, bit]` that give the later
+        blocks. Both have their bits reversed, which is the order that the scramble works in.
     """
     from scipy.stats import qmc  # late, because importing it takes longer than most simulations
 
@@ -51,7 +52,10 @@ def _scramble(word: np.uint32, offset: np.uint32, multiplier: np.uint32) -> np.u
 
 @inlined
 def central_quantile(q: float) -> float:
-    """The normal quantile of `1/2 + q`, by Acklam's rational functions, good to 1.2e-9 of its size."""
+    """Return the normal quantile of `1/2 + q` for `|q|` up to 0.47575.
+
+    It uses Acklam's rational function, whose relative error is within 1.2e-9.
+    """
     r = q * q
     top = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r + 138.3577518672690
     bottom = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r + 66.80131188771972
@@ -60,6 +64,7 @@ def central_quantile(q: float) -> float:
 
 @inlined
 def tail_quantile(q: float) -> float:
+    """Return the normal quantile of `1/2 + q` for `|q|` between 0.47575 and 1/2, by Acklam's function for the tails."""
     r = math.sqrt(-2.0 * math.log(0.5 - abs(q)))
     top = ((-7.784894002430293e-03 * r - 0.3223964580411365) * r - 2.400758277161838) * r - 2.549732539343734
     bottom = ((7.784695709041462e-03 * r + 0.3224671290700398) * r + 2.445134137142996) * r + 3.754408661907416
@@ -68,7 +73,16 @@ def tail_quantile(q: float) -> float:
 
 @kernel
 def sobol_normals(points: Words, directions: Words, keys: Words, dimensions: Ints, block: int, out: Matrix) -> None:
-    """Fill `out [row, lane]` with one block of each row's dimension, scrambled by `keys [dimension, 2]`."""
+    """Fill `out` with one block of scrambled Sobol points, turned into standard normal numbers.
+
+    Args:
+        points: The first block's points `[dimension, lane]`, from `sobol_tables`.
+        directions: The direction numbers `[dimension, bit]`, from `sobol_tables`.
+        keys: The keys `[dimension, 2]` of the scramble.
+        dimensions: The Sobol dimension of each row of `out`.
+        block: The block's number within the sequence.
+        out: The array `[row, lane]` to fill.
+    """
     centred = np.empty(LANES)
     tails = np.empty(LANES, dtype=np.uint32)
     for row in range(len(dimensions)):

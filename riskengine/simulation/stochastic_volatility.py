@@ -1,4 +1,4 @@
-"""Evolving the forwards of a SABR-LMM, with or without mean reversion."""
+"""The dynamics of the SABR-LMM, with or without mean reversion of the volatility."""
 
 from dataclasses import dataclass
 
@@ -11,17 +11,25 @@ from riskengine.simulation.divided import HIGHEST, LOWEST, DividedDynamics, fill
 from riskengine.simulation.elementary import exp, log, rough_exp
 from riskengine.simulation.evolution import sweep_order
 
-_MEMORY = 2.0  # years over which the expected volatility is averaged, to give a path's level
-_LARGEST_LEVEL = 1e3
+_MEMORY = 2.0  # years over which the expected volatility is averaged, to give a path's volatility multiplier
+_MAX_MULTIPLIER = 1e3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SabrDynamics(DividedDynamics):
-    """A shifted forward x moves with its loading times `k (x/x_0)^(beta - 1)`, where its level k starts at one.
+    """Dynamics in which each forward has a stochastic volatility multiplier k, which starts at one.
 
-    `dk = kappa (theta - k) dt + h k dz`, and `vol_of_vols [part, forward]` is h times the root of the part's length.
-    `dz` has the correlation `phis` with the forward's own move. The rest of it lies along the unit rows of
-    `level_factors [forward, factor]`, on factors of their own, so that any parameters give a valid correlation.
+    A shifted forward x moves with its loading times `k (x/x_0)^(beta - 1)`, and `dk = kappa (theta - k) dt + h k dz`.
+    The part of `dz` that is independent of the forward's own move lies on factors of its own, so that any parameters
+    give a valid correlation.
+
+    Attributes:
+        beta: The exponent of the shifted forward.
+        vol_of_vols: The volatility h `[part, forward]` of each multiplier, times the square root of the part's length.
+        phis: The correlation of each forward's `dz` with that forward's own move.
+        level_factors: Unit rows `[forward, factor]`, along which the rest of each `dz` lies.
+        kappa: The speed of mean reversion, per year.
+        theta: The value to which the multipliers revert.
     """
 
     beta: float
@@ -33,23 +41,26 @@ class SabrDynamics(DividedDynamics):
 
     @property
     def shock_grid(self) -> tuple[Vector, Ints, int]:
+        """The times and slots of the parts, and how many normal numbers each draws for rates and multipliers."""
         return self.part_times, self.part_slots, self.loadings.shape[2] + self.level_factors.shape[1]
 
     def new_paths(self) -> Matrix:
-        """One more column holds the mean level of the forwards that have just moved."""
+        """Allocate a block's paths, with one more column for the mean multiplier of the forwards that just moved."""
         paths = np.ones((len(self.times) + 1, len(self.forwards) + 1, LANES))
         paths[0, :-1] = (self.forwards + self.shift)[:, None]
         return paths
 
-    def volatility_levels(self, paths: Matrix) -> Matrix:
+    def volatility_multipliers(self, paths: Matrix) -> Matrix:
+        """Return the mean multiplier `[row, lane]` that each path expects over the next `_MEMORY` years."""
         return self.theta + (paths[:, -1] - self.theta) * exprel(-self.kappa * _MEMORY)
 
     def evolve(self, shocks: Matrix, corrected: bool, paths: Matrix) -> None:
+        """Fill `paths` part by part, from `shocks [part, factor, lane]`. `corrected` is ignored."""
         reversions = self.kappa * np.diff(self.part_times, prepend=0)
         sizes = np.maximum(self.vol_of_vols, 1e-6)
         rates = self.forwards + self.shift, self.poles, self.part_loadings, self.lifetimes, self.numeraire, self.beta
-        levels = sizes, self.phis, self.level_factors, np.exp(-reversions), exprel(-reversions), self.theta
-        _evolve(*rates, *levels, shocks, paths)
+        volatility = sizes, self.phis, self.level_factors, np.exp(-reversions), exprel(-reversions), self.theta
+        _evolve(*rates, *volatility, shocks, paths)
 
 
 @kernel
@@ -58,14 +69,17 @@ def _evolve(
     vol_of_vols: Matrix, phis: Vector, level_factors: Matrix, decays: Vector, mean_decays: Vector, theta: float,
     shocks: Matrix, paths: Matrix,
 ) -> None:  # fmt: skip
-    # The part of a forward's move that follows its level is integrated exactly, so one step already has the skew. The
-    # move is then added, with its terms of second order, and at most doubles or wipes out the forward. That keeps it a
-    # martingale, also next to zero.
+    """Fill the rows of `paths` after the first, by the dynamics of `SabrDynamics`.
+
+    The part of a forward's move that is correlated with its multiplier is integrated exactly, so a single step has the
+    skew. The move is then added, with its terms of second order, and at most doubles or wipes out the forward. That
+    keeps the forward a martingale, also next to zero.
+    """
     count = len(poles)
     factors = loadings.shape[2]
     parts = len(loadings) // (len(paths) - 1)
     forwards = paths[0, :count].copy()
-    levels = np.ones((count, LANES))
+    multipliers = np.ones((count, LANES))
     running = np.empty((factors, LANES))
     direction = np.empty(factors)
     own = np.empty(LANES)
@@ -84,7 +98,7 @@ def _evolve(
                 running[:] = 0.0
             i = sweep_order(place, first, pivot)
             x = forwards[i]
-            k = levels[i]
+            k = multipliers[i]
             h = vol_of_vols[part, i]
             phi = phis[i]
             per_start = 1.0 / starts[i]
@@ -114,7 +128,7 @@ def _evolve(
                 )
                 g = growth[lane] * rough_exp(h * phi * drift[lane])
                 k[lane] = min(
-                    max(g * decay * k[lane] + 0.5 * theta * (1.0 - decay) * (1.0 + g), LOWEST), _LARGEST_LEVEL
+                    max(g * decay * k[lane] + 0.5 * theta * (1.0 - decay) * (1.0 + g), LOWEST), _MAX_MULTIPLIER
                 )
         if (part + 1) % parts == 0:
             row = paths[(part + 1) // parts]
@@ -122,4 +136,4 @@ def _evolve(
             for i in range(first, count):
                 for lane in range(LANES):
                     row[i, lane] = forwards[i, lane]
-                    row[count, lane] += levels[i, lane] / (count - first)
+                    row[count, lane] += multipliers[i, lane] / (count - first)

@@ -14,10 +14,18 @@ from riskengine.simulation.swap_option import fill_deflator
 
 @dataclass(frozen=True, eq=False)
 class Strip(ABC):
-    """Coupon i observes the par rate of the periods from i on, which pay the fixed accruals `fixed[i]`.
+    """A `Payoff` of coupons that each follow from an observed rate. A subclass gives `amounts` and `by_rate`.
 
-    Its rate is `gearings[i]` times that plus `offsets[i]`. Its amount, times `sizes[i]`, is paid when bond `bonds[i]`
-    matures. A subclass says how the amounts follow from the rates.
+    Coupon i observes the par rate of the periods from i on, when forward i stops moving. Its rate is `gearings[i]`
+    times that par rate plus `offsets[i]`.
+
+    Attributes:
+        dynamics: The dynamics of the paths.
+        fixed: The fixed accruals `[coupon, period]` of each observed swap. One column gives a simple forward rate.
+        bonds: The number of the bond at whose maturity each coupon is paid.
+        gearings: The multiple of the par rate in each coupon's rate.
+        offsets: The decimal rate that is added to each coupon's rate.
+        sizes: The factor by which each coupon's deflated amount counts in the value.
     """
 
     dynamics: Dynamics
@@ -29,21 +37,26 @@ class Strip(ABC):
 
     @abstractmethod
     def amounts(self, rates: Matrix) -> Matrix:
-        """Both are `[coupon, lane]`."""
+        """Return the amounts `[coupon, lane]` that are paid per unit of size, given the rates `[coupon, lane]`."""
 
     @abstractmethod
     def by_rate(self, rates: Matrix, by_amount: Matrix) -> Matrix:
-        """Turn derivatives to the amounts into derivatives to the rates."""
+        """Turn derivatives to the amounts into derivatives to the rates. All three arrays are `[coupon, lane]`."""
 
     def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
+        """Return an array of one number: the sum of the deflated coupons over the block's paths."""
         _, rates, deflators = self._observe(paths)
         return self.sizes[None] @ (self.amounts(rates) * deflators).sum(axis=1)
 
     def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
-        """The terms are the gearings, the offsets and the sizes."""
+        """Return the block's total, then its derivatives to the gearings, the offsets and the sizes.
+
+        The derivatives to the logarithms of `paths` are added to `seeds`.
+        """
         return self.pull_back_with(self.by_rate, paths, seeds)
 
     def pull_back_with(self, adjoint: Callable[[Matrix, Matrix], Matrix], paths: Matrix, seeds: Matrix) -> Vector:
+        """Do what `pull_back` does, with the function `adjoint` in place of `by_rate`."""
         plain, rates, deflators = self._observe(paths)
         values = self.amounts(rates) * deflators
         by_size = values.sum(axis=1)
@@ -57,6 +70,7 @@ class Strip(ABC):
         return dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, self.fixed, self.bonds
 
     def _observe(self, paths: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        """Return the par rates, the coupons' rates and the deflators of their payments, each `[coupon, lane]`."""
         plain, deflators = np.empty((2, len(self.bonds), LANES))
         _observe(paths, *self._layout, plain, deflators)
         return plain, self.gearings[:, None] * plain + self.offsets[:, None], deflators
@@ -90,6 +104,10 @@ def _seed(
     paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int, fixed: Matrix, bonds: Ints,
     rates: Matrix, by_rate: Matrix, values: Matrix, seeds: Matrix,
 ) -> None:  # fmt: skip
+    """Add the derivatives to the logarithms of `paths` to `seeds`, through the par rates and through the deflators.
+
+    `by_rate` holds the derivatives to the par `rates`, and `values` the deflated coupons. All are `[coupon, lane]`.
+    """
     width = fixed.shape[1]
     discounts = np.empty((width + 1, LANES))
     annuity = np.empty(LANES)

@@ -15,9 +15,15 @@ _STICKY = RESETS.index("sticky")
 
 @dataclass(frozen=True, eq=False)
 class StruckStrip(Strip):
-    """Each pays `side (rate - strike)`, or if `optional` only where that is positive.
+    """Coupons that each pay `side (rate - strike)`: a cap or floor, with a fixed, ratchet or sticky strike, or a swap.
 
-    After the first, a ratchet's strike is the last rate plus `spread`, and a sticky one the last capped rate plus it.
+    Attributes:
+        strike: The first coupon's strike, as a decimal.
+        side: 1 for a cap or a payer, and -1 for a floor or a receiver.
+        optional: Whether a coupon is paid only where it is positive.
+        reset: How each later strike is set. "never" keeps the first. "ratchet" takes the previous rate plus `spread`.
+            "sticky" takes the lower of the previous rate and the previous strike, plus `spread`.
+        spread: The decimal rate that is added at each reset.
     """
 
     strike: float
@@ -27,10 +33,12 @@ class StruckStrip(Strip):
     spread: float = 0.0
 
     def amounts(self, rates: Matrix) -> Matrix:
+        """Return `side (rate - strike)` as `[coupon, lane]`, floored at zero if `optional`."""
         gaps = self.side * (rates - self._strikes(rates))
         return np.maximum(gaps, 0) if self.optional else gaps
 
     def by_rate(self, rates: Matrix, by_amount: Matrix) -> Matrix:
+        """Turn derivatives to the amounts into those to the rates `[coupon, lane]`, also through later strikes."""
         return _by_rate(rates, self._strikes(rates), by_amount, self.side, self.optional, RESETS.index(self.reset))
 
     def _strikes(self, rates: Matrix) -> Matrix:

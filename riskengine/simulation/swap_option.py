@@ -8,15 +8,26 @@ from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.compiling import LANES, inlined, kernel
 from riskengine.simulation.evolution import Dynamics
 
-SWAP, FRONT, DEFLATOR = range(3)
+# The first axis of the states that `SwapOption.observe` returns.
+SWAP = 0
+FRONT = 1
+DEFLATOR = 2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SwapOption:
-    """Period k of the swap is worth `opening[k]` of bond k less `closing[k]` of bond k + 1.
+    """The right to enter the remaining periods of a swap on one of several dates.
 
-    Exercise e happens at row `rows[e]` of the paths and enters the periods from `periods[e]` on. Its value counts
-    `scales[e]` times, which carries today's value of the numeraire and any delay in paying.
+    Period k of the swap is worth `opening[k]` of bond k less `closing[k]` of bond k + 1.
+
+    Attributes:
+        dynamics: The dynamics of the paths.
+        opening: The amount received at the start of each period.
+        closing: The amount paid at the end of each period.
+        rows: The row of the paths at each exercise date.
+        periods: The first period that each exercise enters.
+        scales: The factor on each exercise's value, which carries today's value of the numeraire and any delay in
+            paying.
     """
 
     dynamics: Dynamics
@@ -27,27 +38,34 @@ class SwapOption:
     scales: Vector
 
     def observe(self, paths: Matrix) -> Matrix:
-        """`[3, exercise, lane]`: the value of the swap, that of its front (the periods that no later exercise enters),
-        both in units of the bond that matures at their start, and the factor that takes such a value to today.
+        """Return the states `[3, exercise, lane]` of a block, whose first axis is `SWAP`, `FRONT` and `DEFLATOR`.
+
+        `SWAP` is the value of the swap entered. `FRONT` is the value of those of its periods that no later exercise
+        enters. Both are in units of the bond that matures at their start, and `DEFLATOR` takes such a value to today.
+        Where volatility is stochastic, both are divided by the path's volatility multiplier and the deflator is
+        multiplied by it.
         """
         dynamics = self.dynamics
         states = np.empty((3, len(self.rows), LANES))
         terms = self.opening, self.closing, self.rows, self.periods, self.scales
         _observe(paths, dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire, *terms, states)
-        if (levels := dynamics.volatility_levels(paths)) is not None:
-            # An option is nearly proportional to moneyness and volatility together. In units of the path's volatility,
-            # one exercise rule therefore serves all its levels.
-            states[:DEFLATOR] /= levels[self.rows]
-            states[DEFLATOR] *= levels[self.rows]
+        if (multipliers := dynamics.volatility_multipliers(paths)) is not None:
+            # An option's value nearly doubles when its moneyness and its volatility both do. With values in units of
+            # the path's volatility multiplier, one exercise rule therefore serves high and low volatility alike.
+            states[:DEFLATOR] /= multipliers[self.rows]
+            states[DEFLATOR] *= multipliers[self.rows]
         return states
 
     @property
     def terms(self) -> Vector:
-        """The numbers that depend on today's curve."""
+        """The numbers that depend on today's curve, end to end: `opening`, `closing` and `scales`."""
         return np.concatenate([self.opening, self.closing, self.scales])
 
     def pull_back(self, paths: Matrix, shares: Matrix, seeds: Matrix) -> Vector:
-        """With these shares `[exercise, lane]` exercised: adds to `seeds`, and returns the derivatives to `terms`."""
+        """Return the derivatives of a block's total to `terms`, where these `shares [exercise, lane]` are exercised.
+
+        The derivatives to the logarithms of `paths` are added to `seeds`.
+        """
         dynamics = self.dynamics
         by_term = np.zeros(2 * len(self.opening) + len(self.scales))
         model = dynamics.accruals, dynamics.poles, dynamics.lifetimes, dynamics.numeraire
@@ -61,7 +79,11 @@ class SwapOption:
 def fill_deflator(
     paths: Matrix, accruals: Vector, poles: Vector, lifetimes: Ints, numeraire: int, row: int, bond: int, out: Vector
 ) -> None:
-    """A bond's price in units of the numeraire, at a row of the paths where it has not matured."""
+    """Write the price of bond number `bond`, in units of the numeraire, into `out [lane]`.
+
+    The price is that at a `row` of the paths where the bond has not matured. `accruals`, `poles`, `lifetimes` and
+    `numeraire` are those of the `Dynamics`.
+    """
     out[:] = 1.0
     for k in range(min(bond, numeraire), max(bond, numeraire)):
         forward = paths[min(row, lifetimes[k]), k]
@@ -85,7 +107,11 @@ def fill_swap(
     end: int,
     out: Vector,
 ) -> None:
-    """The value of the periods from `first` up to `end`, in units of bond `first`."""
+    """Write the value of the periods `first` to `end - 1`, in units of bond `first`, into `out [lane]`.
+
+    `forwards [forward, lane]` is one row of the paths. `accruals` and `poles` are those of the `Dynamics`, and
+    `opening` and `closing` those of the `SwapOption`.
+    """
     out[:] = 0.0
     for k in range(end - 1, first - 1, -1):
         forward = forwards[k]
@@ -119,7 +145,7 @@ def _pull_back(
     opening: Vector, closing: Vector, rows: Ints, periods: Ints, scales: Vector,
     shares: Matrix, seeds: Matrix, by_term: Vector,
 ) -> None:  # fmt: skip
-    # Path by path: each exercises on few dates, where a loop over lanes would work through them all.
+    # This goes path by path, because each path exercises on few dates and a loop over lanes would work through all.
     count = len(poles)
     discounts = np.empty(count)
     weights = np.empty(count)
@@ -141,7 +167,8 @@ def _pull_back(
             swap = opening[k] + tails[k]
         for k in range(min(first, numeraire), max(first, numeraire)):
             deflator *= discounts[k]
-        deflator, sign = (deflator, -1.0) if first > numeraire else (1.0 / deflator, 1.0)
+        deflator = deflator if first > numeraire else 1.0 / deflator
+        sign = -1.0 if first > numeraire else 1.0
         deflator *= shares[e, lane]
         by_term[2 * count + e] += swap * deflator
         bond = deflator * scales[e]

@@ -1,4 +1,4 @@
-"""Compiling the kernels ahead of the work."""
+"""Compilation of the simulation's kernels before the work that needs them starts."""
 
 import numpy as np
 

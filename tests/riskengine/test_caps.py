@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from riskengine import EngineError, Fixings, Quotes, calibrate, price
+from riskengine import Fixings, Quotes, calibrate, price
 from riskengine.dates.indices import INDICES
 from riskengine.formulas.options import bachelier
 from riskengine.market.keys import QuoteKey
-from riskengine.market.stripping import Caps, strip_exactly
+from riskengine.market.stripping import Caps, strip
 from riskengine.risk import attribute, sensitivities
 from tests.support.bumping import bumped, prices_of, worst_error
 from tests.support.markets import (
@@ -107,8 +107,9 @@ def test_a_negative_caplet_is_named():
     caps = Caps(
         np.full(2, 0.03), np.array([0, 1, 1]), np.full(3, 0.03), np.ones(3), times, np.stack([times, times + 1])
     )
-    with pytest.raises(EngineError, match=r"expiry of 2\.00 years, at a strike of 3\.000%"):
-        strip_exactly(caps, np.array([0.5, 0.15]), np.zeros(2))
+    _, _, faults = strip(caps, caps.flat(np.array([0.5, 0.15]), np.zeros(2))[0])
+    assert list(faults) == [1]
+    assert "expiry of 2.00 years, at a strike of 3.000%" in faults[1]
     on = market(quotes=swap_quotes() | cap_quotes() | {"USD-SOFR/cap_normal/3Y/ATM": 0.003})
     assert [problem.subject for problem in on.caplets.problems] == ["USD-SOFR/cap_normal/3Y/ATM"]
     assert len(on.caplets.sources) == 5

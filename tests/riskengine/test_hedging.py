@@ -11,7 +11,7 @@ from riskengine.dates.tenor import Tenor
 from riskengine.formulas.options import bachelier, black, implied_black_volatility
 from riskengine.formulas.sabr import rho_and_nu, sabr_normal_volatility
 from riskengine.hedging.historical import book, observe, sell
-from riskengine.hedging.ledger import Ledger, Line
+from riskengine.hedging.ledger import Ledger, Positions
 from riskengine.hedging.simulated import Experiment
 from riskengine.hedging.snapshot import Options, Snapshot
 from riskengine.hedging.statistics import compare
@@ -84,7 +84,9 @@ def test_every_strategy_hedges_a_calibrated_market(terms):
 def test_the_ledger_changes_only_by_gains_and_costs():
     prices, amounts, risks = np.random.default_rng(0).uniform(-1, 1, (3, 9, 4, 5)) + np.reshape([0, 0, 1], (3, 1, 1, 1))
     ledger = Ledger(np.full(5, 2.0))
-    parts = [ledger.trade([Line(prices[rows], amounts[rows], risks[rows], 0.01)]) for rows in (slice(3), slice(3, 8))]
+    parts = [
+        ledger.trade([Positions(prices[rows], amounts[rows], risks[rows], 0.01)]) for rows in (slice(3), slice(3, 8))
+    ]
     cash, portfolio, costs = np.hstack([*parts, ledger.close([prices[8:]])])
     gains = np.cumsum((amounts[:8] * np.diff(prices, axis=0)).sum(axis=1), axis=0)
     assert costs[:8] == pytest.approx(
@@ -120,7 +122,7 @@ def test_deltas_are_their_models_derivatives(beta):
     premium = view.premiums.item()
     rho, nu = rho_and_nu(view.skews.item(), view.curvatures.item())
     alpha = on.cube.alpha(
-        np.hstack([view.levels, view.skews, view.curvatures])[..., 0], np.array([time]), np.array([rate])
+        np.hstack([view.atm_volatilities, view.skews, view.curvatures])[..., 0], np.array([time]), np.array([rate])
     )[0]
 
     def sabr_delta(alpha_slope):
