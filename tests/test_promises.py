@@ -25,6 +25,7 @@ PUBLIC = {
         "Fixings": ["days", "rates", "swap_rates"],
         "History": ["fixings", "curves"],
         "Market": ["quotes", "history", "settings"],
+        "MarketSet": ["markets"],
         "Price": ["npv", "std_error", "model", "upper_bound", "upper_std_error"],
         "Quotes": ["index", "day", "keys", "values", "flagged", "others"],
         "Settings": [

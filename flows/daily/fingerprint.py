@@ -15,17 +15,12 @@ from flows.daily.digests import digest
 from flows.daily.group_day import GroupDay
 from flows.daily.market_plan import MarketPlan
 from flows.daily.stage import Stage, listed
-from flows.daily.stages import STAGES
+from flows.daily.stages import stages_for
 from riskengine.settings import Settings
 from riskengine.versions import results_version
 
 _SETTINGS = "settings/"
 _VERSION = "version/"
-
-
-def stages_of(group: GroupDay, calibration_only: bool = False) -> list[Stage]:
-    """The stages that apply to a group of indices on a date, in the order in which they run."""
-    return [stage for stage in STAGES if (stage.calibrates or not calibration_only) and stage.applies(group)]
 
 
 def dependencies(group: GroupDay, stages: Iterable[Stage]) -> dict[str, str]:
@@ -52,7 +47,7 @@ def calibration_dependencies(market: MarketPlan, day: date, curve_only: bool = F
     """What an index's calibration on a date depends on. There is nothing if the date has no curve quotes."""
     if (day, curve_only) not in market.calibrations:  # several threads ask at once, so it is set in one step
         group = GroupDay(day, (market,), curve_only=curve_only)
-        found = dependencies(group, stages_of(group, calibration_only=True)) if market.has(day) else {}
+        found = dependencies(group, stages_for(group, calibration_only=True)) if market.has(day) else {}
         market.calibrations[day, curve_only] = found
     return market.calibrations[day, curve_only]
 

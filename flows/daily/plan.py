@@ -8,11 +8,12 @@ import numpy as np
 from flows.daily.book_plan import BookPlan
 from flows.daily.dependencies import FIXINGS, PREVIOUS_MARKETS, TRADES, VAR_HISTORY
 from flows.daily.digests import digest
-from flows.daily.fingerprint import dependencies, fingerprint, stages_of
+from flows.daily.fingerprint import dependencies, fingerprint
 from flows.daily.group_day import GroupDay
 from flows.daily.inputs import Chunk, DayInputs, GroupInputs, MarketInputs, PastQuotes
 from flows.daily.market_plan import MarketPlan
 from flows.daily.stage import Stage, listed
+from flows.daily.stages import stages_for
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.products.contract import Contract, Decisions
@@ -73,7 +74,7 @@ class Plan:
     def inputs(self, day: date, decisions: Mapping[str, Decisions]) -> DayInputs:
         """All that a worker needs for the date, given by trade id what past exercise dates decided."""
         groups = self._groups(day)
-        inputs = [group_inputs(group, stages_of(group), decisions) for group in groups]
+        inputs = [group_inputs(group, stages_for(group), decisions) for group in groups]
         stages = tuple(dict.fromkeys(name for each in inputs for name in each.stages))
         found = self._dependencies(day, groups)
         return DayInputs(day, inputs, stages, self._problems(day), self.settings, found, self._unvalued(day))
@@ -108,7 +109,7 @@ class Plan:
         problems = self._problems(day)
         found = {"the/trades and indices that cannot be valued": digest(problems) if problems else ""}
         for group in groups:
-            found |= dependencies(group, stages_of(group))
+            found |= dependencies(group, stages_for(group))
         return found
 
     def _unquoted(self, day: date) -> Iterator[tuple[list[str], list[Contract]]]:
@@ -169,4 +170,4 @@ def group_inputs(group: GroupDay, stages: list[Stage], decisions: Mapping[str, D
 def calibration_inputs(market: MarketPlan, day: date, curve_only: bool = False) -> GroupInputs:
     """What a worker needs to calibrate one index on a date, and do nothing else."""
     group = GroupDay(day, (market,), curve_only=curve_only)
-    return group_inputs(group, stages_of(group, calibration_only=True), {})
+    return group_inputs(group, stages_for(group, calibration_only=True), {})

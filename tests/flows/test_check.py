@@ -92,12 +92,10 @@ def test_an_index_takes_the_users_conventions_and_holidays(project):
     )
     plan = project.plan()
     market = plan.markets["EUR-EURIBOR-6M"]
-    swap = next(c for c in plan.contracts if c.trade.trade_id == "EURO")
-    assert (market.has(date(2024, 6, 14)), market.curves.others, swap.swap.coupons.fixed_accruals.all()) == (
-        False,
-        (),
-        True,
-    )
+    swap = next(c for c in plan.book.contracts if c.trade.trade_id == "EURO")
+    assert not market.has(date(2024, 6, 14))
+    assert market.curves.others == ()
+    assert len(swap.legs[0].periods) == len(swap.legs[1].periods)
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def year(store):
 
 
 def real_market(plan, day, **settings):
-    return market_of(plan.inputs(day, {}).indices[0].market, Settings(**settings))
+    return market_of(plan.inputs(day, {}).groups[0].markets[0], Settings(**settings))
 
 
 def test_swaps_and_europeans_agree_with_quantlib(plan):
@@ -65,7 +65,9 @@ def test_swaps_and_europeans_agree_with_quantlib(plan):
     for day in DAYS:
         on = real_market(plan, day)
         oracle = Oracle(on.quotes, Fixings(fixings.days, fixings.rates))
-        for one in (c.trade for c in plan.contracts if c.trade.product == "swap" and c.first_day <= day < c.last_day):
+        for one in (
+            c.trade for c in plan.book.contracts if c.trade.product == "swap" and c.first_day <= day < c.last_day
+        ):
             swap = oracle.swap(one)
             swap_errors.append((priced(one, on).npv - swap.NPV()) / abs(swap.fixedLegBPS()))
         for key, volatility in zip(on.quotes.keys, on.quotes.values, strict=True):
@@ -86,7 +88,7 @@ def test_buckets_match_bump_and_recalibrate(plan):
     on = real_market(plan, date(2024, 8, 5))
     generator = np.random.default_rng(0)
     errors = {}
-    live = [c.trade for c in plan.contracts if c.first_day <= on.day < (c.expiry or date.min)]
+    live = [c.trade for c in plan.book.contracts if c.first_day <= on.day < (c.expiry or date.min)]
     options = {
         kind: [one for one in live if one.product == kind][:count] for kind, count in (("swaption", 4), ("bermudan", 1))
     }
@@ -182,7 +184,7 @@ def test_one_worker_and_another_order_give_the_same_bits(config, store, tmp_path
 
 @pytest.mark.year
 def test_the_years_pnl_adds_up(year, plan):
-    notionals = {contract.trade.trade_id: contract.trade.notional for contract in plan.contracts}
+    notionals = {contract.trade.trade_id: contract.trade.notional for contract in plan.book.contracts}
     worst = max(gap / notionals[trade_id] for trade_id, gap in year(PNL_GAPS))
     print(f"largest gap: {worst:.2g} of notional")
     assert worst < 1e-9

@@ -198,7 +198,7 @@ def run_and_compare(folder, index, day, *options):
     prices = dict(sql("select trade_id, npv from prices"))
     oracle = Oracle(on.quotes)
     errors = []
-    for one in (contract.trade for contract in plan.contracts if contract.trade.product == "swap"):
+    for one in (contract.trade for contract in plan.book.contracts if contract.trade.product == "swap"):
         swap = oracle.swap(one)
         errors.append(abs((prices[one.trade_id] - swap.NPV()) / swap.fixedLegBPS()))
         assert priced(one, on).npv == pytest.approx(prices[one.trade_id])
@@ -208,7 +208,7 @@ def run_and_compare(folder, index, day, *options):
     )
     assert max(errors) < 0.05
     assert sql("select max(abs(error_bp)) < 1e-6 from fit where model = 'curve'") == [(True,)]
-    assert len(prices) == len(plan.contracts)
+    assert len(prices) == len(plan.book.contracts)
     return sql
 
 

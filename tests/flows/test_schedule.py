@@ -14,7 +14,8 @@ import httpx
 import pytest
 
 from flows.schedule.night import due_days, missing_market_data
-from storage.store.store import Manifest, Store
+from storage.store.manifest import Manifest
+from storage.store.store import Store
 from tests.support.markets import business_days
 from tests.support.processes import eventually, running
 from tests.support.projects import DAYS, SmallProject, stored
@@ -152,7 +153,7 @@ def test_what_a_night_waits_for_and_catches_up_on(project):
     assert missing_market_data(plan, date(2024, 6, 26))[0] == ["USD-SOFR curve quotes"]
     assert missing_market_data(plan, date(2024, 6, 19)) == missing_market_data(plan, DAYS[2]) == ([], [])
     assert due_days(plan, store, DAYS[5]) == [DAYS[5]]
-    store.create()
+    store.make_writable()
     for day in (DAYS[1], DAYS[3]):
         store.commit(day, {}, Manifest())
     assert due_days(plan, store, DAYS[5]) == [DAYS[2], DAYS[4], DAYS[5]]

@@ -33,7 +33,7 @@ def brute_force(project, paths=1024):
     plan = project.plan()
     settings = plan.settings.model_copy(update={"simulation": SimulationSettings(paths=paths)})
     own = plan.markets["USD-SOFR"]
-    trades = [contract.trade for contract in plan.contracts]
+    trades = [contract.trade for contract in plan.book.contracts]
     markets = {day: market_of(own.inputs(day, own.data.fixings), plan.settings) for day in DAYS}
     today = markets[DAYS[-1]]
     past = [markets[date(2024, 6, 18)], markets[date(2024, 6, 20)]]

@@ -7,7 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from riskengine import EngineError, Fixings, History, Quotes, Settings, calibrate, price
-from riskengine.pricing.book import open_book
+from riskengine.market_set import MarketSet
+from riskengine.pricing.book import open_books
 from riskengine.risk import attribute, sensitivities
 from riskengine.risk.rolling import rolled
 from tests.support.markets import (
@@ -41,8 +42,8 @@ def totals(trades, previous, on, past=()):
     """The change in value plus cash, with no attribution involved."""
     before = price(trades, previous, past).prices
     after = price(trades, on, [*past, previous]).prices
-    book, _ = open_book(trades, on, [*past, previous])
-    flows = book.cashflows(previous.day, on.history.fixings, book.portfolio.value(on))
+    ((book, markets),), _ = open_books(trades, MarketSet([on]), [*past, previous])
+    flows = book.cashflows(previous.day, markets, book.portfolio.value(markets))
     return {
         t.trade_id: sum(sign * side[t.trade_id].npv for sign, side in ((1, after), (-1, before)) if t.trade_id in side)
         + sum(flow.amount for flow in flows.get(position, []))

@@ -8,13 +8,18 @@ from hypothesis import strategies as st
 
 from riskengine import EngineError
 from riskengine.dates.indices import INDICES, find_index
-from riskengine.dates.standard_swaps import trade_coupons
 from riskengine.dates.tenor import Tenor
-from tests.support.markets import SOFR
+from riskengine.products.catalogue import resolve
+from tests.support.markets import SOFR, trade
 from tests.support.oracle import ql_date
 
 CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
 days = st.dates(date(2019, 1, 1), date(2040, 1, 1))
+
+
+def periods_of(index, start, maturity):
+    swap = trade(index=index.name, start=start, maturity=maturity if isinstance(maturity, date) else str(maturity))
+    return resolve(swap, {index.name: index}).floating.periods
 
 
 @pytest.mark.parametrize(
@@ -49,25 +54,25 @@ def test_schedules_agree_with_quantlib(start, months):
         ql_date(start), end, ql.Period("1Y"), CALENDAR, roll, roll, ql.DateGeneration.Backward, False
     )
     for maturity in (Tenor(months, "M"), end.to_date()):
-        coupons = trade_coupons(SOFR, start, maturity)
+        coupons = periods_of(SOFR, start, maturity)
         assert [start, *coupons.ends.tolist()] == [day.to_date() for day in schedule]
         assert coupons.payments.tolist() == [CALENDAR.advance(day, 2, ql.Days).to_date() for day in schedule][1:]
         assert coupons.accruals.sum() == pytest.approx((schedule[len(schedule) - 1] - ql_date(start)) / 360)
 
 
 def test_explicit_dates_are_kept():
-    coupons = trade_coupons(replace(SOFR, fixed_months=3), date(2021, 8, 3), date(2022, 8, 3))
+    coupons = periods_of(replace(SOFR, fixed_months=3), date(2021, 8, 3), date(2022, 8, 3))
     assert coupons.ends.tolist() == [date(2021, 11, 3), date(2022, 2, 3), date(2022, 5, 3), date(2022, 8, 3)]
 
 
 def test_a_maturity_already_moved_off_a_weekend_makes_no_stub():
-    coupons = trade_coupons(SOFR, date(2024, 3, 15), date(2026, 3, 16))
+    coupons = periods_of(SOFR, date(2024, 3, 15), date(2026, 3, 16))
     assert coupons.ends.tolist() == [date(2025, 3, 17), date(2026, 3, 16)]
 
 
 def test_the_end_of_month_rule_is_the_indexs():
     start = date(2024, 2, 29)
     tenor = Tenor.parse("3M")
-    assert trade_coupons(SOFR, start, tenor).ends.tolist() == [date(2024, 5, 29)]
-    assert trade_coupons(INDICES["GBP-SONIA"], start, tenor).ends.tolist() == [date(2024, 5, 31)]
-    assert trade_coupons(SOFR, start, Tenor.parse("4Y")).ends.tolist()[::3] == [date(2025, 2, 28), date(2028, 2, 29)]
+    assert periods_of(SOFR, start, tenor).ends.tolist() == [date(2024, 5, 29)]
+    assert periods_of(INDICES["GBP-SONIA"], start, tenor).ends.tolist() == [date(2024, 5, 31)]
+    assert periods_of(SOFR, start, Tenor.parse("4Y")).ends.tolist()[::3] == [date(2025, 2, 28), date(2028, 2, 29)]

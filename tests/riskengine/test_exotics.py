@@ -7,10 +7,10 @@ import pytest
 
 from riskengine import Fixings, price
 from riskengine.dates.indices import INDICES
-from riskengine.pricing.book import open_book
-from riskengine.pricing.simulated import SimulatedPricer
+from riskengine.market_set import MarketSet
+from riskengine.pricing.book import open_books
+from riskengine.pricing.simulated import SimulatedSwaptionPricer
 from riskengine.products.catalogue import resolve
-from riskengine.products.claims import Simulated
 from riskengine.risk import attribute, sensitivities
 from tests.support.bumping import buckets, bumped, prices_of, with_exercise_held, worst_error
 from tests.support.markets import (
@@ -113,7 +113,9 @@ def test_an_unbounded_range_is_a_plain_leg(method, booked):
     unbounded = euro("range_accrual", trade_date=booked, strike=None, method=method, gearing=1.0)
     assert value(unbounded, on) == pytest.approx(0, abs=2e-5)
     cap, floor = (
-        value(euro(product, trade_date=None, start=resolve(unbounded).swap.coupons.starts[0].item(), model="lmm"), on)
+        value(
+            euro(product, trade_date=None, start=resolve(unbounded).floating.periods.starts[0].item(), model="lmm"), on
+        )
         for product in ("cap", "floor")
     )
     assert value(replace(unbounded, gearing=None, spread=0.034), on) == pytest.approx(cap - floor, abs=2e-5)
@@ -127,7 +129,7 @@ def test_the_bridge_agrees_with_digitals_on_each_day():
     end = date(2027, 2, 5)
     chances = []
     for day in business_days(start, end, INDEX)[4::9]:
-        annuity = resolve(euro("cap", start=day, **terms)).cap.coupons
+        annuity = resolve(euro("cap", start=day, **terms)).cap.leg.periods
         low, high = (value(euro("cap", start=day, model="lmm", strike=k, **terms), on) for k in (0.0345, 0.0355))
         chances.append((low - high) / 0.001 / (annuity.accruals * on.curve.discount(annuity.payments))[0])
     accruals = [
@@ -146,7 +148,7 @@ def test_an_annuity_that_is_certain_is_a_bond_option():
     rate = 0.04
     years = 10
     swaption = trade("bermudan", expiry="2Y", maturity="10Y", type="receiver", strike=rate, settlement="cash")
-    coupons = resolve(swaption).swap.coupons
+    coupons = resolve(swaption).floating.periods
     discounts = np.cumprod(1 / (1 + rate * coupons.accruals))
     payment = 1 / discounts.sum()
     owed = np.cumsum(discounts[::-1])[::-1] / np.append(1, discounts[:-1])
@@ -154,8 +156,8 @@ def test_an_annuity_that_is_certain_is_a_bond_option():
         "annuity_option", expiry="2Y", maturity="10Y", strike=payment, age=60, mortality=((0, 1), (60 + years, 1))
     )
     contract = resolve(replace(swaption, amortisation=tuple(zip(coupons.starts.tolist(), payment * owed, strict=True))))
-    pricer = SimulatedPricer([Simulated(contract.swap, contract.exercises[:1])], DAY)
-    assert value(annuity, on) == pytest.approx(pricer.value(on, map).values[0], rel=1e-3)
+    pricer = SimulatedSwaptionPricer([replace(contract.option, exercises=contract.exercises[:1])], DAY)
+    assert value(annuity, on) == pytest.approx(pricer.value_on(on, map).values[0], rel=1e-3)
     dying = replace(annuity, mortality=((0, 1), (59, 1), (60, 0.9), (70, 0.9)))
     assert value(dying, on) == pytest.approx(0.9 * value(annuity, on))
 
@@ -196,15 +198,17 @@ def test_attribution_adds_up_through_a_fixing_and_a_payment(name):
     ]
     paid = 0.0
     for n, (before, after) in enumerate(pairwise(markets), 1):
-        book, _ = open_book([one], after, markets[:n])
-        values = book.portfolio.value(after)
-        flows = book.cashflows(before.day, FIXINGS, values)
+        ((book, own),), _ = open_books([one], MarketSet([after]), markets[:n])
+        values = book.portfolio.value(own)
+        flows = book.cashflows(before.day, own, values)
         old = price([one], before, markets[: n - 1]).prices.get("T")
         result = attribute([one], before, after, markets[: n - 1])
         pnl = result.pnl.get("T", {}).get("waterfall", {})
         paid = paid + abs(sum(flow.amount for flow in flows.get(0, [])))
         assert not result.failures
-        assert sum(pnl.values()) == pytest.approx(book.worth(values, flows)[0] - (old.npv if old else 0), abs=1e-13)
+        assert sum(pnl.values()) == pytest.approx(
+            book.value_plus_cash(values, flows)[0] - (old.npv if old else 0), abs=1e-13
+        )
         assert abs(pnl.get("time", 0)) < 3e-4  # a missed coupon would be a hundred times that
     assert paid > 0 or name.startswith(("zc", "ratchet"))
 
@@ -213,9 +217,9 @@ def test_a_zero_coupon_swap_compounds_its_fixings():
     one = euro("zc_swaption", trade_date=None, expiry=date(2022, 8, 3), maturity="2Y", exercised_on=date(2022, 8, 3))
     contract = resolve(one)
     on = euro_market(date(2024, 8, 2))
-    coupons = contract.swap.coupons
+    coupons = contract.floating.periods
     amount = np.prod(1 + coupons.accruals * FIXINGS.on(INDEX, coupons.fixings)) - 1 - 0.034 * 2
-    assert contract.cashflows(on.day, DAY, FIXINGS, {})[0].amount == pytest.approx(amount)
+    assert contract.cashflows(on.day, DAY, {EURIBOR: FIXINGS}, {})[0].amount == pytest.approx(amount)
     assert value(one, on) == pytest.approx(amount * on.curve.discount([DAY])[0])
 
 

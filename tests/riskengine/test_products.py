@@ -8,6 +8,7 @@ import pytest
 from riskengine import Fixings, price
 from riskengine.market.curve import Curve
 from riskengine.market.instruments import instruments
+from riskengine.market_set import MarketSet
 from riskengine.pricing.book import Book, past_decisions
 from riskengine.products.catalogue import resolve
 from tests.support.markets import (
@@ -44,10 +45,10 @@ def life(one, first, last):
     markets = [steady_market(day) for day in business_days(first, last)]
     story = {}
     decisions = past_decisions([contract], markets)
-    for on in markets:
+    for on in map(MarketSet.of, markets):
         book = Book([contract], on.day, decisions)
         values = book.portfolio.value(on)
-        flows = book.cashflows(SOFR.calendar.advance(on.day, -1).item(), STEADY_FIXINGS, values)
+        flows = book.cashflows(SOFR.calendar.advance(on.day, -1).item(), on, values)
         assert not book.valuation(values, on).failures
         story[on.day] = book.valuation(values, on).prices.get("T"), flows.get(0, [])
     return story
@@ -142,7 +143,7 @@ def test_a_bermudan_is_worth_at_least_its_dearest_european_and_less_than_all(sid
     on = market(simulation={"paths": 2**15})
     option = trade("bermudan", expiry="1Y", maturity="8Y", type=side, strike=strike)
     contract = resolve(option)
-    start = contract.swap.coupons.starts[0].item()
+    start = contract.floating.periods.starts[0].item()
     europeans = [
         priced(replace(option, product="swaption", model="lmm", start=start, expiry=exercise.day), on).npv
         for exercise in contract.exercises

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from riskengine import EngineError, Quotes, calibrate
+from riskengine.market_set import MarketSet
 from riskengine.risk.measures import attribution_test, kupiec_p_value, traffic_light, value_at_risk
 from riskengine.risk.scenarios import historical_scenarios, stress_scenarios
 from riskengine.settings import Stress
@@ -58,7 +59,7 @@ def test_gaps_in_the_history():
     names = ["swap/2Y", "swap/4Y", "swap/10Y", "swaption_normal/1Y/5Y/ATM", "swaption_normal/2Y/5Y/ATM"]
     on = calibrate(Quotes.of(DAY, {f"USD-SOFR/{name}": 0.01 for name in names}))
     past = 1e-4 * np.array([[400, 400, 400, np.nan, np.nan], [400, 400, 400, 90, 95], [408, np.nan, 400, 93, np.nan]])
-    moves = historical_scenarios(on, np.array([date(2024, 8, day) for day in (1, 2, 5)]), past).moves
+    moves = historical_scenarios(MarketSet([on]), np.array([date(2024, 8, day) for day in (1, 2, 5)]), past).moves
     assert 1e4 * moves == pytest.approx(np.array([[0, 0, 0, np.nan, np.nan], [8, 6, 0, 3, 0]]), nan_ok=True)
 
 
@@ -69,10 +70,10 @@ def test_stresses():
         name="twist",
         moves=[short, {"of": "volatilities", "factor": 1.5}, {"of": "rates", "quotes": ["*/99Y"], "bp": 1}],
     )
-    scenarios, warnings = stress_scenarios(on, [entry])
+    scenarios, warnings = stress_scenarios(MarketSet([on]), [entry])
     moves = dict(zip(map(str, on.quotes.keys), scenarios.moves[0], strict=True))
     assert (moves["USD-SOFR/swap/2Y"], moves["USD-SOFR/swap/3Y"]) == (-0.005, 0)
     assert scenarios.moves[0, -1] == on.quotes.values[-1] / 2
     assert warnings == ["move 3 of the stress 'twist' takes no quote of USD-SOFR."]
     with pytest.raises(EngineError, match="to zero or below"):
-        stress_scenarios(on, [Stress(name="calm", moves=[{"of": "smile", "bp": -200}])])
+        stress_scenarios(MarketSet([on]), [Stress(name="calm", moves=[{"of": "smile", "bp": -200}])])

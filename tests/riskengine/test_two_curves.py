@@ -6,7 +6,8 @@ import pytest
 import QuantLib as ql
 
 from riskengine import EngineError, Fixings, Quotes, calibrate, price
-from riskengine.dates.calendar import as_dates, year_fractions
+from riskengine.dates.calendar import as_dates
+from riskengine.dates.day_counts import year_fractions
 from riskengine.dates.indices import INDICES
 from riskengine.hedging.simulated import Experiment
 from riskengine.hedging.snapshot import Snapshot

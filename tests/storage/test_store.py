@@ -17,9 +17,10 @@ import pytest
 
 from storage.errors import Refusal
 from storage.store import bucket, formats
+from storage.store.manifest import Manifest
 from storage.store.query import open_database
-from storage.store.schema import encode, rows
-from storage.store.store import Manifest, Store
+from storage.store.schema import SCHEMAS, encode, rows
+from storage.store.store import Store
 from tests.support.processes import free_port, running
 from tests.support.projects import DAYS
 
@@ -52,16 +53,18 @@ def store(request, tmp_path):
     if request.param == "bucket":
         request.getfixturevalue("s3")
     store = Store(f"s3://bucket/{uuid.uuid4().hex}" if request.param == "bucket" else str(tmp_path / "store"))
-    store.create()
+    store.make_writable()
     commit(store, "first")
     return store
 
 
-def commit(store, run_id, day=DAY):
+def commit(store, run_id, day=DAY, tables=TABLES):
     names = {"rate_index": "USD-SOFR", "discount_index": "USD-SOFR"}
     parts = {"curves": [rows("curves", 1, names | {"pillar": day, "discount_factor": 1.0, "zero_rate": 0.0})]}
     parts["problems"] = [rows("problems", 1, dict.fromkeys(("severity", "scope", "subject", "message"), "x"))]
-    store.commit(day, {table: encode(table, parts[table], day, run_id) for table in TABLES}, Manifest(run_id=run_id))
+    store.commit(
+        day, {table: encode(table, parts.get(table, []), day, run_id) for table in tables}, Manifest(run_id=run_id)
+    )
 
 
 def query(store, sql="select run_id from curves union select run_id from problems"):
@@ -159,22 +162,39 @@ def test_a_query_only_reads_and_only_the_store(store, tmp_path):
     assert store.files.read("out.csv") is None
 
 
-def test_an_older_format_is_migrated_whole_however_often_that_is_interrupted(store, monkeypatch):
-    commit(store.of_backtest("a"), "first")
-    monkeypatch.setattr(formats, "MIGRATIONS", [lambda table, old: old.append_column("added", pa.array([table]))])
-    for step in (0, 1, 2, 3, 1, 3):
-        interrupted = Store.__new__(Store)
-        interrupted.__dict__ = store.__dict__ | {"files": type(store.files)(store.location)}
+def test_an_older_format_stays_readable_however_often_its_migration_is_interrupted(store, monkeypatch):
+    commit(store.of_backtest("a"), "first", tables=("hedges",))
+    commit(store, "first", DAYS[0])
+    store.files.write("_format.json", b'{"format": 1}')
+    for table in (*TABLES, "hedges"):
+        monkeypatch.setitem(SCHEMAS, table, SCHEMAS[table].append(pa.field("added", pa.float64())))
+    sql = "select count(*) from (select added from curves union all select added from problems) where added is null"
+    assert query(store, sql) == [4]
+    for step in (0, 1, 2, 3, 4, 5, 6, 7, 3, 5):
+        interrupted = Store(store.location)
         interrupt(interrupted, step, full_disk)
         with pytest.raises(Refusal, match="Nothing is lost"):
-            interrupted._migrate()
+            interrupted.make_writable()
+        assert query(store, sql) == [4]
+    Store(store.location).make_writable()
     store = Store(store.location)
     assert json.loads(store.files.read("_format.json")) == {"format": 2}
-    for part in (store, *map(store.of_backtest, store.backtests())):
-        assert [part.read(table, DAY, part.manifest(DAY))["added"].to_pylist() for table in TABLES] == [
-            ["curves"],
-            ["problems"],
-        ]
+    assert query(store, sql) == [4]
+    for part in store.parts():
+        for day in part.days():
+            manifest = part.manifest(day)
+            assert not manifest.migrating
+            assert {part.read(table, day, manifest).column_names[-1] for table in manifest.files} == {"added"}
+
+
+def test_a_table_that_a_rerun_no_longer_writes_is_removed(store):
+    failing = Store(store.location)
+    interrupt(failing, 4, full_disk)
+    with pytest.raises(OSError, match="no space"):
+        commit(failing, "second", tables=("curves",))
+    commit(store, "third", tables=("curves",))
+    assert store.files.names("problems") == []
+    assert query(store) == ["third"]
 
 
 def test_what_is_no_store_of_a_known_format_is_refused(store):

@@ -9,9 +9,7 @@ from riskengine import Fixings, History, Quotes, Settings, Trade, calibrate, pri
 from riskengine.dates.indices import INDICES
 from riskengine.dates.tenor import Tenor
 from riskengine.formulas.sabr import sabr_normal_volatility
-from riskengine.pricing.european import EuropeanPricer
 from riskengine.products.catalogue import resolve
-from riskengine.products.claims import European, Exercise, Swap
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 SOFR = INDICES["USD-SOFR"]
@@ -78,11 +76,11 @@ def priced(one, on, past=()):
 
 
 def forward_and_annuity(one, on):
-    swap = Swap(on.quotes.index, resolve(one).legs)
-    forwards, annuities = EuropeanPricer(
-        [European(swap.index, swap, (Exercise(on.day, on.day),))], on.day
-    ).forwards_and_annuities(on)
-    return forwards[0], annuities[0]
+    """Straight from the curve. A trade with no fixed leg has the annuity of its floating one."""
+    first, *_, last = (leg.periods for leg in resolve(one).legs * 2)
+    growth = np.exp(-np.diff(on.curve.log_projection(on.curve.times(np.append(last.starts[0], last.ends)))))
+    annuity = first.accruals @ on.curve.discount(first.payments)
+    return (growth - 1) @ on.curve.discount(last.payments) / annuity, annuity
 
 
 EURIBOR = "EUR-EURIBOR-6M"

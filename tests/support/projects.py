@@ -12,8 +12,11 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+from flows.daily.graph import whole_day
 from flows.daily.plan import Plan
+from flows.daily.valuing import decide_exercises
 from storage.project import load_project
+from storage.store.formats import from_parquet
 from tests.support.markets import business_days, swap_quotes, volatility_quotes, wavy_fixings
 
 COMMAND = str(Path(sys.executable).with_name("riskengine"))
@@ -62,6 +65,16 @@ def run(*arguments, cwd=None, **options):
     result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=3000, check=False, **options)
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def computed(plan, day):
+    """A date's tables, worked out in this process by the tasks that a run submits."""
+    decisions = {}
+    for markets, chunk in plan.exercise_inputs([day]):
+        for trade_id, decision in decide_exercises(markets, plan.settings, plan.book.shared, chunk).items():
+            decisions.setdefault(trade_id, {})[markets[0].quotes.day] = decision
+    files = whole_day(plan.inputs(day, decisions), plan.book.shared, "run").files
+    return {table: from_parquet(data).to_pandas() for table, data in files.items()}
 
 
 def stored(store):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from flows.daily.group_day import GroupDay
 from flows.daily.stage import Stage
 from flows.daily.stages import (
     caplets,
@@ -33,6 +34,11 @@ STAGES: list[Stage] = [
     var.STAGE,
     moved_markets.STAGE,
 ]
+
+
+def stages_for(group: GroupDay, calibration_only: bool = False) -> list[Stage]:
+    """The stages that apply to a group of indices on a date, in the order in which they run."""
+    return [stage for stage in STAGES if (stage.calibrates or not calibration_only) and stage.applies(group)]
 
 
 def stages_named(names: Collection[str]) -> list[Stage]:
