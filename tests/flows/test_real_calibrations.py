@@ -1,4 +1,4 @@
-"""Every calibration of the LMM over the real year. These print the figures that docs/calibrations.md gives."""
+"""Every calibration of the LMM over the real year. These assert the figures that docs/calibrations.md gives."""
 
 from datetime import date
 
@@ -31,6 +31,24 @@ METHODS = {
     "joint": 'calibration = "joint"',
     "illiquid": 'calibration = "illiquid"',
 }
+# The error in bp, the daily change in volatility points and the count of fallbacks, as the manual prints them.
+DOCUMENTED = {
+    "surface": ("0.33", "0.12", 0),
+    "surface-caplets": ("0.64", "0.13", 0),
+    "cascade": ("0.02", "0.18", 5),
+    "cascade-rectangular": ("0.02", "0.35", 55),
+    "cascade-triangular": ("0.02", "0.35", 55),
+    "caplets-constant": ("8.1", "0.11", 0),
+    "caplets-homogeneous": ("6.1", "0.34", 0),
+    "caplets-abcd": ("12.2", "0.14", 0),
+    "joint": ("4.3", "0.16", 0),
+    "illiquid": ("4.7", "0.83", 0),
+}
+
+
+def as_printed(figure):
+    """Match any number within one unit of a figure's last decimal."""
+    return pytest.approx(float(figure), abs=10.0 ** -len(figure.partition(".")[2]))
 
 
 @pytest.mark.year
@@ -60,7 +78,12 @@ def test_each_method_runs_over_the_year(name, tmp_path):
         f"{name}: RMS bp, daily change, fallbacks, seconds, simulated cap's error, quotes' change, caps bp: {figures}"
     )
     assert sql("select count(*) from prices") == [(3 * 257,)]
-    assert figures[0][-1] < 0.01
+    ((error, change, fallbacks, _, _, quotes_change, worst_cap),) = figures
+    expected_error, expected_change, expected_fallbacks = DOCUMENTED[name]
+    assert (error, change, fallbacks) == (as_printed(expected_error), as_printed(expected_change), expected_fallbacks)
+    if name == "surface":  # methods that use caplets count those among the quotes too
+        assert quotes_change == as_printed("0.10")
+    assert worst_cap < 0.01
 
 
 @pytest.mark.year
@@ -93,4 +116,7 @@ def test_the_illiquid_calibration_out_of_sample(tmp_path):
             errors.setdefault(name, []).append(1e4 * np.sqrt(np.mean((guess - cube.parameters[:, 0])[hidden] ** 2)))
     print({name: (round(np.median(each), 2), round(max(each), 2)) for name, each in errors.items()}, len(hidden))
     assert {len(each) for each in errors.values()} == {257}
-    assert max(np.median(each) for each in errors.values()) < 25
+    assert len(hidden) == 136
+    assert list(errors) == ["flat extrapolation", "weight 1", "weight 10", "weight 100"]
+    assert [np.median(each) for each in errors.values()] == pytest.approx([4.0, 5.6, 4.5, 4.0], abs=0.1)
+    assert [max(each) for each in errors.values()] == pytest.approx([6.0, 14.4, 11.1, 9.2], abs=0.1)

@@ -78,8 +78,8 @@ def test_swaps_and_europeans_agree_with_quantlib(plan):
     swaps = np.abs(swap_errors).max()
     options = np.abs(option_errors).max()
     print(f"{len(swap_errors)} swaps within {swaps:.2g} bp; {len(option_errors)} Europeans within {options:.2g} bp")
-    assert swaps < 0.05
-    assert options < 0.1
+    assert swaps < 0.0002
+    assert options < 0.002
 
 
 def test_buckets_match_bump_and_recalibrate(plan):
@@ -103,7 +103,7 @@ def test_buckets_match_bump_and_recalibrate(plan):
             with_exercise_held(one, on) if one.product == "bermudan" else lambda moved, one=one: priced(one, moved).npv
         )
         errors[one.trade_id] = worst_error(risk, on.quotes, rows, bumped(value, on, rows))
-        assert errors[one.trade_id] < (0.02 if one.product == "bermudan" else 0.001)
+        assert errors[one.trade_id] < (2e-4 if one.product == "bermudan" else 1e-7)
     print("errors as shares of the largest bucket:", errors)
 
 
@@ -131,7 +131,9 @@ def test_simulated_europeans_on_broken_dates_match_the_cube(plan):
         "25.5 years": (9300,),
     }.items():
         print(f"expiry {name}: {largest_error(expiries, (*tenors, 25, 30)):.2f} bp")
-    assert abs(inside) < 2
+    assert max(inside, largest_error(middle, (25, 30)), key=abs) == pytest.approx(-1.3, abs=0.1)
+    for expiries, documented in (((20, 45, 135, 200, 300), 1.5), ((5600,), -2.0), ((9300,), -3.3)):
+        assert largest_error(expiries, (*tenors, 25, 30)) == pytest.approx(documented, abs=0.1)
 
 
 @pytest.mark.year
@@ -147,6 +149,7 @@ def test_the_year_is_stored_and_its_bad_quotes_are_reported(year):
     assert [str(day) for (day,) in carried] == ["2024-11-22", "2024-11-26", "2024-12-03"]
     assert year("select count(*) from problems where date = '2024-05-23' and message like '340 %'") == [(1,)]
     print("flagged, of all:", year("select count(*) filter (flagged), count(*) from quotes where kind != 'swap'"))
+    assert year("select 100 * avg(flagged::int) from quotes where kind != 'swap'") == [(pytest.approx(0.4, abs=0.1),)]
 
 
 @pytest.mark.year
@@ -164,9 +167,10 @@ def test_the_year_is_fitted(year):
     """)
     wings = year("select median(abs(error_bp)) from fit where model = 'sabr' and strike != 'ATM' and used")
     print(f"curve {curve:.2g}, cube {cube:.2g}, wings {wings}; LMM median and worst {long}, under a year {short}")
-    assert curve < 1e-6
-    assert cube < 0.01
-    assert long[0] < 1
+    assert max(curve, cube) < 1e-11  # rounding errors, so only their order of magnitude is held
+    assert wings == [(pytest.approx(2.7, abs=0.1),)]
+    assert long == pytest.approx((0.40, 1.31), abs=0.01)
+    assert short == pytest.approx((0.65, 1.56), abs=0.01)
 
 
 @pytest.mark.year
@@ -185,7 +189,7 @@ def test_the_years_pnl_adds_up(year, plan):
     notionals = {contract.trade.trade_id: contract.trade.notional for contract in plan.contracts}
     worst = max(gap / notionals[trade_id] for trade_id, gap in year(PNL_GAPS))
     print(f"largest gap: {worst:.2g} of notional")
-    assert worst < 1e-9
+    assert worst < 1e-16  # a rounding error, so only its order of magnitude is held
     assert year("select count(distinct date) from pnl") == [(257,)]
     assert year("select distinct method from pnl where factor = 'unexplained' order by 1") == [
         ("bump_reset",),
@@ -211,8 +215,11 @@ def test_the_predict_tracks_full_revaluation(year, plan):
     """)
     print("correlation, and unexplained deviation over that of the P&L:", books)
     print("the same share, and the worst day in deviations:", *bermudans, sep="\n")
-    assert min(correlation for _, correlation, _ in books) > 0.99
-    assert max(worst for _, _, worst, _ in bermudans) < 0.5
+    assert {book: correlation for book, correlation, _ in books} == pytest.approx(
+        {"hedges": 1.0, "flow": 0.9987, "exotics": 0.9998}, abs=1e-4
+    )
+    assert all(0.015 <= share < 0.045 for _, share, _, _ in bermudans)
+    assert max(worst for _, _, worst, _ in bermudans) == pytest.approx(0.31, abs=0.01)
 
 
 @pytest.mark.year
@@ -222,7 +229,12 @@ def test_the_risk_model_gets_its_verdicts(year):
         where date = '2025-01-10' order by all
     """)
     print(*rows, sep="\n")
-    assert [(days, zone is not None) for _, _, _, days, *_, zone in rows] == [(250, True)] * 9
+    assert [(days, zone) for _, _, _, days, *_, zone in rows] == [(250, "green")] * 9
+    # By book (exotics, flow, hedges), and for value at risk at 97.5% before 99%.
+    assert [row[4] for row in rows if row[1] == "var"] == [5, 1, 2, 1, 6, 3]
+    assert [row[5] for row in rows if row[1] == "var"] == pytest.approx([0.60, 0.28, 0.045, 0.28, 0.92, 0.76], rel=0.02)
+    assert [row[6] for row in rows if row[1] == "attribution"] == pytest.approx([0.9998, 0.9989, 1.0], abs=1e-4)
+    assert [row[7] for row in rows if row[1] == "attribution"] == pytest.approx([0.016, 0.012, 0.008], abs=1e-3)
 
 
 @pytest.mark.year
@@ -239,5 +251,22 @@ def test_daily_hedging_halves_the_deviation_since_2021(tmp_path):
             from hedge_summary where frequency = 1 group by all
         ) group by backtest
     """):
-        assert starts > 1000
+        assert starts == 1005
         assert hedged < unhedged / 2
+    # As in docs/backtests.md: the daily hedge's mean and deviation and the weekly one's deviation, at 3M and then 1Y.
+    for strategy, documented in {
+        "none": (-88.9, 294, None, -425.9, 552, None),
+        "black": (1.8, 28.7, 34.4, -21.7, 56.5, 55.8),
+        "bachelier": (0.1, 29.8, 35.3, -37.0, 64.1, 63.6),
+        "sabr": (0.0, 29.6, 35.1, -39.4, 61.0, 61.8),
+        "bartlett": (0.5, 30.2, 35.5, -35.0, 66.0, 64.9),
+        "lmm": (2.4, 28.7, 34.3, -16.9, 53.2, 52.0),
+        "lmm_exact": (2.5, 28.6, 34.3, -15.2, 52.5, 51.2),
+    }.items():
+        short, long = database(tmp_path / "store")(f"""
+            select avg(pnl) filter (frequency = 1), stddev(pnl) filter (frequency = 1),
+                stddev(pnl) filter (frequency = 5 and strategy != 'none')
+            from hedge_summary where status = 'expired' and strategy = '{strategy}'
+            group by backtest order by backtest desc
+        """)
+        assert short + long == pytest.approx(documented, abs=1 if strategy == "none" else 0.1), strategy

@@ -113,7 +113,7 @@ def test_compounding_matches_the_published_index(tmp_path):
         fixings = read_market(project(tmp_path, source)).indices["USD-SOFR"].fixings
         error = np.abs(expected[0] * fixings.growth(SOFR, np.full(len(days), days[0]), days) - expected).max()
         print(f"the index within {error:.1e}")
-        assert error < 2e-8
+        assert error < 1e-8
 
 
 def test_bids_asks_and_matrices_dated_by_their_names(tmp_path):
@@ -206,7 +206,7 @@ def run_and_compare(folder, index, day, *options):
         f"{index} swaps within {max(errors):.2g} bp",
         sql("select model, max(abs(error_bp)) from fit where used group by 1"),
     )
-    assert max(errors) < 0.05
+    assert max(errors) < 0.0002
     assert sql("select max(abs(error_bp)) < 1e-6 from fit where model = 'curve'") == [(True,)]
     assert len(prices) == len(plan.contracts)
     return sql

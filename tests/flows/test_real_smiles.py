@@ -1,4 +1,4 @@
-"""The smile models on twelve real dates. This prints the figures that docs/smiles.md gives."""
+"""The smile models on twelve real dates. This asserts the figures that docs/smiles.md gives."""
 
 import pytest
 
@@ -17,6 +17,17 @@ checks = ["smile_simulation"]
 paths = 32768
 [smile]
 """
+# RMS errors in bp by formula and by simulation (at the money, away from it, and there against the cube), then the
+# Bermudan's price in bp.
+DOCUMENTED = {
+    "uncertain": {
+        "shifted_lmm": ((0.53, 8.6, 7.0), (0.66, 5.7, 3.6), 486.3),
+        "mixture": ((0.53, 7.0, 5.1), (0.70, 5.3, 2.4), 482.6),
+        "sabr_lmm": ((0.55, 6.9, 5.1), (1.71, 6.2, 2.9), 482.9),
+        "lambda_sabr_lmm": ((0.56, 6.7, 4.4), (1.02, 5.7, 2.4), 481.8),
+    },
+    "local_volatility": {"mixture": ((0.53, 7.0, 5.1), (0.80, 5.2, 2.4), 482.7)},
+}
 
 
 @pytest.mark.year
@@ -53,6 +64,18 @@ def test_every_model_calibrates(dynamics, tmp_path):
         f"by formula {formula}\nsimulated {simulated}\nBermudan on {DAYS[7]} {prices}"
     )
     assert sql("select count(*) from prices") == [(12 * (len(models) + 1),)]
+    formula_errors = {model: figures for model, *figures in formula}
+    simulated_errors = {model: figures for model, *figures in simulated}
+    bermudans = {model: npv for model, npv, _ in prices}
+    # Both sides are rounded, so these tolerances allow one unit of the last printed decimal.
+    for model in models:
+        by_formula, by_simulation, bermudan = DOCUMENTED[dynamics][model]
+        for found, expected in ((formula_errors[model], by_formula), (simulated_errors[model], by_simulation)):
+            assert found[0] == pytest.approx(expected[0], abs=0.011), model
+            assert found[1:] == pytest.approx(expected[1:], abs=0.11), model
+        assert bermudans[model] == pytest.approx(bermudan, abs=0.11), model
+    assert bermudans["lmm"] == pytest.approx(486.6, abs=0.11)
+    assert formula_errors["sabr"][1] == pytest.approx(4.9, abs=0.11)  # the cube against the quotes
     if dynamics == "uncertain":
         for rows, column in ((formula, 2), (formula, 3), (simulated, 3)):
             away = {row[0]: row[column] for row in rows}
