@@ -14,6 +14,7 @@ MAX_SHAPLEY_GROUPS = 12
 STANDARD_GROUPS = ("rates", "atm_vol", "smile", "fixings", "correlation", "calibration")
 
 Measure = Literal["delta", "vega", "gamma", "vanna", "volga", "theta"]
+SwaptionFormula = Literal["refined_weights", "constant_weights"]
 CorrelationForm = Literal["exponential", "rebonato_1999", "rebonato_2005", "sc2", "sc3", "sc_linear"]
 Check = Literal[
     "term_structure", "terminal_correlation", "infra_correlation", "stability", "shifted_quotes", "leave_one_out",
@@ -70,6 +71,7 @@ class LmmSettings(Section):
     horizon: int = Field(default=30, ge=4, le=100)
     quote_weight: float = Field(default=10.0, gt=0, le=1e6)
     after_smoothing: Literal["surface", "cascade"] = "surface"
+    swaption_formula: SwaptionFormula = "refined_weights"
 
     @property
     def correlation_form(self) -> str:

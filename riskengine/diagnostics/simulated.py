@@ -9,15 +9,16 @@ from riskengine.arrays import Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.diagnostics.finding import Finding
 from riskengine.formulas.options import black, implied_black_volatility
-from riskengine.lmm.approximations import ForwardSwap, refined_weights_variance
+from riskengine.lmm.approximations import ForwardSwap, constant_weights_variance, refined_weights_variance
 from riskengine.lmm.model import LiborModel, growth_weights
-from riskengine.settings import SimulationSettings
+from riskengine.settings import Settings, SimulationSettings
 from riskengine.simulation.bridge import bisection_slots
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
 
 _YEARS = 20
 _PROBABILITIES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
+_VARIANCES = {"refined_weights": refined_weights_variance, "constant_weights": constant_weights_variance}
 
 
 def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end: int, steps: int) -> Simulation:
@@ -32,14 +33,14 @@ def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end
 class _Swaption:
     """Paths weighted by the deflated annuity, which gives the swap rate's law under the annuity's measure."""
 
-    def __init__(self, model: LiborModel, settings: SimulationSettings, expiry: int, tenor: int) -> None:
-        self.simulation = _simulation(model, settings, expiry, expiry + tenor, expiry)
+    def __init__(self, model: LiborModel, settings: Settings, expiry: int, tenor: int) -> None:
+        self.simulation = _simulation(model, settings.simulation, expiry, expiry + tenor, expiry)
         self.expiry = expiry
         dynamics = self.simulation.dynamics
         self.swap = ForwardSwap(dynamics.forwards, dynamics.accruals, model.shift)
         covariance = np.einsum("sif,sjf->ij", dynamics.loadings, dynamics.loadings)
         self.rate = self.swap.rate + model.shift
-        self.deviation = refined_weights_variance(self.swap, covariance) ** 0.5
+        self.deviation = _VARIANCES[settings.lmm.swaption_formula](self.swap, covariance) ** 0.5
 
     def at(self, strikes: Vector) -> tuple[Matrix, Matrix]:
         """At shifted strikes, with their standard errors: the chances of lying below, and the implied volatilities."""
@@ -63,7 +64,7 @@ def _swaptions(market: Market) -> Iterator[tuple[int, int, _Swaption]]:
     model = market.lmm.model
     for expiry, tenor in ((1, 2), (1, 10), (5, 5), (5, 10), (10, 10)):
         if expiry + tenor <= len(model.forwards):
-            yield expiry, tenor, _Swaption(model, market.settings.simulation, expiry, tenor)
+            yield expiry, tenor, _Swaption(model, market.settings, expiry, tenor)
 
 
 def check_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:

@@ -53,7 +53,8 @@ def check_infra_correlation(market: Market, previous: Market | None) -> Iterator
     """That between a year's caplets which makes them agree with the one-year swaption. Above one, none does."""
     if len(market.quotes.caps) and len(market.quotes.swaptions) and market.quotes.index.for_caps.period_months < 12:
         levels = AtmVolatilities.of(market.quotes.index, market.curve, market.cube, market.caplets)
-        frame = Frame(levels, levels.reach, market.settings.lmm.shift)
+        settings = market.settings.lmm
+        frame = Frame(levels, levels.reach, settings.shift, settings.swaption_formula)
         if len(parts := YearlyCaplets(frame, 1.0).parts(market.curve)):
             years = np.arange(1, len(parts) + 1)
             values = infra_correlation(parts, frame.interpolating(years, np.ones_like(years)) @ levels.values)

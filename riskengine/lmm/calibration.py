@@ -34,8 +34,9 @@ class LmmCalibration:
 
     def atm_volatilities(self, cube: Cube) -> Vector:
         """The normal volatility at the money that the model gives at every node of a cube of its date."""
-        swaptions = Swaptions.on(cube.legs, cube.grid.times, self.model.forwards, self.model.shift)
-        return Valued(swaptions, self.model.times, self.model.vectors).volatilities
+        model = self.model
+        swaptions = Swaptions.by_formula(cube.legs, cube.grid.times, model.forwards, model.shift, self.frame.formula)
+        return Valued(swaptions, model.times, model.vectors).volatilities
 
     def cap_volatilities(self) -> tuple[Ints, Vector, Vector]:
         """The cap quotes at the money that are in use, and their flat normal volatilities: as quoted, and by the model.
@@ -86,7 +87,7 @@ def calibrate_lmm(levels: AtmVolatilities, estimates: Estimates, start: LmmCalib
     warnings = [estimates.factors.warning]
     forwards = yearly_forwards(levels.curve, estimates.count)
     require_above_shift(np.append(forwards, levels.cube.quoted.forwards if levels.cube else ()), settings.shift)
-    frame = Frame(levels, estimates.count, settings.shift)
+    frame = Frame(levels, estimates.count, settings.shift, settings.swaption_formula)
     method = start.method if start else settings.calibration
     try:
         source, fit = METHODS[method](frame, estimates, start.fit if start else None)

@@ -3,6 +3,8 @@
 Each maps any real numbers to a valid member, so a search needs no bounds and its optimum is a zero of the gradient.
 """
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Protocol
 
 import numpy as np
@@ -14,14 +16,28 @@ from riskengine.lmm.model import Parameter
 from riskengine.lmm.rank import aligned, factors_from_angles, reduce_by_zeroing
 
 _LAG_KNOTS = np.array([0.0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 60])
-_ANGLE_KNOTS = np.array(
-    [0.0, 3, 6, 10, 15, 20, 30, 60]
-)  # three years apart or more, so neighbours differ by under pi/3
+# Three years apart or more, so that the angles of neighbouring forwards differ by under pi/3.
+_ANGLE_KNOTS = np.array([0.0, 3, 6, 10, 15, 20, 30, 60])
+_ABCD_ALIASES = {"left": "time_to_fixing", "slope": "a", "decay": "b", "long": "c", "excess": "d"}
 
 
-def abcd(left: Numbers, slope: float, decay: float, long: float, excess: float) -> Vector:
-    """Volatility with so many years left to the fixing."""
-    return (slope * left + excess) * np.exp(-decay * np.asarray(left)) + long
+def _with_aliases(function: Callable[..., Vector]) -> Callable[..., Vector]:
+    """Let a function take its keyword arguments by their `_ABCD_ALIASES` too."""
+    return wraps(function)(lambda *args, **named: function(*args, **{_ABCD_ALIASES.get(k, k): named[k] for k in named}))
+
+
+@_with_aliases
+def abcd(time_to_fixing: Numbers, a: float, b: float, c: float, d: float) -> Vector:
+    """Return the volatility `(a u + d) exp(-b u) + c`, in Brigo and Mercurio's letters.
+
+    Args:
+        time_to_fixing: The years `u` that are left until the forward fixes. Its alias is `left`.
+        a: The slope of the linear term. Its alias, and its name among stored parameters, is `slope`.
+        b: The rate of decay a year, or `decay`.
+        c: The volatility long before the fixing, or `long`.
+        d: The volatility at the fixing less `c`, or `excess`.
+    """
+    return (a * time_to_fixing + d) * np.exp(-b * np.asarray(time_to_fixing)) + c
 
 
 class Shape(Protocol):

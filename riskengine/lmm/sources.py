@@ -24,6 +24,7 @@ from riskengine.market.caplet_surface import caplet_times
 from riskengine.market.curve import Curve
 from riskengine.market.grid import fill
 from riskengine.market.swap_values import SwapValues
+from riskengine.settings import SwaptionFormula
 
 
 class TargetSource(Protocol):
@@ -37,13 +38,15 @@ class TargetSource(Protocol):
 class Frame:
     """The levels, as a model of `count` yearly forwards with this shift sees them."""
 
-    def __init__(self, levels: AtmVolatilities, count: int, shift: float) -> None:
+    def __init__(self, levels: AtmVolatilities, count: int, shift: float, formula: SwaptionFormula) -> None:
         self.atm = levels
         self.count = count
         self.shift = shift
+        self.formula = formula
 
     def swaptions(self, coupons: StandardSwaps, expiries: Vector, curve: Curve) -> Swaptions:
-        return Swaptions.on(SwapValues(coupons, curve), expiries, yearly_forwards(curve, self.count), self.shift)
+        forwards = yearly_forwards(curve, self.count)
+        return Swaptions.by_formula(SwapValues(coupons, curve), expiries, forwards, self.shift, self.formula)
 
     def whole_years(self, expiries: Ints, tenors: Ints, curve: Curve) -> Swaptions:
         coupons = _yearly_swaps(self.atm.index, curve.day, tuple(expiries.tolist()), tuple(tenors.tolist()))

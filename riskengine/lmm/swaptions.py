@@ -14,6 +14,7 @@ from riskengine.lmm.approximations import ForwardSwap
 from riskengine.lmm.model import LiborModel, growth_weights
 from riskengine.market.grid import overlaps
 from riskengine.market.swap_values import SwapValues
+from riskengine.settings import SwaptionFormula
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,9 +30,18 @@ class Swaptions:
     @classmethod
     def on(cls, legs: SwapValues, expiries: Vector, forwards: Vector, shift: float) -> "Swaptions":
         """On swaps with real dates, seen through the model's yearly forwards as a simulation would see them."""
+        return cls.by_formula(legs, expiries, forwards, shift, "refined_weights")
+
+    @classmethod
+    def by_formula(
+        cls, legs: SwapValues, expiries: Vector, forwards: Vector, shift: float, formula: SwaptionFormula
+    ) -> "Swaptions":
         count = len(forwards)
         owners = legs.swaps.owners
-        exposures = legs.par_rate_exposures
+        if formula == "constant_weights":  # a period's forward moves its own coupon, and no discount factor
+            exposures = (legs.paid + legs.floating) / legs.annuities[owners]
+        else:
+            exposures = legs.par_rate_exposures
         # A period covers what lies before its end, less what lies before its start: whole years, and part of the next.
         years = np.minimum(legs.times[:2].astype(np.int64), count - 1)
         cells = (owners * count + years).ravel()

@@ -15,7 +15,7 @@ from riskengine.lmm.sources import Frame, Quoted
 from riskengine.lmm.swaptions import Swaptions
 from riskengine.market.caplets import Caplets
 from riskengine.market.cube import Cube
-from riskengine.settings import SmileSettings
+from riskengine.settings import SmileSettings, SwaptionFormula
 from riskengine.smile.mixture import MixtureFamily
 from riskengine.smile.model import SmileFamily, SmileModel
 from riskengine.smile.sabr_lmm import SabrFamily
@@ -37,7 +37,8 @@ class SmileCalibration:
     family: SmileFamily
     unknowns: Vector
     model: SmileModel
-    nodes: Ints  # the cube's whose smiles it follows; none if it follows the caplets
+    nodes: Ints
+    formula: SwaptionFormula
 
     def parameters(self) -> list[Parameter]:
         base = self.model.base
@@ -49,7 +50,7 @@ class SmileCalibration:
         grid = cube.grid
         forwards = cube.quoted.forwards
         strikes = grid.strikes(forwards)
-        swaptions = Swaptions.on(cube.legs, grid.times, base.forwards, base.shift)
+        swaptions = Swaptions.by_formula(cube.legs, grid.times, base.forwards, base.shift, self.formula)
         reached = np.append((strikes + base.shift > 0) & (cube.quoted.volatilities > 0), False)
         places = np.column_stack([grid.money_quotes, grid.wing_quotes])
         fitted = np.zeros(len(strikes))
@@ -84,7 +85,7 @@ def calibrate_smile(
     method = lmm.method
     swaptions, targets = Quoted(frame, np.arange(len(frame.atm.values))).on(frame.atm.curve)
     family = FAMILIES[name](settings, min(lmm.model.forwards.min(), swaptions.shifted_rates.min() - frame.shift))
-    sample = sample_smiles(Frame(smiles, frame.count, frame.shift), family.single_periods)
+    sample = sample_smiles(Frame(smiles, frame.count, frame.shift, frame.formula), family.single_periods)
     unknowns = start.unknowns if start else family.usual
     unknowns = _fit_shapes(name, family, lmm.model, unknowns, sample) if len(unknowns) else unknowns
     for _ in range(_ROUNDS):
@@ -95,7 +96,7 @@ def calibrate_smile(
         lmm = calibrate_lmm(replace(frame.atm, values=targets * plain / own), lmm.estimates, lmm)
     if lmm.method != method:
         raise EngineError(f"the {method} calibration fails under {name}. Choose another lmm.calibration.")
-    return SmileCalibration(name, family, unknowns, family.model(lmm.model, unknowns), sample.nodes)
+    return SmileCalibration(name, family, unknowns, family.model(lmm.model, unknowns), sample.nodes, frame.formula)
 
 
 def _fit_shapes(name: str, family: SmileFamily, base: LiborModel, unknowns: Vector, sample: Sample) -> Vector:

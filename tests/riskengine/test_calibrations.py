@@ -49,9 +49,16 @@ def market(lmm, quotes=None, day=DAY, paths=512):
     return calibrate(Quotes.of(day, quotes), HISTORY, settings)
 
 
-@pytest.mark.parametrize("name", METHODS)
-def test_sensitivities_match_bump_and_recalibrate(name):
-    on = market(METHODS[name], SWAPTIONS if name == "homogeneous" else None)
+CONSTANT_WEIGHTS = {"swaption_formula": "constant_weights"}
+ON_SWAPTIONS = "surface with caplets", "cascade", "joint", "illiquid", "illiquid cascade"
+
+
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [(name, "refined_weights") for name in METHODS] + [(name, "constant_weights") for name in (*ON_SWAPTIONS, "abcd")],
+)
+def test_sensitivities_match_bump_and_recalibrate(name, formula):
+    on = market(METHODS[name] | {"swaption_formula": formula}, SWAPTIONS if name == "homogeneous" else None)
     risk = sensitivities([BERMUDAN], on)["T"]
     rates = len(on.quotes.curve)
     sizes = np.abs(buckets(risk, on.quotes))
@@ -72,6 +79,22 @@ def test_simulation_reprices_what_was_fitted(name, expiry, tenor, tolerance_bp):
     option = replace(option, strike=forward_and_annuity(option, on)[0])
     ratio = priced(replace(option, model="lmm"), on).npv / priced(option, on).npv
     assert 1e4 * SWAPTIONS[volatility_id(expiry, tenor)] * abs(ratio - 1) < tolerance_bp
+
+
+@pytest.mark.parametrize("name", ON_SWAPTIONS)
+def test_the_swaption_formula_moves_every_fit_to_swaptions(name):
+    refined, constant = (market(METHODS[name] | formula).lmm.model for formula in ({}, CONSTANT_WEIGHTS))
+    assert np.abs(constant.volatilities - refined.volatilities).mean() > 1e-5
+
+
+def test_a_fit_is_reported_by_its_own_swaption_formula():
+    steep = swap_quotes(0.05, -0.04) | volatility_quotes()
+    fitted = []
+    for formula in ({}, CONSTANT_WEIGHTS):
+        on = market(formula, steep)
+        fitted.append([on.lmm.atm_volatilities(on.cube), on.smile_model("shifted_lmm").quoted_swaptions(on.cube)[1]])
+    for refined, constant in zip(*fitted, strict=True):
+        assert constant == pytest.approx(refined, abs=0.3e-4)
 
 
 def test_caplets_pull_the_surface_towards_the_caps():

@@ -1,11 +1,13 @@
-"""The EUR and ZAR calibrations of the literature, on plain arrays."""
+"""The EUR and ZAR calibrations of the literature: on plain arrays, and the cascades also from quotes, as a run does."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
 
 from riskengine import EngineError
+from riskengine.dates.calendar import Calendar
 from riskengine.diagnostics.structure import terminal_correlations
 from riskengine.lmm.annualisation import annualise, infra_correlation, rate_shares
 from riskengine.lmm.approximations import ForwardSwap, constant_weights_variance, refined_weights_variance
@@ -21,8 +23,10 @@ from tests.support.literature import (
     CAPLETS_2000,
     FACTORS_2000,
     FORWARDS_2000,
+    allowing_negative_roots,
     as_model,
     endogenous_2000,
+    published_market,
     run_cascade,
     table,
     with_first,
@@ -83,6 +87,70 @@ def test_terminal_correlations_of_2002(rank):
     assert ours[:8, :8] == pytest.approx(
         table(f"eur_2002-02-01_terminal_correlation_sc2_rank{rank}").to_numpy(), abs=0.001
     )
+
+
+def published_inputs(name):
+    """The date, forwards, swaption matrix, factors and version of the cascade that give a published table."""
+    if name == "2000-05-16_sigma_endogenous":
+        return date(2000, 5, 16), FORWARDS_2000, table("eur_2000-05-16_swaption_vols"), FACTORS_2000, "endogenous"
+    if name == "2000-05-16_sigma_rcca":
+        matrix = table("eur_2000-05-16_swaption_vols_interpolated_4dp")
+        return date(2000, 5, 16), FORWARDS_2000, matrix, FACTORS_2000, "rectangular"
+    if name == "2002-02-01_sigma_endogenous_historical":
+        matrix = SWAPTIONS_2002.loc[[1, 2, 3, 4, 5, 7, 10]]
+        return date(2002, 2, 1), FORWARDS_2002, matrix, np.linalg.cholesky(HISTORICAL), "endogenous"
+    correlation = FORMS["rebonato_1999"].matrix(19, *PIVOT_PARAMETERS["rebonato3"])
+    return date(2002, 2, 1), FORWARDS_2002, SWAPTIONS_2002, reduce_by_angles(correlation, int(name[-1])), "triangular"
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "negative"),
+    [
+        ("2000-05-16_sigma_endogenous", 0.0005, False),
+        ("2000-05-16_sigma_rcca", 0.0005, True),
+        ("2002-02-01_sigma_endogenous_historical", 0.0015, False),
+        ("2002-02-01_sigma_cca_rebonato3_rank7", 0.0007, True),
+        ("2002-02-01_sigma_cca_rebonato3_rank4", 0.0007, False),
+    ],
+)
+def test_a_run_reproduces_the_published_cascades(name, tolerance, negative):
+    market = published_market(*published_inputs(name))
+    if negative:
+        with pytest.raises(EngineError, match="negative root"):
+            _ = market.lmm
+        market = allowing_negative_roots(*published_inputs(name))
+    assert (market.lmm.method, market.lmm.problems) == ("cascade", ())
+    ours = assert_volatilities(market.lmm.model, f"eur_{name}", tolerance)
+    assert (ours < 0).sum() == (table(f"eur_{name}").to_numpy() < 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "gaps"),
+    [
+        ("2000-05-16_sigma_endogenous", (0.0023, 0.0011, 0.0022)),
+        ("2000-05-16_sigma_rcca", (0.0023, 0.0022, 0.0026)),
+        ("2002-02-01_sigma_endogenous_historical", (0.0031, 0.0014, 0.0035)),
+        ("2002-02-01_sigma_cca_rebonato3_rank7", (0.0038, 0.0035, 0.0042)),
+        ("2002-02-01_sigma_cca_rebonato3_rank4", (0.0031, 0.0014, 0.0035)),
+    ],
+)
+def test_refined_weights_and_real_dates_leave_the_documented_gaps(name, gaps):
+    expected = table(f"eur_{name}").to_numpy()
+    real = Calendar("WeekendsOnly")
+    conventions = (None, "refined_weights"), (real, "constant_weights"), (real, "refined_weights")
+    for convention, gap in zip(conventions, gaps, strict=True):
+        model = allowing_negative_roots(*published_inputs(name), *convention).lmm.model
+        ours = model.volatilities.T[1 : len(expected) + 1, : expected.shape[1]]
+        assert np.nanmax(np.abs(ours - expected)) == pytest.approx(gap, abs=0.0001)
+
+
+@pytest.mark.parametrize("rank", [2, 10])
+def test_a_run_reproduces_the_terminal_correlations_of_2002(rank):
+    factors = reduce_by_angles(FORMS["sc2"].matrix(19, *PIVOT_PARAMETERS["sc2"]), rank)
+    market = allowing_negative_roots(date(2002, 2, 1), FORWARDS_2002, SWAPTIONS_2002, factors, "rectangular")
+    ours, _ = terminal_correlations(market.lmm.model, 10)
+    expected = table(f"eur_2002-02-01_terminal_correlation_sc2_rank{rank}").to_numpy()
+    assert ours[:8, :8] == pytest.approx(expected, abs=0.001)
 
 
 @pytest.mark.parametrize(("name", "theirs"), [("rebonato_1999", "rebonato3"), ("sc3", "sc3"), ("sc2", "sc2")])
@@ -149,12 +217,14 @@ def caplet_targets():
 
 def test_the_abcd_fit_of_2000():
     a, b, c, d, expected = table("eur_2000-05-16_abcd_fit").reset_index().iloc[0]
-    left = (np.arange(19_000) + 0.5) / 1000
+    time_to_fixing = (np.arange(19_000) + 0.5) / 1000
 
     def error(**shape):
-        return ((CAPLETS_2000**2 * np.arange(1, 20) - np.cumsum(abcd(left, **shape) ** 2)[999::1000] / 1000) ** 2).sum()
+        variances = np.cumsum(abcd(time_to_fixing, **shape) ** 2)[999::1000] / 1000
+        return ((CAPLETS_2000**2 * np.arange(1, 20) - variances) ** 2).sum()
 
-    assert error(slope=a, decay=b, long=c, excess=d) == pytest.approx(expected, abs=5e-8)
+    assert error(a=a, b=b, c=c, d=d) == pytest.approx(expected, abs=5e-8)
+    assert error(slope=a, decay=b, long=c, excess=d) == error(a=a, b=b, c=c, d=d)
     fit = fit_parametric(caplet_targets(), Abcd(), GivenFactors(with_first(FACTORS_2000)), 20)
     assert error(**Abcd().natural(fit.unknowns)) <= 0.0003143
 
