@@ -1,4 +1,7 @@
-"""The checks that a project file may ask for. Each takes the date's market, and the previous one if there is any."""
+"""The checks that `diagnostics.checks` may list.
+
+Each takes the date's market and the previous date's, or None, and yields `Finding`s.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -20,7 +23,7 @@ CHECKS: dict[str, Callable[[Market, Market | None], Iterator[Finding]]] = {
     "lambda_sabr": smiles.check_lambda_sabr,
     "smile_simulation": smiles.check_smile_simulation,
 }
-# For the checks whose findings may call for a warning: its text, or nothing.
+# The checks whose findings may call for a warning. Each function returns the warning, or an empty text.
 WARNINGS: dict[str, Callable[[list[Finding]], str]] = {
     "infra_correlation": structure.infra_correlation_warning,
     "density": smiles.density_warning,

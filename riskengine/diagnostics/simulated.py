@@ -1,4 +1,4 @@
-"""The model's paths against its formulas, on its own yearly periods."""
+"""Checks of the LMM's simulation against its formulas, on the model's own yearly periods."""
 
 from collections.abc import Iterator
 
@@ -22,7 +22,10 @@ _VARIANCES = {"refined_weights": refined_weights_variance, "constant_weights": c
 
 
 def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end: int, steps: int) -> Simulation:
-    """Of the forwards from `first` up to `end`, with the bond to the first as the numeraire, rolled."""
+    """Simulate the forwards from `first` to before `end` for `steps` years.
+
+    The numeraire is the bond that matures when the first of them fixes, and is rolled over from then on.
+    """
     forwards = model.forwards[first:end]
     times = np.arange(1.0, steps + 1)
     loadings = model.loadings(np.arange(first, end + 1.0), growth_weights(forwards, 1.0, model.shift), times)
@@ -31,7 +34,11 @@ def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end
 
 
 class _Swaption:
-    """Paths weighted by the deflated annuity, which gives the swap rate's law under the annuity's measure."""
+    """A simulated swaption on whole years.
+
+    Paths are weighted by the deflated annuity, which gives the swap rate's law under the annuity measure. `rate`
+    includes the shift, and `deviation` is the root of its total variance by `lmm.swaption_formula`.
+    """
 
     def __init__(self, model: LiborModel, settings: Settings, expiry: int, tenor: int) -> None:
         self.simulation = _simulation(model, settings.simulation, expiry, expiry + tenor, expiry)
@@ -43,7 +50,10 @@ class _Swaption:
         self.deviation = _VARIANCES[settings.lmm.swaption_formula](self.swap, covariance) ** 0.5
 
     def at(self, strikes: Vector) -> tuple[Matrix, Matrix]:
-        """At shifted strikes, with their standard errors: the chances of lying below, and the implied volatilities."""
+        """Return the chances that the shifted rate ends below these shifted strikes, and the Black volatilities there.
+
+        Each result is `[2, strike]`: the values, and their standard errors.
+        """
         sides = np.where(strikes >= self.rate, 1.0, -1.0)
         shift = self.swap.shift
 
@@ -68,7 +78,7 @@ def _swaptions(market: Market) -> Iterator[tuple[int, int, _Swaption]]:
 
 
 def check_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """Bonds against the curve, and shifted Black volatilities at the money against the calibration's formula."""
+    """Yield simulated bonds beside the curve's, and at-the-money shifted Black volatilities beside the formula's."""
     model = market.lmm.model
     count = min(len(model.forwards), _YEARS)
     simulation = _simulation(model, market.settings.simulation, 1, count, count - 1)
@@ -87,13 +97,17 @@ def check_simulation(market: Market, previous: Market | None) -> Iterator[Findin
 
 
 def check_swap_market_model(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """Against the lognormal law of the same volatility at the money, at its quantiles. `point` is the strike."""
+    """Compare simulated swap rates with the shifted lognormal law that has the same at-the-money volatility.
+
+    At each of that law's quantiles, whose strike is the `point`, it yields the chance of ending below the strike and
+    the shifted Black volatility.
+    """
     for expiry, tenor, option in _swaptions(market):
-        level = option.at(np.array([option.rate]))[1][0, 0]
-        strikes = option.rate * np.exp(level * expiry**0.5 * ndtri(_PROBABILITIES) - 0.5 * level**2 * expiry)
+        atm = option.at(np.array([option.rate]))[1][0, 0]
+        strikes = option.rate * np.exp(atm * expiry**0.5 * ndtri(_PROBABILITIES) - 0.5 * atm**2 * expiry)
         chances, volatilities = option.at(strikes)
         for place, strike in enumerate(strikes - option.swap.shift):
             yield Finding(
                 "probability", chances[0, place], expiry, tenor, strike, _PROBABILITIES[place], chances[1, place]
             )
-            yield Finding("volatility", volatilities[0, place], expiry, tenor, strike, level, volatilities[1, place])
+            yield Finding("volatility", volatilities[0, place], expiry, tenor, strike, atm, volatilities[1, place])

@@ -1,4 +1,4 @@
-"""The smile formulas, against what a distribution must be and against simulation."""
+"""Checks of the smile formulas: for negative densities, and against simulation."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -22,7 +22,10 @@ _NODES = ((0.25, 10), (1, 1), (1, 10), (2, 5), (5, 1), (5, 5), (5, 20), (10, 1),
 
 
 def check_density(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """Each smile whose density is negative within three deviations of the money: where it is lowest, and its value."""
+    """Yield the lowest density of each SABR smile that has a negative one within three deviations of the money.
+
+    The finding's `point` is the strike at which it is lowest.
+    """
     if not len(market.quotes.swaptions):
         return
     cube = market.cube
@@ -45,15 +48,21 @@ def check_density(market: Market, previous: Market | None) -> Iterator[Finding]:
 
 
 def density_warning(findings: list[Finding]) -> str:
-    return "".join(
+    """Return the warning for the findings of `check_density`, or an empty text if there are none."""
+    if not findings:
+        return ""
+    first = findings[0]
+    return (
         f"{len(findings)} SABR smiles imply a negative density, the first at {first.expiry:.3g} into {first.tenor:.3g} "
         f"years and a strike of {first.point:.2%}. Prices of options near there allow arbitrage."
-        for first in findings[:1]
     )
 
 
 def check_sabr_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """Normal volatilities of the SABR model itself, beside those of Hagan's expansion."""
+    """Yield normal volatilities from a simulation of the cube's SABR models, beside those of Hagan's formula.
+
+    A finding's `point` is the strike less the forward.
+    """
     for cube, node, strikes, _ in _quoted_smiles(market):
         sabr = cube.sabr
         settings = market.settings.simulation
@@ -70,7 +79,10 @@ def check_sabr_simulation(market: Market, previous: Market | None) -> Iterator[F
 
 
 def check_smile_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """For each of `smile.models`: simulated normal volatilities on the swaps' real dates, beside the quotes."""
+    """Yield the simulated normal volatilities of each of `smile.models` on the swaps' real dates, beside the quotes.
+
+    A finding is named after its model, and its `point` is the strike less the forward.
+    """
     settings = market.settings
     curve = market.curve
     for name in settings.smile.models:
@@ -82,7 +94,7 @@ def check_smile_simulation(market: Market, previous: Market | None) -> Iterator[
             layout = Layout.european(
                 times, coupons.accruals, -np.diff(bonds) / bonds[1:] / coupons.accruals, cube.grid.times[node]
             )
-            # That swap has one curve and one day count. Its rate moves with the real one's, times this.
+            # The simulated swap has one curve and one day count. Its rate moves by the real one's move times `ratio`.
             ratio = coupons.fixed_accruals.sum() / coupons.accruals.sum()
             own = (bonds[0] - bonds[-1]) / (coupons.accruals @ bonds[1:]) + (strikes - forward) * ratio
             model = market.smile_model(name).model
@@ -93,7 +105,7 @@ def check_smile_simulation(market: Market, previous: Market | None) -> Iterator[
 
 
 def check_lambda_sabr(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """For each tenor, one lambda-SABR model of all its expiries: the parameters, and the RMS error."""
+    """Fit one lambda-SABR model to each tenor with three smiles or more, and yield its parameters and RMS `error`."""
     if not len(market.quotes.swaptions):
         return
     cube = market.cube
@@ -109,7 +121,10 @@ def check_lambda_sabr(market: Market, previous: Market | None) -> Iterator[Findi
 
 
 def _quoted_smiles(market: Market) -> Iterator[tuple[Cube, int, Vector, Vector]]:
-    """Near each of `_NODES`, the strikes and volatilities of the quotes within two and a half deviations."""
+    """Yield the cube, its node nearest each of `_NODES`, and that node's quoted strikes and normal volatilities.
+
+    Only the quotes in use that lie within two and a half deviations of the money are taken.
+    """
     if not len(market.quotes.swaptions):
         return
     cube = market.cube
@@ -127,6 +142,7 @@ def _quoted_smiles(market: Market) -> Iterator[tuple[Cube, int, Vector, Vector]]
 
 
 def _compared(name: str, cube: Cube, node: int, strikes: Vector, prices: Estimate, others: Vector) -> Iterator[Finding]:
+    """Yield the normal volatility that each simulated price implies, with the one in `others` as its reference."""
     time = cube.grid.times[node]
     forward = cube.quoted.forwards[node]
     values = implied_normal_volatility(prices.values, forward, strikes, time, _sides(forward, strikes))
@@ -136,8 +152,10 @@ def _compared(name: str, cube: Cube, node: int, strikes: Vector, prices: Estimat
 
 
 def _sides(forward: float, strikes: Vector) -> Vector:
+    """Choose the option that is out of the money at each strike: 1 for a call, -1 for a put."""
     return np.where(strikes >= forward, 1.0, -1.0)
 
 
 def _place(cube: Cube, node: int) -> tuple[float, float]:
+    """Return a node's expiry and tenor, in years."""
     return cube.grid.times[node], cube.tenor_axis[node % len(cube.tenor_axis)]

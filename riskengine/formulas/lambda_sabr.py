@@ -24,7 +24,19 @@ _TIME_WEIGHTS = np.outer(np.diff(_CUTS), _SHARE_WEIGHTS).ravel()
 def effective_sabr(
     time: Numbers, alpha: Numbers, rho: Numbers, nu: Numbers, kappa: float, theta: Numbers
 ) -> tuple[Vector, Vector, Vector]:
-    """The alpha, rho and nu of the plain SABR model that has nearly the same smile at this expiry."""
+    """Return the alpha, rho and nu of the plain SABR model with nearly the same smile as lambda-SABR at an expiry.
+
+    Args:
+        time: The years to the expiry. It broadcasts with the other arrays.
+        alpha: Today's volatility.
+        rho: The correlation between the forward and its volatility.
+        nu: The volatility of volatility.
+        kappa: The rate of mean reversion a year.
+        theta: The volatility that is reverted to, in the units of alpha.
+
+    Raises:
+        EngineError: If the effective rho would not lie between -1 and 1.
+    """
     expiry, a, mean = (np.asarray(each)[..., None] for each in (time, alpha, theta))
     t = expiry * _TIMES
     gap = a - mean
@@ -52,7 +64,20 @@ def effective_sabr(
 
 @dataclass(frozen=True, slots=True)
 class LambdaSabr:
-    """With `kappa` zero it is plain SABR, and `theta` plays no part."""
+    """A lambda-SABR model, in which the forward moves by `a (forward + shift)^beta dW`.
+
+    Attributes:
+        alpha: Today's volatility `a`, above zero.
+        beta: The exponent, from 0 to 1.
+        rho: The correlation between the forward and its volatility, strictly between -1 and 1.
+        nu: The volatility of volatility, zero or more.
+        kappa: The rate of mean reversion a year. At zero the model is plain SABR, and `theta` plays no part.
+        theta: The volatility that is reverted to, zero or more.
+        shift: The shift, as a decimal.
+
+    Raises:
+        EngineError: If a parameter is out of its range.
+    """
 
     alpha: float
     beta: float
@@ -69,15 +94,24 @@ class LambdaSabr:
             raise EngineError("SABR needs alpha > 0, beta from 0 to 1, -1 < rho < 1, and nu, kappa and theta >= 0.")
 
     def black_volatility(self, forward: Numbers, strike: Numbers, time: Numbers) -> Vector:
+        """Return the shifted Black volatility at an expiry in years, by Hagan's formula on `effective_sabr`."""
         alpha, rho, nu = effective_sabr(time, self.alpha, self.rho, self.nu, self.kappa, self.theta)
         return sabr_black_volatility(forward, strike, time, alpha, self.beta, rho, nu, self.shift)
 
     def normal_volatility(self, forward: Numbers, strike: Numbers, time: Numbers) -> Vector:
+        """Return the normal volatility at an expiry in years, by Hagan's formula on `effective_sabr`."""
         alpha, rho, nu = effective_sabr(time, self.alpha, self.rho, self.nu, self.kappa, self.theta)
         return sabr_normal_volatility(forward, strike, time, alpha, self.beta, rho, nu, self.shift)
 
     def heat_kernel_volatility(self, forward: float, strike: float, time: float) -> float:
-        """Black's, by the expansion after Henry-Labordere. It suits short expiries and slow reversion only."""
+        """Return one option's shifted Black volatility, by the heat-kernel expansion after Henry-Labordere.
+
+        It suits short expiries and slow reversion only, and warns if kappa times the years to expiry is above 0.5.
+
+        Raises:
+            EngineError: If the shifted forward or strike is not positive. Away from the money, also if nu is zero or
+                the expansion's path crosses zero.
+        """
         alpha = self.alpha
         beta = self.beta
         rho = self.rho
@@ -121,7 +155,19 @@ class LambdaSabr:
 def fit_lambda_sabr(
     forwards: Vector, strikes: Vector, times: Vector, volatilities: Vector, beta: float, shift: float = 0.0
 ) -> LambdaSabr:
-    """One model for normal volatilities of several expiries, by least squares. All arrays have one entry a quote."""
+    """Fit one lambda-SABR model to the smiles of several expiries, by least squares.
+
+    Args:
+        forwards: Each quote's forward, as a decimal.
+        strikes: Each quote's strike, as a decimal.
+        times: Each quote's years to expiry.
+        volatilities: Each quote's normal volatility, as a decimal.
+        beta: The exponent, which is not fitted.
+        shift: The shift, which is not fitted.
+
+    Raises:
+        EngineError: If there are fewer than three expiries or six quotes, or the search does not converge.
+    """
     if len(np.unique(times)) < 3 or len(times) < 6:
         raise EngineError("a lambda-SABR fit needs smiles at three expiries or more.")
     level = float(np.mean(volatilities / (forwards + shift) ** beta))

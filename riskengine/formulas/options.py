@@ -1,6 +1,7 @@
-"""Undiscounted European options.
+"""Undiscounted European options by Bachelier's and Black's formulas, and their implied volatilities.
 
-`deviation` is volatility times the root of time; `side` is 1 for a call, -1 for a put.
+All arguments broadcast. Forwards, strikes and prices are decimals, and `time` is in years. `deviation` is the
+volatility times the root of the time. `side` is 1 for a call and -1 for a put.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ _CERTAIN = 40.0  # so many deviations out, the normal density is zero in floatin
 
 
 class OptionValue(NamedTuple):
-    """A price and its derivatives: `delta` and `gamma` to the forward, `vega` to the deviation."""
+    """An undiscounted price and its derivatives: `delta` and `gamma` to the forward, and `vega` to the deviation."""
 
     price: Vector
     delta: Vector
@@ -26,6 +27,11 @@ class OptionValue(NamedTuple):
 
 
 def bachelier(forward: Numbers, strike: Numbers, deviation: Numbers, side: Numbers = 1.0) -> OptionValue:
+    """Value a call (`side` 1) or put (-1) on a normal forward, whose standard deviation at expiry is `deviation`.
+
+    Raises:
+        EngineError: If a deviation is negative or not a number.
+    """
     moneyness = np.subtract(forward, strike)
     d = _standardised(moneyness, deviation)
     density = _density(d)
@@ -34,7 +40,13 @@ def bachelier(forward: Numbers, strike: Numbers, deviation: Numbers, side: Numbe
 
 
 def black(forward: Numbers, strike: Numbers, deviation: Numbers, side: Numbers = 1.0) -> OptionValue:
-    """For shifted Black, add the shift to the forward and the strike."""
+    """Value a call (`side` 1) or put (-1) on a forward whose logarithm has the standard deviation `deviation`.
+
+    For shifted Black, add the shift to the forward and the strike.
+
+    Raises:
+        EngineError: If a forward or strike is not positive, or a deviation is negative or not a number.
+    """
     require_positive(forward, strike)
     d = _standardised(np.log(np.divide(forward, strike)), deviation) + 0.5 * deviation
     density = _density(d)
@@ -46,6 +58,11 @@ def black(forward: Numbers, strike: Numbers, deviation: Numbers, side: Numbers =
 def implied_normal_volatility(
     price: Numbers, forward: Numbers, strike: Numbers, time: Numbers, side: Numbers = 1.0
 ) -> Vector:
+    """Return the normal volatility at which `bachelier` gives an undiscounted price, or zero at intrinsic value.
+
+    Raises:
+        EngineError: If a price is below the intrinsic value, or above it when `time` has run out.
+    """
     distance = np.abs(np.subtract(forward, strike))
     value = _time_value(price, forward, strike, side)
     far = (distance > 1e-8 * value) & (value > 0)
@@ -59,7 +76,7 @@ def implied_normal_volatility(
 
 
 def _log_value_per_distance(log_x: Vector) -> tuple[Vector, Vector]:
-    """And its derivative."""
+    """Return `ln(time value / |forward - strike|)` at x deviations from the money, and its derivative to `ln x`."""
     x = np.exp(log_x)
     rest = 1 - 0.5 * ROOT_TWO_PI * x * erfcx(x / np.sqrt(2))
     return np.log(rest / ROOT_TWO_PI) - log_x - 0.5 * x * x, -1 / rest
@@ -72,6 +89,11 @@ _TABLE = -_log_value_per_distance(_LOG_DISTANCES)[0]
 def implied_black_volatility(
     price: Numbers, forward: Numbers, strike: Numbers, time: Numbers, side: Numbers = 1.0
 ) -> Vector:
+    """Return the volatility at which `black` gives an undiscounted price, or zero at intrinsic value.
+
+    Raises:
+        EngineError: If a forward or strike is not positive, or no volatility gives the price.
+    """
     require_positive(forward, strike)
     low = np.minimum(forward, strike)
     high = np.maximum(forward, strike)
@@ -85,6 +107,7 @@ def implied_black_volatility(
 
 
 def require_positive(forward: Numbers, strike: Numbers) -> None:
+    """Raise `EngineError` unless every forward and strike, which already include any shift, is positive."""
     if (lowest := min(np.min(forward, initial=1.0), np.min(strike, initial=1.0))) <= 0:
         raise EngineError(
             f"a forward or strike is {lowest:.4%} with its shift added, and a lognormal formula needs it positive. "
@@ -93,6 +116,7 @@ def require_positive(forward: Numbers, strike: Numbers) -> None:
 
 
 def _standardised(moneyness: Numbers, deviation: Numbers) -> Vector:
+    """Return the moneyness in deviations, limited to `_CERTAIN` either way so that a deviation may be zero."""
     if not np.all(np.greater_equal(deviation, 0)):
         raise EngineError("a volatility or a time to expiry is negative or not a number.")
     limit = np.sign(moneyness) * _CERTAIN
@@ -104,7 +128,7 @@ def _density(d: Vector) -> Vector:
 
 
 def _per(value: Numbers, scale: Numbers) -> Vector:
-    """The quotient, or zero where nothing is uncertain."""
+    """Return `value / scale`, or zero where the scale is zero because nothing is uncertain."""
     return value / np.where(np.greater(scale, 1e-300), scale, np.inf)
 
 

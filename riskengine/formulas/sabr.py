@@ -22,11 +22,11 @@ _NEGATIVE = (
 
 
 class Expansion(NamedTuple):
-    """What depends on the forward and the strike alone, in
+    """The terms of Hagan's formula that do not depend on alpha, rho or nu, for an array of options.
 
-    `scale alpha z/x(z) (1 + time (square alpha^2 + cross skew alpha + (2 curvature - 3 skew^2)/24))`,
+    With `z = nu distance/alpha`, the volatility is
 
-    where `z = nu distance/alpha`.
+    `scale alpha z/x(z) (1 + time (square alpha^2 + cross skew alpha + (2 curvature - 3 skew^2)/24))`.
     """
 
     scale: Vector
@@ -37,7 +37,11 @@ class Expansion(NamedTuple):
 
     @classmethod
     def normal(cls, forward: Numbers, strike: Numbers, time: Numbers, beta: float, shift: float = 0.0) -> "Expansion":
-        """For normal volatility. At beta 0 the shift plays no part and rates may be negative."""
+        """Return the expansion of the normal volatility. Rates are decimals, `time` is in years, and arrays broadcast.
+
+        At beta 0 the shift plays no part and rates may be negative. Otherwise a shifted forward or strike that is not
+        positive raises `EngineError`.
+        """
         f, k, t = np.broadcast_arrays(forward, strike, time)
         if beta == 0:
             return cls(np.ones(f.shape), f - k, np.zeros(f.shape), np.zeros(f.shape), t)
@@ -50,7 +54,10 @@ class Expansion(NamedTuple):
 
     @classmethod
     def black(cls, forward: Numbers, strike: Numbers, time: Numbers, beta: float, shift: float = 0.0) -> "Expansion":
-        """For shifted Black volatility."""
+        """Return the expansion of the shifted Black volatility, from the same arguments as `normal`.
+
+        A shifted forward or strike that is not positive raises `EngineError`.
+        """
         f, k, t = np.broadcast_arrays(forward + shift, strike + shift, time)
         require_positive(f, k)
         m = (f * k) ** ((1 - beta) / 2)
@@ -61,18 +68,19 @@ class Expansion(NamedTuple):
         )
 
     def volatility(self, alpha: Numbers, skew: Numbers, curvature: Numbers) -> Vector:
+        """Return each option's volatility, or raise `EngineError` if one is not positive."""
         volatility, _ = self.evaluate(alpha, skew, curvature)
         if not np.all(volatility > 0):
             raise EngineError(_NEGATIVE)
         return volatility
 
     def evaluate(self, alpha: Numbers, skew: Numbers, curvature: Numbers) -> tuple[Vector, Matrix]:
-        """The volatility, unchecked, and on a new first axis its derivatives to alpha, skew and curvature."""
+        """Return the volatilities, unchecked, and their derivatives `[3, ...]` to alpha, skew and curvature."""
         results = _each(_evaluate, *self, alpha, skew, curvature)
         return results[0], results[1:]
 
     def alpha(self, volatility: Numbers, skew: Numbers, curvature: Numbers) -> Vector:
-        """For an expansion at the money: the smallest alpha that gives this volatility, or NaN if none does."""
+        """Return the smallest alpha that gives this volatility, or NaN if none does, for options at the money."""
         return _each(_alphas, *self, volatility, skew, curvature)[0]
 
 
@@ -80,6 +88,21 @@ def sabr_black_volatility(
     forward: Numbers, strike: Numbers, time: Numbers, alpha: Numbers, beta: float, rho: Numbers, nu: Numbers,
     shift: float = 0.0,
 ) -> Vector:  # fmt: skip
+    """Return the shifted Black volatility of the SABR model, by Hagan's formula. Arrays broadcast.
+
+    Args:
+        forward: The forward, as a decimal.
+        strike: The strike, as a decimal.
+        time: The years to the expiry.
+        alpha: Today's volatility, above zero.
+        beta: The exponent of the shifted forward, from 0 to 1.
+        rho: The correlation between the forward and its volatility, strictly between -1 and 1.
+        nu: The volatility of volatility, zero or more.
+        shift: What is added to the forward and the strike, as a decimal.
+
+    Raises:
+        EngineError: If alpha, rho or nu is out of range, or a shifted rate or the result is not positive.
+    """
     return Expansion.black(forward, strike, time, beta, shift).volatility(*_shape(alpha, rho, nu))
 
 
@@ -87,16 +110,21 @@ def sabr_normal_volatility(
     forward: Numbers, strike: Numbers, time: Numbers, alpha: Numbers, beta: float, rho: Numbers, nu: Numbers,
     shift: float = 0.0,
 ) -> Vector:  # fmt: skip
+    """Return the normal volatility of the SABR model, by Hagan's formula.
+
+    The arguments and errors are those of `sabr_black_volatility`, except that at beta 0 rates may have any sign.
+    """
     return Expansion.normal(forward, strike, time, beta, shift).volatility(*_shape(alpha, rho, nu))
 
 
 def rho_and_nu(skew: Vector, curvature: Vector) -> tuple[Vector, Vector]:
-    """The usual parameters. A flat smile gets rho 0."""
+    """Convert skew and curvature into SABR's usual rho and nu. A flat smile gets rho 0."""
     nu = np.sqrt(curvature)
     return skew / np.where(nu > 0, nu, 1.0), nu
 
 
 def _shape(alpha: Numbers, rho: Numbers, nu: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+    """Check alpha, rho and nu, and convert them into alpha, skew and curvature."""
     if not (np.all(np.greater(alpha, 0)) and np.all(np.abs(rho) < 1) and np.all(np.greater_equal(nu, 0))):
         raise EngineError("SABR needs alpha > 0, -1 < rho < 1 and nu >= 0.")
     return alpha, rho * nu, nu * nu
@@ -104,7 +132,10 @@ def _shape(alpha: Numbers, rho: Numbers, nu: Numbers) -> tuple[Numbers, Numbers,
 
 @inlined
 def hagan(terms: Vector, alpha: float, skew: float, curvature: float) -> tuple[float, float, float, float]:
-    """`Expansion.evaluate` for one option, whose `terms` start with the expansion's fields."""
+    """Return one option's volatility and its derivatives to alpha, skew and curvature, for use within kernels.
+
+    `terms` starts with the five fields of the option's `Expansion`.
+    """
     scale = terms[0]
     distance = terms[1]
     square = terms[2]
@@ -128,7 +159,10 @@ def hagan(terms: Vector, alpha: float, skew: float, curvature: float) -> tuple[f
 
 @inlined
 def solve_alpha(terms: Vector, volatility: float, skew: float, curvature: float) -> float:
-    """`Expansion.alpha` for one option, by Newton's method on the cubic."""
+    """Return the alpha that gives one at-the-money option this volatility, or NaN, by Newton's method on the cubic.
+
+    `terms` starts with the five fields of the option's `Expansion`.
+    """
     time = terms[4]
     target = volatility / terms[0]
     cubic = time * terms[2]
@@ -146,7 +180,7 @@ def solve_alpha(terms: Vector, volatility: float, skew: float, curvature: float)
 
 @inlined
 def _x_over_z(u: float, w: float) -> tuple[float, float, float]:
-    """Hagan's x(z)/z and its derivatives, in `u = rho z` and `w = z^2`.
+    """Return Hagan's x(z)/z and its derivatives to `u = rho z` and to `w = z^2`.
 
     The logarithm in x is written as an inverse hyperbolic tangent, which loses no digits near the money.
     """

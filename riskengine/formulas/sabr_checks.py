@@ -1,4 +1,4 @@
-"""Whether SABR suits the data: the beta that history implies, and strikes at which Hagan's smile is no distribution."""
+"""Checks of whether SABR suits the data: the beta that history implies, and the density that a smile implies."""
 
 from collections.abc import Callable
 
@@ -10,10 +10,17 @@ from riskengine.formulas.options import bachelier, require_positive
 
 
 def estimate_beta(forwards: Vector, black_volatilities: Vector) -> tuple[float, float]:
-    """From the slope of `ln(volatility at the money)` on `ln(forward)` over dates, with its standard error.
+    """Estimate SABR's beta as one plus the slope of `ln(at-the-money volatility)` on `ln(forward)` over dates.
 
-    For shifted volatilities, add the shift to the forwards. The error takes the dates as independent, which flatters
-    it.
+    Args:
+        forwards: The forward on each date, as a decimal. For shifted volatilities, add the shift.
+        black_volatilities: The at-the-money Black volatility on each date.
+
+    Returns:
+        Beta and its standard error. The error takes the dates as independent, which makes it too small.
+
+    Raises:
+        EngineError: If a value is not positive, there are fewer than three dates, or the forward does not move.
     """
     require_positive(forwards, black_volatilities)
     if len(forwards) < 3 or np.ptp(forwards) < 1e-6:
@@ -24,7 +31,14 @@ def estimate_beta(forwards: Vector, black_volatilities: Vector) -> tuple[float, 
 
 
 def implied_density(deviation: Callable[[Matrix], Matrix], forward: Matrix, strikes: Matrix, step: Matrix) -> Matrix:
-    """At each strike, from the price of a narrow butterfly. `deviation` gives normal deviations by strike."""
+    """Return the forward's probability density at each strike, from the price of a narrow butterfly.
+
+    Args:
+        deviation: The smile, as a function from strikes to normal volatilities times the root of time.
+        forward: The forward, as a decimal. It broadcasts with the strikes and the step.
+        strikes: The strikes, as decimals.
+        step: The distance between the butterfly's strikes, as a decimal.
+    """
     side = np.where(strikes > forward, 1.0, -1.0)
     low, middle, high = (
         bachelier(forward, at, deviation(at), side).price for at in (strikes + n * step for n in (-1, 0, 1))

@@ -21,10 +21,14 @@ _DIFFERENCE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Smiles:
-    """Quotes to fit, as `[smile, quote]` arrays. `used` is false on padding and on quotes to ignore.
+    """The quotes of many smiles, padded to the same number each.
 
-    Where `pinned` is a number, it is the smile's volatility at the money, and is matched exactly. Where it is NaN the
-    level is free.
+    Attributes:
+        wings: The expansion at each quote's strike, as `[smile, quote]`.
+        volatilities: The quoted volatilities `[smile, quote]`, of the kind that the expansions give.
+        used: Which of them are fitted. It is false on padding and on quotes to ignore.
+        money: Each smile's expansion at the money.
+        pinned: Each smile's at-the-money volatility, which is then matched exactly, or NaN to fit alpha freely.
     """
 
     wings: Expansion
@@ -35,11 +39,11 @@ class Smiles:
 
     @property
     def level(self) -> Vector:
-        """The mean of each smile's quotes."""
+        """The mean of each smile's quoted volatilities that are in use."""
         return (self.volatilities * self.used).sum(axis=1) / self.used.sum(axis=1)
 
     def parameters(self, unknowns: Matrix) -> tuple[Vector, Vector, Vector]:
-        """Alpha, skew and curvature."""
+        """Convert unknowns `[smile, 3]` into alpha, skew and curvature. A pinned smile's alpha is solved for."""
         alpha = np.exp(unknowns[..., 0])
         skew = unknowns[..., 1]
         curvature = unknowns[..., 2] + (skew / MAX_RHO) ** 2
@@ -48,12 +52,15 @@ class Smiles:
         return alpha, skew, curvature
 
     def errors(self, unknowns: Matrix) -> tuple[Matrix, Matrix]:
-        """Fitted less quoted volatilities, and their derivatives `[smile, unknown, quote]`."""
+        """Return the fitted less quoted volatilities `[smile, quote]`, and their Jacobian `[smile, unknown, quote]`."""
         both = _all_errors(*self.packed, unknowns)
         return both[:, 3], both[:, :3]
 
     def inverse_hessians(self, unknowns: Matrix) -> Matrix:
-        """Of half the squared errors. They are zero for an unknown that is pinned, or pressed against the bound."""
+        """Return the inverse Hessian `[smile, unknown, unknown]` of half of each smile's squared errors.
+
+        Its row and column are zero for an unknown that is pinned, or pressed against the bound.
+        """
         errors, jacobian = self.errors(unknowns)
         moved = np.stack([self.errors(unknowns + step)[1] for step in _DIFFERENCE * np.eye(3)])
         bend = np.einsum("dsuq,sq->sud", moved - jacobian, errors) / _DIFFERENCE
@@ -64,13 +71,28 @@ class Smiles:
 
     @cached_property
     def packed(self) -> tuple[Matrix, Matrix]:
-        """For the kernels: each quote's expansion, volatility and whether it is used; and the same at the money."""
+        """The smiles as the two arrays that the kernels take.
+
+        The first is `[smile, quote, 7]`: the expansion's five fields, the volatility and whether it is used. The second
+        is `[smile, 6]`: the expansion at the money, and `pinned`.
+        """
         quotes = np.stack([*self.wings, self.volatilities, self.used], axis=-1)
         return np.ascontiguousarray(quotes), np.column_stack([*self.money, self.pinned])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SmileFit:
+    """The result of `fit_smiles`. Each array has the smiles on its first axis.
+
+    Attributes:
+        unknowns: The fitted `ln alpha`, skew and excess, as `[smile, 3]`. A pinned smile's first is not used.
+        alpha: SABR's alpha.
+        skew: `rho nu`.
+        curvature: `nu^2`.
+        rms_error: The RMS error of the quotes in use, in the units of their volatilities.
+        converged: Whether the search settled.
+    """
+
     unknowns: Matrix
     alpha: Vector
     skew: Vector
@@ -80,14 +102,15 @@ class SmileFit:
 
     @property
     def on_bound(self) -> Mask:
-        """Whether the fit ended with rho at its limit. An exactly flat smile did not."""
+        """Whether each fit ended with rho at `MAX_RHO` in size. An exactly flat smile does not count."""
         return (self.unknowns[:, 2] <= 0) & (np.abs(self.skew) > 1e-6)
 
 
 def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
-    """Damped Newton steps, to full precision: sensitivities rely on the optimum's conditions holding.
+    """Fit each smile by damped Newton steps, to full precision, since sensitivities rely on a zero gradient.
 
-    `start` has the unknowns of a nearby fit, or NaN.
+    `start [smile, 3]` has the unknowns of a nearby fit, with NaN for a smile that has none. A fit that fails raises no
+    error, and is marked in the result's `converged`.
     """
     count = len(smiles.pinned)
     level = smiles.level
@@ -100,7 +123,7 @@ def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
 
 @kernel
 def _errors(quotes: Matrix, money: Vector, unknowns: Vector, out: Matrix) -> float:
-    """Of one smile. `out` gets the derivatives to each unknown, then the errors. Returns half their squares."""
+    """Return half of one smile's squared errors, and fill `out [4, quote]` with their Jacobian and then the errors."""
     alpha = np.exp(unknowns[0])
     skew = unknowns[1]
     cost = 0.0
@@ -136,6 +159,7 @@ def _all_errors(quotes: Matrix, money: Matrix, unknowns: Matrix) -> Matrix:
 
 @kernel
 def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]:
+    """Fit every smile, changing `unknowns` in place. Return half the squared errors, and which fits converged."""
     costs = np.empty(len(quotes))
     converged = np.zeros(len(quotes), dtype=np.bool_)
     here = np.empty((4, quotes.shape[1]))
@@ -180,7 +204,9 @@ def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]
                 x[0] = trial[0]
                 x[1] = trial[1]
                 x[2] = trial[2]
-                cost, damping, here, there = outcome, damping / 10, there, here
+                cost = outcome
+                damping = damping / 10
+                here, there = there, here
             else:
                 damping = max(10 * damping, 1e-3)
             if size < 1e-9:
@@ -200,9 +226,10 @@ def _dot(first: Vector, second: Vector) -> float:
 
 @inlined
 def _step(system: Matrix, plain: Matrix, pinned: bool, pressed: bool, damping: float, out: Vector) -> bool:
-    """Newton's, by elimination, without the first unknown if `pinned` and the last if `pressed`.
+    """Put the damped Newton step into `out`, by elimination, and return whether the system is convex.
 
-    Returns whether the system is convex."""
+    The first unknown is held if `pinned`, and the last if `pressed`.
+    """
     ridge = damping + 1e-12
     first = 0.0 if pinned else 1.0
     last = 0.0 if pressed else 1.0

@@ -1,4 +1,4 @@
-"""The volatility of a year's rate, from those of the shorter periods that compound to it."""
+"""The volatility of a one-year rate, from the volatilities of the shorter periods that compound to it."""
 
 import numpy as np
 
@@ -6,17 +6,27 @@ from riskengine.arrays import Matrix, Vector
 
 
 def rate_shares(forwards: Matrix, accruals: Matrix) -> Matrix:
-    """The derivative of the year's simple rate to each period's forward. Periods are on the last axis."""
+    """Return the derivatives of a year's simple rate to the forward rates of its periods.
+
+    The forwards (decimals), the accruals (years) and the result all have the periods on their last axis.
+    """
     growth = 1 + accruals * forwards
     return accruals / growth * growth.prod(axis=-1, keepdims=True) / accruals.sum(axis=-1, keepdims=True)
 
 
 def annualise(parts: Matrix, correlation: float = 1.0) -> Vector:
-    """`parts` are the periods' volatilities times their shares, and `correlation` is that between any two of them."""
+    """Return the volatility of each year's rate.
+
+    `parts [year, period]` are the periods' normal volatilities times their `rate_shares`, and `correlation` is the
+    correlation between any two periods of a year.
+    """
     return np.sqrt(correlation * parts.sum(axis=-1) ** 2 + (1 - correlation) * (parts**2).sum(axis=-1))
 
 
 def infra_correlation(parts: Matrix, yearly: Vector) -> Vector:
-    """The correlation at which `annualise` gives the yearly volatility. Real quotes can put it above one."""
+    """Return, for each year, the correlation at which `annualise` turns its `parts` into the volatility `yearly`.
+
+    Real quotes can put it above one.
+    """
     own = (parts**2).sum(axis=-1)
     return (yearly**2 - own) / (parts.sum(axis=-1) ** 2 - own)

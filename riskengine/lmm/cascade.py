@@ -15,9 +15,20 @@ Version = Literal["endogenous", "rectangular", "triangular"]
 
 
 def cascade_swaptions(quoted: Sequence[int], last_tenor: int, version: Version, horizon: int) -> tuple[Ints, Ints]:
-    """The expiries and tenors that a version solves, in its order, given the quoted expiries.
+    """Choose the swaptions that a version of the cascade solves.
 
-    None ends past `horizon`.
+    Args:
+        quoted: The quoted expiries, in whole years.
+        last_tenor: The longest tenor, in whole years.
+        version: "endogenous" takes the quoted expiries only, "rectangular" every year up to the last of them, and
+            "triangular" the upper left triangle of that matrix.
+        horizon: The year by which every swap must end.
+
+    Returns:
+        The expiry and the tenor of each swaption in years, in the order of solving: by expiry, then by tenor.
+
+    Raises:
+        EngineError: If no swaption ends within the horizon.
     """
     expiries = sorted(quoted) if version == "endogenous" else range(1, max(quoted) + 1)
     if version == "triangular":
@@ -29,10 +40,22 @@ def cascade_swaptions(quoted: Sequence[int], last_tenor: int, version: Version, 
 
 
 def cascade(targets: Targets, tenors: Ints, factors: Matrix, allow_negative: bool = False) -> PiecewiseFit:
-    """Each swaption sets what is still unknown of its last forward's volatility, up to its expiry, to one number.
+    """Find piecewise constant volatilities that match every swaption exactly, by one quadratic equation each.
 
-    The swaptions are on whole years, in the order of `cascade_swaptions`. A volatility that none of them reaches is
-    that of the forward before, a year earlier. Forward 0 takes forward 1's.
+    A swaption sets what is still unknown of its last forward's volatility, up to its expiry, to one number. A
+    volatility that no swaption reaches is that of the forward before, a year earlier. Forward 0 takes forward 1's.
+
+    Args:
+        targets: Swaptions on whole years, in the order of `cascade_swaptions`.
+        tenors: Their tenors in years.
+        factors: The factor loadings `[forward, factor]` of the correlation, with unit rows.
+        allow_negative: Whether a negative root is accepted as a volatility.
+
+    Returns:
+        The fit, whose unknowns are the roots: shifted Black volatilities, one a swaption.
+
+    Raises:
+        EngineError: If a root is complex, or is negative and `allow_negative` is off. The message names the swaption.
     """
     swaptions = targets.swaptions
     count = len(factors)

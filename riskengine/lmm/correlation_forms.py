@@ -1,4 +1,7 @@
-"""Parametric correlations between forwards that fix a year apart, and their fits to a matrix."""
+"""Parametric correlations between forwards that fix a year apart, and their fits to a matrix.
+
+In the formulas, `i` and `j` number the forwards from 1 to `m`. The `sc` forms are Schoenmakers and Coffey's.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,9 +45,12 @@ def _sc_linear(i: Matrix, j: Matrix, m: int, floor: float, zeta: float) -> Matri
 
 @dataclass(frozen=True, slots=True)
 class Form:
-    """`ranges` gives each parameter's lowest, usual and highest value, as the searches see it.
+    """A parametric form of correlation.
 
-    Where `capped`, they see the second parameter as a share of its limit, which is `-ln(floor)`.
+    Attributes:
+        entries: The formula, as a function of `i`, `j`, `m` and then the parameters.
+        ranges: The lowest, usual and highest value of each parameter by name, as the searches see it.
+        capped: Whether the searches see the second parameter as a share of its limit, which is `-ln(floor)`.
     """
 
     entries: Callable[..., Matrix]
@@ -52,20 +58,23 @@ class Form:
     capped: bool = False
 
     def matrix(self, size: int, *parameters: float) -> Matrix:
-        """It refuses parameters that give no correlation matrix."""
+        """Return the correlation matrix of `size` forwards, or raise `EngineError` if the parameters give none."""
         return require_correlation(self.unchecked(size, *parameters))
 
     def unchecked(self, size: int, *parameters: float) -> Matrix:
+        """Return the formula's matrix, which may be no correlation. A `size` below four raises `EngineError`."""
         if size < 4:
             raise EngineError("a parametric correlation needs four forwards or more.")
         places = np.arange(1.0, size + 1)
         return self.entries(places[:, None], places, size, *parameters)
 
     def parameters(self, searched: Vector) -> Vector:
+        """Convert the values that a search sees into the formula's parameters."""
         return searched * (1, -np.log(searched[0])) if self.capped else searched
 
     @property
     def box(self) -> Matrix:
+        """The `ranges` as an array `[3, parameter]`, whose rows are the lowest, the usual and the highest values."""
         return np.array(list(self.ranges.values())).T
 
 
@@ -86,7 +95,20 @@ FORMS = {
 
 
 def fit_form(form: Form, target: Matrix, how: Literal["absolute", "relative", "pivots"] = "absolute") -> Vector:
-    """The parameters, by least squares or through the pivots. The matrix that they give may not be valid."""
+    """Fit a parametric form to a correlation matrix.
+
+    Args:
+        form: One of `FORMS`.
+        target: The correlations `[forward, forward]` to fit.
+        how: By least squares of the "absolute" or the "relative" errors, or exactly through the "pivots".
+
+    Returns:
+        The parameters, in the order of `form.ranges`. They may give no valid correlation, which `Form.matrix` checks.
+
+    Raises:
+        EngineError: If no parameters match the pivots, if a relative fit meets a correlation of zero, or if a
+            least-squares fit has fewer than four forwards.
+    """
     size = len(target)
     if how == "pivots":
         return through_pivots(form, size, target[0, 1], target[0, -1], target[-2, -1])
@@ -97,7 +119,18 @@ def fit_form(form: Form, target: Matrix, how: Literal["absolute", "relative", "p
 
 
 def through_pivots(form: Form, size: int, first: float, corner: float, last: float) -> Vector:
-    """Match the first two forwards, the first and the last, and with a third parameter the last two."""
+    """Return the parameters at which a form matches two or three entries of a correlation matrix exactly.
+
+    Args:
+        form: One of `FORMS`.
+        size: The number of forwards.
+        first: The correlation between the first two forwards.
+        corner: The correlation between the first forward and the last.
+        last: The correlation between the last two forwards. A form with two parameters ignores it.
+
+    Raises:
+        EngineError: If no parameters within the form's ranges match them.
+    """
     count = len(form.ranges)
     rows, columns = np.array([[1.0, 1, size - 1], [2, size, size]])[:, :count]
     parameters, errors = _search(form, lambda p: form.entries(rows, columns, size, *p) - (first, corner, last)[:count])
@@ -107,6 +140,7 @@ def through_pivots(form: Form, size: int, first: float, corner: float, last: flo
 
 
 def _search(form: Form, errors: Callable[[Vector], Vector]) -> tuple[Vector, Vector]:
+    """Minimise the squared `errors` within the form's ranges. Return the parameters and the errors that remain."""
     low, usual, high = form.box
     found = least_squares(
         lambda x: errors(form.parameters(x)),

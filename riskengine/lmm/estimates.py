@@ -20,7 +20,13 @@ ILLIQUID_YEARS = (1, 2, 3, 5, 7, 10, 15, 20)
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Factors:
-    """With the parameters of the form that they follow, if any, or else why the form asked for is not used."""
+    """The correlation at the model's rank.
+
+    Attributes:
+        matrix: The factor loadings `[forward, factor]`, with unit rows.
+        parameters: The parameters by name of the form that was fitted to the correlation. Empty if there is none.
+        warning: Why the form that the settings ask for is not used. Empty if nothing went wrong.
+    """
 
     matrix: Matrix
     parameters: dict[str, float]
@@ -28,7 +34,13 @@ class Factors:
 
 
 class Estimates:
-    """For a model of `count` yearly forwards."""
+    """The estimates from past curves for a model of `count` yearly forwards. Each is made when it is first used.
+
+    Attributes:
+        curves: The curves within `lmm.correlation_window`, oldest first.
+        count: The number of forwards.
+        settings: The settings of the LMM.
+    """
 
     def __init__(self, curves: Sequence[Curve], count: int, settings: LmmSettings) -> None:
         self.curves = curves[-settings.correlation_window - 1 :]
@@ -37,11 +49,16 @@ class Estimates:
 
     @cached_property
     def correlation(self) -> Correlation:
+        """The historical correlation at full rank, or the default one if the history is too short or does not move."""
         return estimate_correlation(self.curves, self.count, self.settings.shift)
 
     @cached_property
     def factors(self) -> Factors:
-        """The joint calibration fits a form to swaptions instead, and has these only to fall back on."""
+        """The correlation's factors, after the fit of any parametric form and the reduction to `lmm.factors`.
+
+        The joint calibration fits its form to swaptions, so no form is fitted here for it. A form that cannot be fitted
+        gives a warning, or raises `EngineError` if `lmm.fallback` is off.
+        """
         settings = self.settings
         matrix = self.correlation.matrix
         parameters = {}
@@ -60,7 +77,10 @@ class Estimates:
 
     @cached_property
     def swap_volatilities(self) -> tuple[Points, Matrix]:
-        """Historical shifted Black volatilities, and the parameters that smooth them."""
+        """The historical shifted Black volatilities of swap rates, and the anchor of the form that smooths them.
+
+        Their expiries and tenors are `ILLIQUID_YEARS`. A history that is too short or still raises `EngineError`.
+        """
         if (forwards := past_forwards(self.curves, self.count, self.settings.shift)) is None:
             raise EngineError(f"the illiquid calibration needs a curve that has moved on {MIN_CHANGES} past dates.")
         pairs = np.array([(e, n) for e in ILLIQUID_YEARS for n in ILLIQUID_YEARS if e + n <= self.settings.horizon])

@@ -11,7 +11,16 @@ from riskengine.lmm.approximations import ForwardSwap
 
 @dataclass(frozen=True, slots=True)
 class KawaiExpansion:
-    """`leading` is the swap rate's normal variance to first order; `c1` to `c3` are the corrections' constants."""
+    """The constants of Kawai's expansion for one swaption.
+
+    Attributes:
+        rate: The forward swap rate, as a decimal.
+        shift: The model's shift, as a decimal.
+        leading: The swap rate's total normal variance, to first order.
+        c1: The constant of the correction that is linear in the strike.
+        c2: The constant of the correction that is quadratic in the strike.
+        c3: The constant of the correction that is proportional to `leading`.
+    """
 
     rate: float
     shift: float
@@ -22,7 +31,10 @@ class KawaiExpansion:
 
     @classmethod
     def of(cls, swap: ForwardSwap, covariances: Matrix) -> "KawaiExpansion":
-        """`covariances [step, forward, forward]` run to the expiry. Within a step, covariance accrues evenly."""
+        """Expand the option on a swap, given the covariances `[step, forward, forward]` of `ln(forward + shift)`.
+
+        The steps run to the expiry. Within a step, covariance accrues evenly.
+        """
         first, second, third = _derivatives(swap)
         total = covariances.sum(axis=0)
         u = total @ first
@@ -37,6 +49,7 @@ class KawaiExpansion:
         return cls(swap.rate, swap.shift, leading, c1, float(k4 - 5 * c1**2), float(k2 / leading**2 - k4 + 3 * c1**2))
 
     def variance(self, strike: Numbers) -> Vector:
+        """Return the total shifted Black variance at each strike, or raise `EngineError` if one is not positive."""
         x = self.rate + self.shift
         gap = np.subtract(self.rate, strike)
         skew = 1 / x - 2 * self.c1
@@ -48,7 +61,10 @@ class KawaiExpansion:
 
 
 def _derivatives(swap: ForwardSwap) -> tuple[Vector, Matrix, Matrix]:
-    """The swap rate's first three to the logarithms of the shifted forwards, by way of those to the periods' growth."""
+    """Return the first three derivatives of the swap rate to the `ln(forward + shift)`.
+
+    They follow by the chain rule from `s1` to `s3`, the derivatives to the `ln(1 + accrual forward)`.
+    """
     rate = swap.rate
     last = swap.bonds[-1] / swap.annuity
     a = swap.tails
@@ -65,5 +81,5 @@ def _derivatives(swap: ForwardSwap) -> tuple[Vector, Matrix, Matrix]:
 
 
 def _each_way(term: Matrix) -> Matrix:
-    """For a term symmetric in its first two axes: the sum over which of the three axes stands apart."""
+    """Sum a term that is symmetric in its first two axes over the three choices of the axis that stands apart."""
     return term + term.transpose(0, 2, 1) + term.transpose(2, 1, 0)

@@ -1,4 +1,4 @@
-"""A date's normal volatilities at the money, which every calibration of the LMM starts from."""
+"""A date's at-the-money normal volatilities, which every calibration of the LMM starts from."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -23,7 +23,17 @@ from riskengine.market.swap_values import SwapValues
 
 @dataclass(frozen=True, eq=False)
 class AtmVolatilities:
-    """`values` are those of the cube's `nodes`, then of the `periods`: the caplets of the longest cap, each apart."""
+    """The at-the-money volatilities of one index's swaptions and caplets on one date.
+
+    Attributes:
+        index: The rate index.
+        curve: The date's curve.
+        cube: The swaption cube, or None if no swaptions are used.
+        caplets: The stripped caplets, or None if no caps are used.
+        nodes: The nodes of the cube that have an at-the-money volatility of their own, which is not flagged.
+        periods: The unfixed caplets of the longest cap, each as a swap of its own, or None without caplets.
+        values: Normal volatilities as decimals: those of the `nodes`, then those of the `periods`.
+    """
 
     index: RateIndex
     curve: Curve
@@ -35,6 +45,7 @@ class AtmVolatilities:
 
     @classmethod
     def of(cls, index: RateIndex, curve: Curve, cube: Cube | None, caplets: Caplets | None) -> "AtmVolatilities":
+        """Read the volatilities off a cube, caplets or both. Raise `EngineError` if every node's quote is flagged."""
         nodes = np.empty(0, dtype=np.int64)
         periods = None
         values = np.empty(0)
@@ -57,20 +68,25 @@ class AtmVolatilities:
 
     @property
     def content(self) -> Hashable:
+        """A key that is equal for the same curve, grid, nodes and volatilities, under which a calibration is reused."""
         grid = (self.cube.expiry_axis, self.cube.tenor_axis) if self.cube else ()
         return self.curve, *(each.tobytes() for each in (*grid, self.nodes, self.values))
 
     @cached_property
     def reach(self) -> int:
-        """The years of forwards that they cover, nominally, so that it does not flicker with weekends and leap days."""
+        """The number of yearly forwards that the quotes cover, and four at least.
+
+        It counts nominal years, so that it does not flicker with weekends and leap days.
+        """
         swaptions = self.cube.expiry_axis[-1] + self.cube.tenor_axis[-1] if self.cube else 0
         return max(int(np.ceil(max(swaptions, self.caplets.surface.edges[-1] if self.caplets else 0) - 0.2)), 4)
 
     def without(self, place: int) -> "AtmVolatilities":
-        """With one of the nodes left out."""
+        """Return a copy that lacks the swaption at this position in `nodes`."""
         return replace(self, nodes=np.delete(self.nodes, place), values=np.delete(self.values, place))
 
     def jacobian(self, of_cube: MarketJacobian | None, of_caplets: MarketJacobian | None) -> MarketJacobian:
+        """Return the derivatives of `values` to the market, from those of the cube and of the caplets."""
         parts = []
         if self.cube and of_cube:
             parts.append(of_cube.combined(sparse.eye_array(3 * self.cube.grid.size, format="csr")[3 * self.nodes]))
@@ -78,8 +94,7 @@ class AtmVolatilities:
             legs = SwapValues(self.periods, self.curve)
             surface = self.caplets.surface
             weights = surface.weights(caplet_spans(self.periods, self.curve.day), legs.par_rates)
-            by_strike = -weights[:, len(surface.values) :].sum(
-                axis=1
-            )  # moving a strike is moving all knots the other way
+            # Moving a strike is the same as moving all the knots' strikes the other way.
+            by_strike = -weights[:, len(surface.values) :].sum(axis=1)
             parts.append(of_caplets.combined(weights).plus(by_strike[:, None] * legs.par_rate_jacobian))
         return MarketJacobian.stacked(parts)

@@ -1,6 +1,7 @@
-"""A shape of volatility, scaled forward by forward to match every caplet, and fitted to caplets or to swaptions.
+"""Fits of a parametric shape of volatility, which is scaled forward by forward to match every caplet.
 
-The targets are the caplets of all the forwards, as one-year swaptions on whole years, and then any swaptions.
+The targets are the caplets of all the forwards, as one-year swaptions on whole years, and then any swaptions. The shape
+is fitted to the swaptions if there are any, and otherwise to the caplets.
 """
 
 from collections.abc import Callable
@@ -21,15 +22,28 @@ from riskengine.market.grid import overlaps
 
 _STARTS = 4
 _STEP = 1e-5
-# For a unit distance of an unknown from its usual value. They settle what the quotes leave open, such as the shape's
-# size.
+# The error that a unit distance of an unknown from its usual value counts as, in a fit to caplets and in one to
+# swaptions. This pull settles what the quotes leave open, such as the shape's size.
 _PULL_IN_VARIANCE = 1e-4
 _PULL_IN_BP = 5.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Structure:
-    """Its unknowns are those of the shape, then those of the family."""
+    """The map from a search's unknowns to volatilities and factors. The shape's unknowns come before the family's.
+
+    Args:
+        shape: The shape of the volatility.
+        family: The family of correlations.
+        count: The number of yearly forwards.
+        level: A typical shifted Black volatility, which sizes the shape's usual values.
+
+    Attributes:
+        times: The edges of the time cells, in years.
+        split: The number of the shape's unknowns.
+        usual: The unknowns that a search starts from and is pulled towards.
+        expiries: The `caplet_expiries`.
+    """
 
     def __init__(self, shape: Shape, family: Family, count: int, level: float) -> None:
         self.shape = shape
@@ -38,26 +52,34 @@ class Structure:
         self.split = len(shape.start(level))
         self.usual = np.append(shape.start(level), family.start)
         self._time = self.times[:-1, None, None] + np.diff(self.times)[:, None, None] * (1 + _NODES) / 2
-        self._left = np.maximum(np.arange(count)[:, None] - self._time, 0)
+        self._time_to_fixing = np.maximum(np.arange(count)[:, None] - self._time, 0)
         self.expiries = caplet_expiries(count)
         self._durations = overlaps(np.zeros(count), self.expiries, self.times).T
 
     def unit(self, unknowns: Vector) -> tuple[Matrix, Vector]:
-        """Volatilities `[cell, forward]` that give each caplet a variance of one, and the shape's own variances.
+        """Return volatilities `[cell, forward]` that give each caplet a variance of one, and the unscaled variances.
 
         Past its fixing a forward keeps its caplet's volatility, which the shorter periods within its year then get.
         """
-        squares = self.shape.values(unknowns[: self.split], self._time, self._left) ** 2 @ _WEIGHTS / 2
+        squares = self.shape.values(unknowns[: self.split], self._time, self._time_to_fixing) ** 2 @ _WEIGHTS / 2
         totals = (self._durations * squares).sum(axis=0)
         return np.sqrt(np.where(self._durations > 0, squares / totals, 1 / self.expiries)), totals
 
     def factors(self, unknowns: Vector) -> Matrix:
+        """Return the factor loadings `[forward, factor]` that the family's part of the unknowns gives."""
         return self.family.factors(unknowns[self.split :])
 
 
 @dataclass(frozen=True, eq=False)
 class ParametricFit:
-    """Its unknowns are the structure's, then the caplets' `variances`."""
+    """A `Fit` of a shape and a correlation. In its derivatives, the `variances` count as further unknowns.
+
+    Attributes:
+        structure: The shape and the family of correlations.
+        unknowns: The structure's unknowns.
+        variances: The `caplet_variances`, which are matched exactly.
+        pull: For each unknown, the error that a unit distance from its usual value counts as.
+    """
 
     structure: Structure
     unknowns: Vector
@@ -66,19 +88,23 @@ class ParametricFit:
 
     @property
     def times(self) -> Vector:
+        """The edges of the time cells, in years."""
         return self.structure.times
 
     @cached_property
     def volatilities(self) -> Matrix:
+        """The shifted Black volatilities `[cell, forward]`, scaled to match the caplets."""
         return self.structure.unit(self.unknowns)[0] * np.sqrt(self.variances)
 
     @cached_property
     def factors(self) -> Matrix:
+        """The factor loadings `[forward, factor]` of the correlation, with unit rows."""
         return self.structure.factors(self.unknowns)
 
     def parameters(self) -> list[Parameter]:
+        """List the shape's parameters, each forward's `scale`, and the correlation's parameters."""
         structure = self.structure
-        own, others = np.split(self.unknowns, [self.structure.split])
+        own, others = np.split(self.unknowns, [structure.split])
         shape = structure.shape.parameters(own)
         scales = np.sqrt(self.variances / structure.unit(own)[1])
         years = range(len(self.variances))
@@ -86,31 +112,36 @@ class ParametricFit:
         return [*shape, scale, *structure.family.parameters(others)]
 
     def conditions(self, targets: Targets) -> Vector:
+        """Return the objective's gradient to the structure's unknowns, then each caplet's error in variance."""
         caplets = targets.part(slice(len(self.variances)))
         return np.append(self._gradient(self.variances, targets), self.variances - caplet_variances(caplets))
 
     def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
+        """Return the Jacobians of `conditions` to the unknowns and variances, and to the targets' volatilities."""
         own = len(self.unknowns)
         count = len(self.variances)
         by_unknown = np.eye(own + count)
         by_target = np.zeros((own + count, len(targets.volatilities)))
         by_unknown[:own, :own] = self._hessian(targets)
-        by_unknown[:own, own:] = _slopes(lambda v: self._gradient(v, targets), self.variances, 1e-7).T
+        by_unknown[:own, own:] = _central_differences(lambda v: self._gradient(v, targets), self.variances, 1e-7).T
         caplets = targets.part(slice(count))
         swaptions = targets.part(slice(count, None))
         moved = caplet_variances(caplets._replace(volatilities=caplets.volatilities + 1e-9))
         by_target[own:, :count] = -np.diag(moved - caplet_variances(caplets)) / 1e-9
         if len(swaptions.volatilities):
-            fitted = _slopes(lambda u: replace(self, unknowns=u).valued(swaptions).volatilities, self.unknowns)
+            fitted = _central_differences(
+                lambda u: replace(self, unknowns=u).valued(swaptions).volatilities, self.unknowns
+            )
             by_target[:own, count:] = -fitted / BASIS_POINT**2
         return by_unknown, by_target
 
     def pull_back(self, by_vector: Matrix) -> Vector:
+        """Turn derivatives to the vectors `[cell, forward, factor]` into those to the unknowns and the variances."""
         by_log = (by_vector * self._unit[0] * np.sqrt(self.variances)[:, None]).sum(axis=(0, 2))
         return np.append(self._by_unknown(by_vector, self.variances), by_log / (2 * self.variances))
 
     def polished(self, targets: Targets) -> "ParametricFit":
-        """After a few of Newton's steps, since a least-squares search crawls where the errors stay large."""
+        """Return the fit after up to six Newton steps, since a least-squares search crawls where errors stay large."""
         fit = self
         hessian = self._hessian(targets)
         last = 0.1
@@ -123,16 +154,22 @@ class ParametricFit:
         return fit
 
     def _hessian(self, targets: Targets) -> Matrix:
-        return _slopes(lambda u: replace(self, unknowns=u)._gradient(self.variances, targets), self.unknowns).T
+        return _central_differences(
+            lambda u: replace(self, unknowns=u)._gradient(self.variances, targets), self.unknowns
+        ).T
 
     def valued(self, targets: Targets) -> Valued:
+        """Value the targets' swaptions under the fitted volatilities and factors."""
         return Valued(targets.swaptions, self.times, self.volatilities[:, :, None] * self.factors)
 
     @cached_property
     def _unit(self) -> tuple[Matrix, Vector, Matrix, Matrix]:
-        """The vectors for variances of one and the shape's own variances; then the derivatives of each."""
+        """The volatility vectors for caplet variances of one, the unscaled variances, and the Jacobian of each.
+
+        The Jacobians have a row for each unknown.
+        """
         structure = self.structure
-        factors = _remembered(self.structure)
+        factors = _cached_factors(self.structure)
 
         def both(unknowns: Vector) -> Vector:
             volatilities, totals = structure.unit(unknowns)
@@ -140,18 +177,19 @@ class ParametricFit:
 
         count = len(self.variances)
         values = both(self.unknowns)
-        slopes = _slopes(both, self.unknowns)
+        jacobian = _central_differences(both, self.unknowns)
         return (
             values[:-count].reshape(len(self.times) - 1, count, -1),
             values[-count:],
-            slopes[:, :-count],
-            slopes[:, -count:],
+            jacobian[:, :-count],
+            jacobian[:, -count:],
         )
 
     def _by_unknown(self, by_vector: Matrix, variances: Vector) -> Vector:
         return self._unit[2] @ (by_vector * np.sqrt(variances)[:, None]).ravel()
 
     def _gradient(self, variances: Vector, targets: Targets) -> Vector:
+        """Return the gradient of half the squared errors, the pull included, to the structure's unknowns."""
         vectors, totals, _, by_total = self._unit
         swaptions = targets.part(slice(len(variances), None))
         pull = self.pull**2 * (self.unknowns - self.structure.usual)
@@ -163,15 +201,25 @@ class ParametricFit:
 
 
 def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, start: object = None) -> ParametricFit:
-    """By least squares, for `count` forwards: of normal volatilities if there are swaptions, or else of caplet
-    variances.
+    """Fit a shape and a correlation by least squares, with every caplet matched exactly.
 
-    The search begins at the fit of nearby quotes, or else at several seeded points.
+    The errors are those of the swaptions' normal volatilities. With no swaptions, they are those of the caplets'
+    variances under the unscaled shape.
+
+    Args:
+        targets: The caplet of each forward, and then any swaptions.
+        shape: The shape of the volatility.
+        family: The family of correlations. `GivenFactors` holds the correlation fixed.
+        count: The number of yearly forwards.
+        start: A `ParametricFit` of nearby quotes to begin from. Otherwise the search tries several seeded points.
+
+    Raises:
+        EngineError: If the search does not converge, or finds no optimum among the valid parameters.
     """
     variances = caplet_variances(targets.part(slice(count)))
     swaptions = targets.part(slice(count, None))
     joint = len(swaptions.volatilities) > 0
-    # A round level, so that the usual values stay put as the quotes move.
+    # The typical volatility is rounded to a power of two, so that the usual values stay put as the quotes move.
     level = 2 ** np.round(np.log2(np.sqrt(np.mean(variances / caplet_expiries(count)))))
     structure = Structure(shape, family, count, level)
     pull = np.full(len(structure.usual), _PULL_IN_BP if joint else _PULL_IN_VARIANCE)
@@ -182,7 +230,7 @@ def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, s
     if isinstance(start, ParametricFit) and len(start.variances) == len(variances):
         structure.usual = start.structure.usual
         starts = start.unknowns[None]
-    factors = _remembered(structure)
+    factors = _cached_factors(structure)
 
     def errors(unknowns: Vector) -> Vector:
         volatilities, totals = structure.unit(unknowns)
@@ -215,12 +263,12 @@ def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, s
     return fit.polished(targets) if len(starts) > 1 else fit
 
 
-def _remembered(structure: Structure) -> Callable[[Vector], Matrix]:
-    """Its factors, which most steps of a search leave alone."""
+def _cached_factors(structure: Structure) -> Callable[[Vector], Matrix]:
+    """Return `structure.factors` with a cache, since most steps of a search leave the family's unknowns alone."""
     by_bytes = lru_cache(maxsize=32)(lambda data: structure.family.factors(np.frombuffer(data)))
     return lambda unknowns: by_bytes(unknowns[structure.split :].tobytes())
 
 
-def _slopes(function: Callable[[Vector], Vector], at: Vector, step: float = _STEP) -> Matrix:
-    """`[argument, result]`, by central differences."""
+def _central_differences(function: Callable[[Vector], Vector], at: Vector, step: float = _STEP) -> Matrix:
+    """Return a function's derivatives `[argument, result]` at a point, by central differences."""
     return np.array([function(at + move) - function(at - move) for move in step * np.eye(len(at))]) / (2 * step)

@@ -1,4 +1,8 @@
-"""Reducing a correlation matrix to a few factors."""
+"""Reductions of a correlation matrix to a few factors.
+
+Each gives factor loadings `[forward, factor]` with unit rows, whose product with their transpose is the reduced
+correlation. A rank above the matrix's size counts as that size.
+"""
 
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
@@ -9,6 +13,7 @@ from riskengine.errors import EngineError
 
 
 def require_correlation(matrix: Matrix) -> Matrix:
+    """Return the matrix if it is a valid correlation matrix, and raise `EngineError` if it is not."""
     symmetric = np.abs(matrix - matrix.T).max() < 1e-9 and np.abs(np.diag(matrix) - 1).max() < 1e-9
     if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-10:
         raise EngineError("a correlation matrix must be symmetric, with a unit diagonal and no negative eigenvalue.")
@@ -16,15 +21,22 @@ def require_correlation(matrix: Matrix) -> Matrix:
 
 
 def reduce_by_zeroing(correlation: Matrix, rank: int) -> Matrix:
-    """Factors `[forward, factor]` with unit rows, from the largest eigenpairs.
+    """Return factor loadings `[forward, factor]` from the `rank` largest eigenpairs, with rows scaled to length one.
 
-    The rank is at most the matrix's size.
+    Raises:
+        EngineError: If the matrix is no correlation, or so few factors leave a forward with no volatility.
     """
     return aligned(_unit_rows(_largest(require_correlation(correlation), rank)))
 
 
 def reduce_by_iterating(correlation: Matrix, rank: int) -> Matrix:
-    """Morini and Webber's: cut to the rank and restore the unit diagonal in turn, until that settles."""
+    """Return factor loadings `[forward, factor]` by Morini and Webber's iterated zeroing.
+
+    It cuts the matrix to the rank and restores the unit diagonal in turn, until that settles.
+
+    Raises:
+        EngineError: If the matrix is no correlation, or the iteration does not settle.
+    """
     factors = _largest(require_correlation(correlation), rank)
     for _ in range(10_000):
         matrix = factors @ factors.T
@@ -36,9 +48,10 @@ def reduce_by_iterating(correlation: Matrix, rank: int) -> Matrix:
 
 
 def reduce_by_angles(correlation: Matrix, rank: int) -> Matrix:
-    """The rows on the unit sphere with the least squared error, searched for from the zeroed ones.
+    """Return the factor loadings `[forward, factor]` with unit rows whose correlation has the least squared error.
 
-    The search scales free rows to length one. That reaches the same optimum as spherical angles, without their poles.
+    The search starts from `reduce_by_zeroing`, whose errors it raises, and scales free rows to length one. That reaches
+    the same optimum as spherical angles, without their poles.
     """
     start = reduce_by_zeroing(correlation, rank)
 
@@ -57,11 +70,12 @@ REDUCTIONS = {"zeroing": reduce_by_zeroing, "iterated": reduce_by_iterating, "an
 
 
 def factors_from_angles(angles: Vector) -> Matrix:
-    """Of rank two: a correlation is the cosine of the difference of two angles."""
+    """Return loadings `[forward, 2]` under which a correlation is the cosine of the difference of two angles."""
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _largest(matrix: Matrix, rank: int) -> Matrix:
+    """Return the eigenvectors of the `rank` largest eigenvalues as columns, each times its eigenvalue's root."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank]
 
@@ -74,10 +88,10 @@ def _unit_rows(factors: Matrix) -> Matrix:
 
 
 def aligned(factors: Matrix) -> Matrix:
-    """The rotation of the factors nearest to level, slope, curvature and so on.
+    """Rotate factor loadings `[forward, factor]` as near as possible to level, slope, curvature and so on.
 
-    It changes no correlation. But eigenvectors flip and swap as a matrix drifts, and a factor that changes its meaning
-    meets other random numbers, which makes simulated prices jump.
+    The rotation changes no correlation. But eigenvectors flip and swap as a matrix drifts, and a factor that changes
+    its meaning meets other random numbers, which makes simulated prices jump.
     """
     count, rank = factors.shape
     cosines = np.cos(np.pi * np.outer(np.sqrt((np.arange(count) + 0.5) / count), np.arange(rank)))

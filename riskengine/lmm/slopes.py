@@ -1,4 +1,4 @@
-"""How the calibrated LMM follows the quotes: its fit's conditions stay zero as they move."""
+"""The derivatives of the calibrated LMM to the market, from the fact that its fit's conditions stay zero."""
 
 import numpy as np
 
@@ -13,11 +13,19 @@ _STEP = 1e-8
 
 
 class LmmJacobian:
-    """`levels` are the slopes of the calibration's levels."""
+    """The derivatives of a calibration's unknowns to the curve and to the at-the-money volatilities.
 
-    def __init__(self, lmm: LmmCalibration, levels: MarketJacobian) -> None:
+    Args:
+        lmm: The calibration.
+        atm_jacobian: The derivatives to the market of the at-the-money volatilities that it was fitted to.
+
+    Raises:
+        EngineError: If the Jacobian of the fit's conditions to its unknowns is singular.
+    """
+
+    def __init__(self, lmm: LmmCalibration, atm_jacobian: MarketJacobian) -> None:
         self.lmm = lmm
-        self.levels = levels
+        self.atm_jacobian = atm_jacobian
         model = lmm.model
         curve = lmm.frame.atm.curve
         targets = lmm.source.on(curve)
@@ -26,19 +34,19 @@ class LmmJacobian:
         by_unknown, by_target = lmm.fit.derivatives(targets)
         by_curve = np.column_stack([lmm.fit.conditions(lmm.source.on(curve.moved(step))) - base for step in steps])
         try:
-            both = -np.linalg.solve(by_unknown, np.hstack([by_curve / _STEP, by_target @ lmm.source.by_level]))
+            both = -np.linalg.solve(by_unknown, np.hstack([by_curve / _STEP, by_target @ lmm.source.by_atm]))
         except np.linalg.LinAlgError:
             raise EngineError(
                 "the LMM's fit does not follow its quotes smoothly. Choose another calibration."
             ) from None
-        self.unknowns_by_curve, self.unknowns_by_level = np.hsplit(both, [len(steps)])
+        self.unknowns_by_curve, self.unknowns_by_atm = np.hsplit(both, [len(steps)])
         self.weights = growth_weights(model.forwards, 1.0, model.shift)
         moved_weights = growth_weights(yearly_forwards(curve.moved(steps), len(model.forwards)), 1.0, model.shift)
         self.weights_by_curve = (moved_weights - self.weights).T / _STEP
 
     def pull_back(self, by_growth: Matrix) -> MarketJacobian:
-        """One row: the slopes of a number with these derivatives to the model's `growth_loadings`."""
+        """Turn one number's derivatives to the model's `growth_loadings` into its row of derivatives to the market."""
         by_unknown = self.lmm.fit.pull_back(by_growth * self.weights[:, None])
         by_weight = np.einsum("ckf,ckf->k", by_growth, self.lmm.model.vectors)
         by_curve = by_unknown @ self.unknowns_by_curve + by_weight @ self.weights_by_curve
-        return self.levels.combined((by_unknown @ self.unknowns_by_level)[None]).plus(by_curve)
+        return self.atm_jacobian.combined((by_unknown @ self.unknowns_by_atm)[None]).plus(by_curve)

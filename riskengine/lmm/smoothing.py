@@ -1,6 +1,7 @@
-"""A swaption matrix for a market with few quotes, after Moodliyar: history where there is none, then a smooth form.
+"""A swaption matrix for a market with few quotes, after Moodliyar.
 
-The form has 16 parameters and many minima, so a fit stays near an anchor. Only its values mean anything.
+Historical volatilities stand in where there is no quote, and a smooth form is fitted through both. The form has 16
+parameters and many minima, so a fit stays near an anchor. Only the form's values mean anything, not its parameters.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from scipy.optimize import least_squares
 from riskengine.arrays import Ints, Matrix, Vector
 
 _PULL = 1e-2  # the root of the weight of a parameter's relative distance from the anchor
+# The positions of the parameters in which the form is linear, and of the others, which `_LOW` and `_HIGH` bound.
 _LINEAR = [0, 2, 3, 4, 7, 12, 13]
 _OTHERS = [1, 6, 14, 5, 8, 9, 10, 11, 15]
 _LOW = np.r_[[0.0] * 3, [-3.0] * 6]
@@ -19,7 +21,14 @@ _STARTS = 6
 
 
 class Points(NamedTuple):
-    """Volatilities at expiries and tenors in years, and their weights in a fit."""
+    """The points that the form is fitted to. Each array has one entry a point.
+
+    Attributes:
+        expiries: Option expiries, in years.
+        tenors: Swap tenors, in years.
+        volatilities: Shifted Black volatilities, as decimals.
+        weights: The relative weights of the squared errors.
+    """
 
     expiries: Vector
     tenors: Vector
@@ -27,17 +36,26 @@ class Points(NamedTuple):
     weights: Vector
 
     def with_quotes(self, quotes: "Points") -> "Points":
-        """The quotes come last, and replace the points that they fall on."""
+        """Return these points followed by the quotes, less any point that a quote falls on."""
         same = (np.abs(self.expiries[:, None] - quotes.expiries) < 0.05) & (self.tenors[:, None] == quotes.tenors)
         return Points(*(np.append(own[~same.any(axis=1)], new) for own, new in zip(self, quotes, strict=True)))
 
     @property
     def scales(self) -> Vector:
+        """The factors that turn the errors' sum of squares into their weighted mean square."""
         return np.sqrt(self.weights / self.weights.sum())
 
 
 def historical_volatilities(forwards: Matrix, years: float, expiries: Ints, tenors: Ints, shift: float) -> Vector:
-    """Of `ln(swap rate + shift)`, from yearly forwards `[date, forward]` that were observed over so many years."""
+    """Return the realised yearly volatility of `ln(swap rate + shift)` for each of some forward swaps.
+
+    Args:
+        forwards: The history `[date, forward]` of yearly forward rates, as decimals.
+        years: The time from the first date to the last.
+        expiries: The year in which each swap starts.
+        tenors: Each swap's length in whole years.
+        shift: The model's shift, as a decimal.
+    """
     bonds = np.cumprod(np.column_stack([np.ones(len(forwards)), 1 / (1 + forwards)]), axis=1)
     annuities = np.cumsum(bonds, axis=1)
     rates = (bonds[:, expiries] - bonds[:, expiries + tenors]) / (
@@ -48,7 +66,10 @@ def historical_volatilities(forwards: Matrix, years: float, expiries: Ints, teno
 
 
 def form(x: Matrix, expiries: Vector, tenors: Vector) -> Matrix:
-    """`x` has the 16 parameters on its first axis, which may be followed by others that broadcast."""
+    """Return the form's volatility at each pair of expiry and tenor, in years.
+
+    `x` has the 16 parameters on its first axis. Any further axes broadcast with the points.
+    """
     m = expiries
     t = tenors
     by_expiry = (x[0] * m ** x[9] + x[3]) * np.exp(-x[1] * m ** x[10])
@@ -57,12 +78,16 @@ def form(x: Matrix, expiries: Vector, tenors: Vector) -> Matrix:
 
 
 def form_jacobian(x: Vector, expiries: Vector, tenors: Vector) -> Matrix:
-    """`[point, parameter]`, exact by complex steps."""
+    """Return the derivatives `[point, parameter]` of `form`, which complex steps make exact."""
     return form((x[:, None] + 1e-30j * np.eye(16))[:, :, None], expiries, tenors).imag.T * 1e30
 
 
 def find_anchor(points: Points, seed: int = 0) -> Vector:
-    """The best of several searches over the nine parameters that are not linear, with the other seven solved for."""
+    """Return 16 parameters that fit the points well, as an anchor for `smooth`.
+
+    They are the best of several searches from random starts, which follow from `seed`. A search runs over the nine
+    parameters in which the form is not linear, and solves for the other seven.
+    """
 
     def solved(others: Vector) -> tuple[Vector, Vector]:
         x = np.zeros((16, 7, 1))
@@ -89,7 +114,7 @@ def find_anchor(points: Points, seed: int = 0) -> Vector:
 
 
 def smooth(points: Points, anchor: Vector) -> Vector:
-    """The parameters with the least weighted mean square error, plus a small cost for leaving the anchor."""
+    """Return the parameters with the least weighted mean square error, plus a small cost for leaving the anchor."""
     sizes = np.maximum(np.abs(anchor), 1)
     with np.errstate(all="ignore"):  # a trial may overflow, and is then rejected
         found = least_squares(
@@ -100,7 +125,7 @@ def smooth(points: Points, anchor: Vector) -> Vector:
 
 
 def smoothing_slopes(points: Points, anchor: Vector, x: Vector) -> Matrix:
-    """Derivatives `[parameter, point]` of the result `x` of `smooth` to the volatilities."""
+    """Return the derivatives `[parameter, point]` of `x = smooth(points, anchor)` to the points' volatilities."""
 
     def gradient(at: Vector) -> Vector:
         return _errors(points, anchor, at) @ _jacobian(points, anchor, at)

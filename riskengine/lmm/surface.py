@@ -29,7 +29,17 @@ _FIXING_SLOPE = 0.5
 
 
 class Quadratic(NamedTuple):
-    """The objective around a point. `jacobian` is that of the errors, which are in basis points."""
+    """The objective and its derivatives at one point. The derivatives are to the logarithms of the knots' values.
+
+    Attributes:
+        cost: The objective's value.
+        gradient: The objective's gradient.
+        errors: Each swaption's fitted less target normal volatility, in basis points.
+        jacobian: The derivatives `[swaption, knot]` of the errors.
+        vectors: The volatility vectors `[cell, swaption, factor]` of `ln(swap rate + shift)`.
+        variance_jacobian: The derivatives `[swaption, knot]` of the variances.
+        variances: The total variance of each `ln(swap rate + shift)`.
+    """
 
     cost: float
     gradient: Vector
@@ -41,7 +51,17 @@ class Quadratic(NamedTuple):
 
 
 class Surface:
-    """The knots that a set of swaptions reaches, and the map from their values to the model's volatilities."""
+    """The knots that a set of swaptions reaches, and the map from their values to the model's volatilities.
+
+    Args:
+        last_expiry: The longest expiry, in years.
+        count: The number of yearly forwards.
+
+    Attributes:
+        times: The edges of the model's time cells, in years.
+        shape: The numbers of knots in calendar time and in time to fixing. Vectors of knots are flattened from it.
+        penalty: The matrix of the quadratic penalty on the roughness of the log volatilities.
+    """
 
     def __init__(self, last_expiry: float, count: int) -> None:
         self.time_knots = TIME_KNOTS[: np.searchsorted(TIME_KNOTS, last_expiry - 0.1) + 1]
@@ -63,7 +83,7 @@ class Surface:
         self.penalty = roughness.T @ roughness
 
     def volatilities(self, knots: Vector) -> Matrix:
-        """`[cell, forward]`, linear in the knots' values."""
+        """Interpolate the volatilities `[cell, forward]` from the knots' values, in which they are linear."""
         return (self.by_fixing @ (self.by_time @ knots.reshape(self.shape))[:, :, None])[:, :, 0]
 
     def pull_back(self, by_volatility: Matrix) -> Vector:
@@ -72,7 +92,14 @@ class Surface:
 
 
 class SurfaceObjective:
-    """Half the squared errors in basis points of normal volatility, plus the penalties."""
+    """Half the sum of the squared errors in basis points of normal volatility and of the roughness penalties.
+
+    Args:
+        surface: The knots.
+        swaptions: The swaptions to fit.
+        targets: Their at-the-money normal volatilities, as decimals.
+        factors: The factor loadings `[forward, factor]` of the correlation, with unit rows.
+    """
 
     def __init__(self, surface: Surface, swaptions: Swaptions, targets: Vector, factors: Matrix) -> None:
         self.surface = surface
@@ -82,11 +109,12 @@ class SurfaceObjective:
         self.durations = swaptions.durations(surface.times).T  # [cell, swaption]
         cells, count, knots = surface.by_fixing.shape
         loadings = (factors[:, :, None] * surface.by_fixing[:, :, None]).reshape(cells, count, -1)
-        # What a unit at each knot in time to fixing adds to each swap rate's volatility: [cell, swaption x factor,
-        # knot].
+        # What a unit at each knot in time to fixing adds to each swap rate's volatility vector.
+        # The axes are [cell, swaption x factor, knot].
         self.effects = (swaptions.exposures @ loadings).reshape(cells, -1, knots)
 
     def at(self, logs: Vector) -> Quadratic:
+        """Evaluate the objective and its first derivatives at the logarithms of the knots' values."""
         surface = self.surface
         knots = np.exp(logs)
         count = len(self.targets)
@@ -106,9 +134,11 @@ class SurfaceObjective:
         return Quadratic(cost, errors @ jacobian + pull, errors, jacobian, vectors, variance_jacobian, variances)
 
     def gauss_newton(self, point: Quadratic) -> Matrix:
+        """Return the Gauss-Newton approximation `[knot, knot]` of the Hessian at a point."""
         return point.jacobian.T @ point.jacobian + self.surface.penalty
 
     def hessian(self, logs: Vector, point: Quadratic) -> Matrix:
+        """Return the exact Hessian `[knot, knot]` at `logs`, where `point` is the result of `at(logs)`."""
         surface = self.surface
         knots = np.exp(logs)
         _, slope, bend = self.swaptions.normal_volatilities(point.variances)
@@ -128,38 +158,62 @@ class SurfaceObjective:
 
 @dataclass(frozen=True, eq=False)
 class SurfaceFit:
+    """A `Fit` of the volatility surface.
+
+    Attributes:
+        surface: The knots.
+        logs: The unknowns: the logarithms of the shifted Black volatilities at the knots.
+        factors: The factor loadings `[forward, factor]` of the correlation, with unit rows.
+    """
+
     surface: Surface
     logs: Vector
     factors: Matrix
 
     @property
     def times(self) -> Vector:
+        """The edges of the time cells, in years."""
         return self.surface.times
 
     @cached_property
     def volatilities(self) -> Matrix:
+        """The shifted Black volatilities `[cell, forward]`."""
         return self.surface.volatilities(np.exp(self.logs))
 
     def parameters(self) -> list[Parameter]:
+        """List the volatility at each knot, placed by calendar time and time to fixing."""
         knots = tuple((time, fixing) for time in self.surface.time_knots for fixing in self.surface.fixing_knots)
         return [Parameter("surface", "volatility", np.exp(self.logs), knots)]
 
     def conditions(self, targets: Targets) -> Vector:
+        """Return the objective's gradient for these targets, which is zero for those that were fitted."""
         valued = Valued(targets.swaptions, self.times, self.volatilities[:, :, None] * self.factors)
         by_vector = valued.pull_back((valued.volatilities - targets.volatilities) / BASIS_POINT**2)
         return self.pull_back(by_vector) + self.surface.penalty @ self.logs
 
     def derivatives(self, targets: Targets) -> tuple[Matrix, Matrix]:
+        """Return the Jacobians of `conditions` to the unknowns and to the targets' normal volatilities."""
         objective = SurfaceObjective(self.surface, *targets, self.factors)
         point = objective.at(self.logs)
         return objective.hessian(self.logs, point), -point.jacobian.T / BASIS_POINT
 
     def pull_back(self, by_vector: Matrix) -> Vector:
+        """Turn derivatives to the volatility vectors `[cell, forward, factor]` into derivatives to the unknowns."""
         return self.surface.pull_back((by_vector * self.factors).sum(axis=2)) * np.exp(self.logs)
 
 
 def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: object = None) -> SurfaceFit:
-    """Fit normal volatilities at the money, from a flat surface or from the fit of nearby quotes."""
+    """Fit the volatility surface to swaptions, by damped Newton steps.
+
+    Args:
+        swaptions: The swaptions to fit.
+        targets: Their at-the-money normal volatilities, as decimals.
+        factors: The factor loadings `[forward, factor]` of the correlation, with unit rows.
+        start: A `SurfaceFit` of nearby quotes to begin from. Otherwise the search begins from a flat surface.
+
+    Raises:
+        EngineError: If the search does not converge.
+    """
     surface = Surface(swaptions.expiries.max(), len(factors))
     objective = SurfaceObjective(surface, swaptions, targets, factors)
     logs = np.full(surface.shape, np.log(np.mean(targets / swaptions.shifted_rates))).ravel()
@@ -190,7 +244,7 @@ def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: o
 
 
 def _damped_step(curvature: Matrix, gradient: Vector, damping: float) -> tuple[Vector, float]:
-    """Newton's step, with the damping raised as far as it takes to make it a descent."""
+    """Return Newton's step and its damping, which is raised as far as it takes to make the step a descent."""
     while True:
         try:
             return -cho_solve(cho_factor(curvature + damping * np.eye(len(gradient))), gradient), damping

@@ -1,4 +1,4 @@
-"""Swaptions at the money in the LMM, with the swap rate's weights frozen at today's curve."""
+"""At-the-money swaptions in the LMM, valued with the swap rate's weights frozen at today's curve."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,8 +19,13 @@ from riskengine.settings import SwaptionFormula
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Swaptions:
-    """Expiries in years, and `exposures [swaption, forward]`: derivatives of `ln(rate + shift)` to `ln(forward +
-    shift)`.
+    """At-the-money swaptions, reduced to what their value in the LMM depends on. Indexing selects some of them.
+
+    Attributes:
+        expiries: The years to each expiry.
+        shifted_rates: Each forward swap rate plus the model's shift, as a decimal.
+        exposures: The frozen weights `[swaption, forward]`: derivatives of `ln(rate + shift)` to the yearly forwards'
+            `ln(forward + shift)`.
     """
 
     expiries: Vector
@@ -29,13 +34,23 @@ class Swaptions:
 
     @classmethod
     def on(cls, legs: SwapValues, expiries: Vector, forwards: Vector, shift: float) -> "Swaptions":
-        """On swaps with real dates, seen through the model's yearly forwards as a simulation would see them."""
+        """Return options on swaps with real dates, as `by_formula` gives them with the refined weights."""
         return cls.by_formula(legs, expiries, forwards, shift, "refined_weights")
 
     @classmethod
     def by_formula(
         cls, legs: SwapValues, expiries: Vector, forwards: Vector, shift: float, formula: SwaptionFormula
     ) -> "Swaptions":
+        """Return options on swaps with real dates, seen through the model's yearly forwards as a simulation sees them.
+
+        Args:
+            legs: The underlying swaps, valued on today's curve.
+            expiries: The years to each option's expiry.
+            forwards: The model's yearly forward rates, as decimals.
+            shift: The model's shift, as a decimal.
+            formula: "refined_weights" are the swap rate's exact derivatives. "constant_weights" hold the discount
+                factors, as Rebonato's formula does.
+        """
         count = len(forwards)
         owners = legs.swaps.owners
         if formula == "constant_weights":  # a period's forward moves its own coupon, and no discount factor
@@ -59,7 +74,14 @@ class Swaptions:
 
     @classmethod
     def yearly(cls, forwards: Vector, expiries: Ints, tenors: Ints, shift: float = 0.0) -> "Swaptions":
-        """On the model's own periods, with constant weights, as the literature has them."""
+        """Return options on swaps over the model's own years, with constant weights, as the literature has them.
+
+        Args:
+            forwards: The model's yearly forward rates, as decimals. Forward k fixes at year k.
+            expiries: Each option's expiry, in whole years.
+            tenors: Each swap's length, in whole years.
+            shift: The model's shift, as a decimal.
+        """
         exposures = np.zeros((len(expiries), len(forwards)))
         rates = np.empty(len(expiries))
         for row, (first, count) in enumerate(zip(expiries, tenors, strict=True)):
@@ -69,7 +91,10 @@ class Swaptions:
         return cls(expiries.astype(np.float64), rates, exposures)
 
     def on_whole_years(self, expiries: Ints, tenors: Ints) -> "Swaptions":
-        """With the few days that real dates spill into other years counted in the swaps' own first and last."""
+        """Return a copy that expires in exactly `expiries` years, and depends only on the next `tenors` forwards.
+
+        The few days that real dates spill into other years are counted in each swap's own first and last year.
+        """
         count = self.exposures.shape[1]
         years = np.clip(np.arange(count), expiries[:, None], (expiries + tenors - 1)[:, None])
         cells = np.arange(len(expiries))[:, None] * count + years
@@ -77,21 +102,29 @@ class Swaptions:
         return Swaptions(expiries.astype(np.float64), self.shifted_rates, exposures)
 
     def durations(self, times: Vector) -> Matrix:
-        """The years `[swaption, cell]` that each lives through."""
+        """Return the years `[swaption, cell]` that each option lives through in the cells with the edges `times`."""
         return overlaps(np.zeros(len(self.expiries)), self.expiries, times)
 
     def variances(self, model: LiborModel) -> Vector:
-        """Total variances of `ln(rate + shift)`."""
+        """Return the total variance of each `ln(rate + shift)` up to its expiry, under a model."""
         return Valued(self, model.times, model.vectors).variances
 
     def normal_volatilities(self, variances: Vector) -> tuple[Vector, Vector, Vector]:
-        """Those that give the shifted Black price of these variances, and their first two derivatives to them."""
+        """Convert total shifted Black variances into the normal volatilities that give the same prices.
+
+        Returns:
+            The volatilities, and their first and second derivatives to the variances.
+        """
         scale = self.shifted_rates / np.sqrt(self.expiries)
         slope = scale * np.exp(-variances / 8) / (2 * np.sqrt(variances))
         return scale * ROOT_TWO_PI * erf(np.sqrt(variances / 8)), slope, -slope * (1 / 8 + 0.5 / variances)
 
     def black_variances(self, volatilities: Vector) -> Vector:
-        """The inverse of `normal_volatilities`."""
+        """Convert normal volatilities into the total shifted Black variances that give the same prices.
+
+        Raises:
+            EngineError: If an option's price in annuities is not below its shifted rate.
+        """
         prices = volatilities * np.sqrt(self.expiries) / (ROOT_TWO_PI * self.shifted_rates)
         if not (prices < 1).all():
             raise EngineError("an option is worth more than its shifted rate, which no LMM gives. Raise lmm.shift.")
@@ -99,17 +132,19 @@ class Swaptions:
 
 
 class Targets(NamedTuple):
-    """What a model is fitted to: normal volatilities at the money."""
+    """What a model is fitted to: swaptions, and their at-the-money normal volatilities as decimals."""
 
     swaptions: Swaptions
     volatilities: Vector
 
     @classmethod
     def of_black(cls, swaptions: Swaptions, volatilities: Vector) -> "Targets":
+        """Make targets from the swaptions' shifted Black volatilities."""
         return cls(swaptions, swaptions.normal_volatilities(volatilities**2 * swaptions.expiries)[0])
 
     @classmethod
     def join(cls, parts: Sequence["Targets"]) -> "Targets":
+        """Put several sets of targets end to end."""
         columns = [
             (p.swaptions.expiries, p.swaptions.shifted_rates, p.swaptions.exposures, p.volatilities) for p in parts
         ]
@@ -117,22 +152,31 @@ class Targets(NamedTuple):
         return cls(Swaptions(expiries, rates, exposures), volatilities)
 
     def part(self, rows: slice) -> "Targets":
+        """Return a slice of the targets."""
         return Targets(self.swaptions[rows], self.volatilities[rows])
 
     @property
     def variances(self) -> Vector:
+        """The total shifted Black variance of each target."""
         return self.swaptions.black_variances(self.volatilities)
 
 
 class Valued:
-    """Swaptions under volatility vectors `[cell, forward, factor]`."""
+    """Swaptions valued under volatility vectors `[cell, forward, factor]`, in cells with the edges `times`.
+
+    Attributes:
+        variances: The total variance of each `ln(rate + shift)`.
+        volatilities: The at-the-money normal volatilities.
+        slopes: The derivative of each volatility to its variance.
+        cells: The number of cells that begin before the last expiry. Later ones play no part.
+        weighted: The swap rates' volatility vectors times the years spent in each cell, as `[swaption, factor x cell]`.
+    """
 
     def __init__(self, swaptions: Swaptions, times: Vector, vectors: Matrix) -> None:
         self.swaptions = swaptions
         self.shape = vectors.shape
-        cells = self.cells = min(
-            int(np.searchsorted(times, swaptions.expiries.max())), len(vectors)
-        )  # later ones play no part
+        cells = min(int(np.searchsorted(times, swaptions.expiries.max())), len(vectors))
+        self.cells = cells
         # As `[swaption, factor, cell]`, so that each sum over forwards or swaptions is one large product of matrices.
         rates = swaptions.exposures @ vectors[:cells].transpose(1, 2, 0).reshape(self.shape[1], -1)
         durations = swaptions.durations(times[: cells + 1])[:, None]
@@ -141,7 +185,7 @@ class Valued:
         self.volatilities, self.slopes, _ = swaptions.normal_volatilities(self.variances)
 
     def pull_back(self, by_volatility: Vector) -> Matrix:
-        """Turn derivatives to the normal volatilities into derivatives to the vectors."""
+        """Turn derivatives to the normal volatilities into derivatives `[cell, forward, factor]` to the vectors."""
         by_vector = np.zeros(self.shape)
         sums = 2 * (self.swaptions.exposures.T * (by_volatility * self.slopes)) @ self.weighted
         by_cell = sums.reshape(*self.shape[1:], -1).transpose(2, 0, 1)

@@ -1,4 +1,4 @@
-"""Fitting a smile model: its own parameters to the smiles' shapes, then the LMM under it to the money."""
+"""The calibration of a smile model: its own parameters to the smiles' shapes, then the LMM under it to the money."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm
 from riskengine.lmm.levels import AtmVolatilities
 from riskengine.lmm.model import LiborModel, Parameter
-from riskengine.lmm.sources import Frame, Quoted
+from riskengine.lmm.sources import Frame, QuotedTargets
 from riskengine.lmm.swaptions import Swaptions
 from riskengine.market.caplets import Caplets
 from riskengine.market.cube import Cube
@@ -19,20 +19,31 @@ from riskengine.settings import SmileSettings, SwaptionFormula
 from riskengine.smile.mixture import MixtureFamily
 from riskengine.smile.model import SmileFamily, SmileModel
 from riskengine.smile.sabr_lmm import SabrFamily
-from riskengine.smile.samples import Sample, sample_smiles
+from riskengine.smile.samples import SmileSample, sample_smiles
 
-# Each is given the settings and the lowest forward or swap rate.
+# Each smile model's family, as a function of the settings and of the lowest forward or swap rate.
 FAMILIES: dict[str, Callable[[SmileSettings, float], SmileFamily]] = {
     "shifted_lmm": lambda settings, lowest: MixtureFamily(1, "common", False, lowest, single_periods=False),
     "mixture": lambda s, lowest: MixtureFamily(s.components, s.shifts, s.dynamics == "local_volatility", lowest),
     "sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=False),
     "lambda_sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=True),
 }
-_ROUNDS = 2  # a fixed number, so that the result moves smoothly with the quotes
+_ROUNDS = 2  # of refitting the LMM; a fixed number, so that the result moves smoothly with the quotes
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SmileCalibration:
+    """A calibrated smile model.
+
+    Attributes:
+        name: The model's key in `FAMILIES`.
+        family: The map from unknowns to models.
+        unknowns: The fitted unknowns of the family.
+        model: The calibrated model.
+        nodes: The nodes of the cube whose smiles were fitted. Empty if the caplets' smiles were.
+        formula: The weights with which swaptions are valued, as in `lmm.swaption_formula`.
+    """
+
     name: str
     family: SmileFamily
     unknowns: Vector
@@ -41,11 +52,12 @@ class SmileCalibration:
     formula: SwaptionFormula
 
     def parameters(self) -> list[Parameter]:
+        """List the numbers that the `parameters` table stores: the base LMM's volatilities, then the family's own."""
         base = self.model.base
         return [base.volatility_parameter(self.name), *self.family.parameters(self.name, base, self.unknowns)]
 
     def quoted_swaptions(self, cube: Cube) -> tuple[Ints, Vector]:
-        """The quotes whose strikes the model reaches, and its normal volatilities there."""
+        """Return the rows of the swaption quotes whose strikes the model reaches, and its normal volatilities there."""
         base = self.model.base
         grid = cube.grid
         forwards = cube.quoted.forwards
@@ -59,7 +71,11 @@ class SmileCalibration:
         return np.flatnonzero(fitted > 0), fitted[fitted > 0]
 
     def quoted_caps(self, caplets: Caplets, frame: Frame) -> tuple[Ints, Vector, Vector]:
-        """Likewise, with the flat normal volatilities as quoted and by the model."""
+        """Compare the model with the cap quotes whose strikes it reaches. `frame` is that of the date's LMM.
+
+        Returns:
+            The quotes' rows among the cap quotes, their flat normal volatilities as quoted, and those by the model.
+        """
         layout = caplets.layout
         every = caplets.layout.on(caplets.curve)
         periods = frame.swaptions(layout.coupons.apart(), layout.times, caplets.curve)
@@ -80,10 +96,22 @@ def calibrate_smile(
     settings: SmileSettings,
     start: SmileCalibration | None = None,
 ) -> SmileCalibration:
-    """`smiles` has all the date's volatilities, also those that `lmm` leaves out. `start` is a fit of nearby quotes."""
+    """Fit a smile model's own parameters, then calibrate the LMM under it again so that it matches the money.
+
+    Args:
+        name: The model's key in `FAMILIES`.
+        lmm: The date's plain LMM, whose method and estimates are used again.
+        smiles: The date's cube and caplets to take the smiles from, including any that `lmm` leaves out.
+        settings: The settings of the smile models.
+        start: A calibration of nearby quotes, whose unknowns the search begins from.
+
+    Raises:
+        EngineError: If there are no smiles, if the fit does not converge or gives no positive volatility, or if the
+            LMM's method fails under the smile model.
+    """
     frame = lmm.frame
     method = lmm.method
-    swaptions, targets = Quoted(frame, np.arange(len(frame.atm.values))).on(frame.atm.curve)
+    swaptions, targets = QuotedTargets(frame, np.arange(len(frame.atm.values))).on(frame.atm.curve)
     family = FAMILIES[name](settings, min(lmm.model.forwards.min(), swaptions.shifted_rates.min() - frame.shift))
     sample = sample_smiles(Frame(smiles, frame.count, frame.shift, frame.formula), family.single_periods)
     unknowns = start.unknowns if start else family.usual
@@ -99,7 +127,8 @@ def calibrate_smile(
     return SmileCalibration(name, family, unknowns, family.model(lmm.model, unknowns), sample.nodes, frame.formula)
 
 
-def _fit_shapes(name: str, family: SmileFamily, base: LiborModel, unknowns: Vector, sample: Sample) -> Vector:
+def _fit_shapes(name: str, family: SmileFamily, base: LiborModel, unknowns: Vector, sample: SmileSample) -> Vector:
+    """Fit the family's unknowns to the smiles, each scaled to its market volatility at the money."""
     scale = 1 / (BASIS_POINT * np.sqrt(sample.offsets[:, 1:].size))
 
     def errors(values: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""What a smile model does, and what its calibration needs to know of it."""
+"""The interfaces of a smile model, and of the family of such models that a calibration searches."""
 
 from typing import Protocol
 
@@ -10,30 +10,42 @@ from riskengine.simulation.layout import Layout
 
 
 class SmileModel(Protocol):
+    """A model with a smile, which values swaptions by formula and gives the dynamics to simulate."""
+
     @property
-    def base(self) -> LiborModel: ...
+    def base(self) -> LiborModel:
+        """The LMM under the smile, which sets the size and the correlation of the forwards' moves."""
 
     def volatilities(self, swaptions: Swaptions, offsets: Matrix) -> Matrix:
-        """Normal ones, by formula, at strikes `[swaption, strike]` so far from the money. They are not checked."""
+        """Return normal volatilities `[swaption, strike]` by formula, at strikes that lie `offsets` above the money.
+
+        The offsets are decimals with the same axes. The result is not checked, and may not be positive.
+        """
 
     def scenarios(self, layout: Layout, substeps: int) -> list[tuple[float, Dynamics]]:
-        """With their probabilities. A value is the mean of those in each."""
+        """Return the probabilities and dynamics to simulate on a layout. A value is the weighted mean of theirs.
+
+        `substeps` is the number of parts that a step is cut into, by the models that need that.
+        """
 
 
 class SmileFamily(Protocol):
-    """Any real unknowns give a valid model."""
+    """A map from any real unknowns to a valid smile model, so that a search needs no bounds."""
 
     @property
-    def usual(self) -> Vector: ...
+    def usual(self) -> Vector:
+        """The unknowns that a search starts from and is pulled towards."""
 
     @property
     def pull(self) -> Numbers:
-        """In basis points of RMS error, for a unit distance of an unknown from its usual value."""
+        """The basis points of RMS error that a unit distance of an unknown from its usual value counts as."""
 
     @property
     def single_periods(self) -> bool:
-        """Whether it is fitted to the smiles of those alone."""
+        """Whether only the smiles of the shortest tenor, which is nearest to a single period, are fitted."""
 
-    def model(self, base: LiborModel, unknowns: Vector) -> SmileModel: ...
+    def model(self, base: LiborModel, unknowns: Vector) -> SmileModel:
+        """Return the smile model over the LMM `base` that the unknowns give."""
 
-    def parameters(self, name: str, base: LiborModel, unknowns: Vector) -> list[Parameter]: ...
+    def parameters(self, name: str, base: LiborModel, unknowns: Vector) -> list[Parameter]:
+        """List the parameters that the unknowns stand for, as the `parameters` table stores them under `name`."""

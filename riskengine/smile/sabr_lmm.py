@@ -22,9 +22,16 @@ _LARGEST_PHI = 0.9
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SabrLmm:
-    """`base` has Rebonato's `g k(0)`, as volatilities of `ln(forward + shift)` at today's forwards.
+    """A `SmileModel` in which each shifted forward is SABR, with a stochastic volatility k of its own that starts at 1.
 
-    `vol_of_vols [cell, forward]` is his h. The other fields are as in `SabrDynamics`.
+    Attributes:
+        base: The LMM that has Rebonato's `g k(0)`, as volatilities of `ln(forward + shift)` at today's forwards.
+        beta: The exponent of the shifted forward, from 0 to 1.
+        vol_of_vols: Rebonato's h, the volatility of each k, as `[cell, forward]`.
+        phis: The correlation of each forward with its own k.
+        level_factors: Loadings `[forward, factor]` with unit rows, on factors of their own, of the rest of each k.
+        kappa: The rate a year at which k reverts. Zero gives Rebonato's model.
+        theta: The value that k reverts to.
     """
 
     base: LiborModel
@@ -36,7 +43,10 @@ class SabrLmm:
     theta: float = 1.0
 
     def sabr_parameters(self, swaptions: Swaptions) -> tuple[Vector, Vector, Vector]:
-        """Alpha, rho and nu of each swap rate, with its weights frozen."""
+        """Return the SABR alpha, rho and nu of each swap rate, with its weights frozen.
+
+        With mean reversion they are the `effective_sabr` parameters at each expiry.
+        """
         count = int(np.flatnonzero(np.abs(swaptions.exposures).max(axis=0) > 1e-12)[-1]) + 1
         times = swaptions.expiries
         expiries, which = np.unique(times, return_inverse=True)
@@ -63,12 +73,14 @@ class SabrLmm:
         return effective_sabr(times, *plain, self.kappa, self.theta * alpha) if self.kappa else plain
 
     def volatilities(self, swaptions: Swaptions, offsets: Matrix) -> Matrix:
+        """Return Hagan's normal volatilities `[swaption, strike]`, unchecked, at `offsets` above the money."""
         alpha, rho, nu = np.array(self.sabr_parameters(swaptions))[..., None]
         rates = swaptions.shifted_rates[:, None]
         expansion = Expansion.normal(rates, rates + offsets, swaptions.expiries[:, None], self.beta)
         return expansion.evaluate(alpha, rho * nu, nu * nu)[0]
 
     def dynamics(self, layout: Layout, substeps: int) -> SabrDynamics:
+        """Return the model's dynamics on a layout's periods, with each step cut into `substeps` parts."""
         plain = layout.dynamics(self.base)
         parts = layout.steps.divided(substeps)
         shares = layout.shares(self.base)
@@ -88,13 +100,16 @@ class SabrLmm:
         )
 
     def scenarios(self, layout: Layout, substeps: int) -> list[tuple[float, Dynamics]]:
+        """Return the model's `dynamics` as its only scenario, with a probability of one."""
         return [(1.0, self.dynamics(layout, substeps))]
 
 
 class SabrFamily:
-    """Its unknowns are those of the volatility of volatility, then phi at some fixing times, and last a `spread`.
+    """The `SmileFamily` of SABR-LMMs with a given `beta`, whose volatilities revert to their mean if `reverting`.
 
-    The levels' own factors have the angles `spread ln(1 + years to the fixing)`.
+    The first unknowns give the volatility of volatility: an `Abcd` shape, or with reversion a constant nu and kappa.
+    Those of phi at some fixing times follow, and last that of a `spread`. The volatilities' own two factors have the
+    angles `spread ln(1 + years to the fixing)`.
     """
 
     pull = 0.2
@@ -108,21 +123,28 @@ class SabrFamily:
         self._split = len(own)
 
     def model(self, base: LiborModel, unknowns: Vector) -> SabrLmm:
+        """Return the SABR-LMM over the LMM `base` that the unknowns give."""
         years = np.arange(len(base.forwards))
-        own = self._own(unknowns)
+        own = self._vol_of_vol_parameters(unknowns)
         phis = np.interp(years, _PHI_KNOTS, _LARGEST_PHI * np.tanh(unknowns[self._split : -1]))
         factors = factors_from_angles(np.exp(unknowns[-1]) * np.log1p(years))
         if self.reverting:
             return SabrLmm(base, self.beta, np.full(base.volatilities.shape, own["nu"]), phis, factors, own["kappa"])
-        left = np.maximum(years - (base.times[:-1, None] + base.times[1:, None]) / 2, 0)
-        return SabrLmm(base, self.beta, Abcd().values(unknowns, left, left), phis, factors)
+        time_to_fixing = np.maximum(years - (base.times[:-1, None] + base.times[1:, None]) / 2, 0)
+        return SabrLmm(base, self.beta, Abcd().values(unknowns, time_to_fixing, time_to_fixing), phis, factors)
 
     def parameters(self, name: str, base: LiborModel, unknowns: Vector) -> list[Parameter]:
-        numbers = self._own(unknowns) | {"beta": self.beta, "shift": base.shift, "spread": np.exp(unknowns[-1])}
+        """List the volatility of volatility's parameters, beta, the shift, the spread and each forward's phi."""
+        numbers = self._vol_of_vol_parameters(unknowns) | {
+            "beta": self.beta,
+            "shift": base.shift,
+            "spread": np.exp(unknowns[-1]),
+        }
         phis = Parameter(name, "phi", self.model(base, unknowns).phis, base.periods)
         return [*(Parameter(name, *pair) for pair in numbers.items()), phis]
 
-    def _own(self, unknowns: Vector) -> dict[str, float]:
+    def _vol_of_vol_parameters(self, unknowns: Vector) -> dict[str, float]:
+        """Return nu and kappa, or the abcd parameters of h, by their stored names."""
         if self.reverting:
             return {"nu": np.exp(unknowns[0]), "kappa": np.exp(unknowns[1])}
         return {f"h_{name}": value for name, value in Abcd().natural(unknowns).items()}

@@ -1,4 +1,4 @@
-"""Smiles by simulation, to hold the formulas against."""
+"""Option prices by simulation of a smile model, against which its formulas are checked."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ from riskengine.smile.sabr_lmm import SabrLmm
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Swaptions:
+    """The deflated payoffs of swaptions at several strikes, summed over a block of paths."""
+
     dynamics: Dynamics
     strikes: Vector
     sides: Vector
@@ -34,7 +36,19 @@ class _Swaptions:
 def swaption_prices(
     model: SmileModel, layout: Layout, strikes: Vector, sides: Vector, settings: SimulationSettings, substeps: int
 ) -> Estimate:
-    """In annuities, of options on the swap of a `Layout.european`."""
+    """Simulate European swaptions under a smile model.
+
+    Args:
+        model: The smile model.
+        layout: The underlying swap and the expiry, from `Layout.european`.
+        strikes: The strikes, as decimals.
+        sides: For each strike, 1 for a payer or -1 for a receiver.
+        settings: The simulation's paths, seed and random numbers.
+        substeps: The number of parts that each step is cut into.
+
+    Returns:
+        The price at each strike divided by the annuity, with its standard error.
+    """
     annuity = float(layout.accruals @ np.cumprod(1 / (1 + layout.accruals * layout.forwards)))
     return Estimate.total(
         (
@@ -49,11 +63,25 @@ def simulate_sabr(
     sabr: LambdaSabr, forward: float, strikes: Vector, time: float, sides: Vector, paths: int = 2**16,
     steps_a_year: int = 32, seed: int = 1,
 ) -> Estimate:  # fmt: skip
-    """Undiscounted calls (side 1) or puts (-1) under (lambda-)SABR. The forward is absorbed at minus the shift."""
+    """Simulate European options on one forward under SABR or lambda-SABR. It is absorbed at minus the shift.
+
+    Args:
+        sabr: The model's parameters.
+        forward: Today's forward, as a decimal.
+        strikes: The strikes, as decimals.
+        time: The years to the expiry.
+        sides: For each strike, 1 for a call or -1 for a put.
+        paths: The number of paths.
+        steps_a_year: The number of steps in each year, and in any part of a year that remains.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The undiscounted price at each strike, with its standard error.
+    """
     one = np.ones((1, 1))
     level = sabr.alpha * (forward + sabr.shift) ** (sabr.beta - 1)
     base = LiborModel(sabr.shift, forward * one[0], np.array([0, time]), level * one, one)
     model = SabrLmm(base, sabr.beta, sabr.nu * one, sabr.rho * one[0], one, sabr.kappa, sabr.theta / sabr.alpha)
-    # As the forward of one period, under that period's own measure.
+    # The rate is simulated as the forward of one period, under that period's own measure.
     layout = Layout.european(np.array([0.0, 1.0]), one[0], base.forwards, time)._replace(numeraire=1)
     return swaption_prices(model, layout, strikes, sides, SimulationSettings(paths=paths, seed=seed), steps_a_year)
