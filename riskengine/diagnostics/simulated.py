@@ -1,4 +1,4 @@
-"""The model's paths against its formulas, on its own yearly periods."""
+"""Checks of the LMM's simulation against its formulas, on the model's own yearly periods."""
 
 from collections.abc import Iterator
 
@@ -9,19 +9,23 @@ from riskengine.arrays import Matrix, Vector
 from riskengine.calibration import Market
 from riskengine.diagnostics.finding import Finding
 from riskengine.formulas.options import black, implied_black_volatility
-from riskengine.lmm.approximations import ForwardSwap, refined_weights_variance
+from riskengine.lmm.approximations import ForwardSwap, constant_weights_variance, refined_weights_variance
 from riskengine.lmm.model import LiborModel, growth_weights
-from riskengine.settings import SimulationSettings
+from riskengine.settings import Settings, SimulationSettings
 from riskengine.simulation.bridge import bisection_slots
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
 
 _YEARS = 20
 _PROBABILITIES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
+_VARIANCES = {"refined_weights": refined_weights_variance, "constant_weights": constant_weights_variance}
 
 
 def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end: int, steps: int) -> Simulation:
-    """Of the forwards from `first` up to `end`, with the bond to the first as the numeraire, rolled."""
+    """Simulate the forwards from `first` to before `end` for `steps` years.
+
+    The numeraire is the bond that matures when the first of them fixes, and is rolled over from then on.
+    """
     forwards = model.forwards[first:end]
     times = np.arange(1.0, steps + 1)
     loadings = model.loadings(np.arange(first, end + 1.0), growth_weights(forwards, 1.0, model.shift), times)
@@ -30,19 +34,26 @@ def _simulation(model: LiborModel, settings: SimulationSettings, first: int, end
 
 
 class _Swaption:
-    """Paths weighted by the deflated annuity, which gives the swap rate's law under the annuity's measure."""
+    """A simulated swaption on whole years.
 
-    def __init__(self, model: LiborModel, settings: SimulationSettings, expiry: int, tenor: int) -> None:
-        self.simulation = _simulation(model, settings, expiry, expiry + tenor, expiry)
+    Paths are weighted by the deflated annuity, which gives the swap rate's law under the annuity measure. `rate`
+    includes the shift, and `deviation` is the root of its total variance by `lmm.swaption_formula`.
+    """
+
+    def __init__(self, model: LiborModel, settings: Settings, expiry: int, tenor: int) -> None:
+        self.simulation = _simulation(model, settings.simulation, expiry, expiry + tenor, expiry)
         self.expiry = expiry
         dynamics = self.simulation.dynamics
         self.swap = ForwardSwap(dynamics.forwards, dynamics.accruals, model.shift)
         covariance = np.einsum("sif,sjf->ij", dynamics.loadings, dynamics.loadings)
         self.rate = self.swap.rate + model.shift
-        self.deviation = refined_weights_variance(self.swap, covariance) ** 0.5
+        self.deviation = _VARIANCES[settings.lmm.swaption_formula](self.swap, covariance) ** 0.5
 
     def at(self, strikes: Vector) -> tuple[Matrix, Matrix]:
-        """At shifted strikes, with their standard errors: the chances of lying below, and the implied volatilities."""
+        """Return the chances that the shifted rate ends below these shifted strikes, and the Black volatilities there.
+
+        Each result is `[2, strike]`: the values, and their standard errors.
+        """
         sides = np.where(strikes >= self.rate, 1.0, -1.0)
         shift = self.swap.shift
 
@@ -63,11 +74,11 @@ def _swaptions(market: Market) -> Iterator[tuple[int, int, _Swaption]]:
     model = market.lmm.model
     for expiry, tenor in ((1, 2), (1, 10), (5, 5), (5, 10), (10, 10)):
         if expiry + tenor <= len(model.forwards):
-            yield expiry, tenor, _Swaption(model, market.settings.simulation, expiry, tenor)
+            yield expiry, tenor, _Swaption(model, market.settings, expiry, tenor)
 
 
 def check_simulation(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """Bonds against the curve, and shifted Black volatilities at the money against the calibration's formula."""
+    """Yield simulated bonds beside the curve's, and at-the-money shifted Black volatilities beside the formula's."""
     model = market.lmm.model
     count = min(len(model.forwards), _YEARS)
     simulation = _simulation(model, market.settings.simulation, 1, count, count - 1)
@@ -86,13 +97,17 @@ def check_simulation(market: Market, previous: Market | None) -> Iterator[Findin
 
 
 def check_swap_market_model(market: Market, previous: Market | None) -> Iterator[Finding]:
-    """Against the lognormal law of the same volatility at the money, at its quantiles. `point` is the strike."""
+    """Compare simulated swap rates with the shifted lognormal law that has the same at-the-money volatility.
+
+    At each of that law's quantiles, whose strike is the `point`, it yields the chance of ending below the strike and
+    the shifted Black volatility.
+    """
     for expiry, tenor, option in _swaptions(market):
-        level = option.at(np.array([option.rate]))[1][0, 0]
-        strikes = option.rate * np.exp(level * expiry**0.5 * ndtri(_PROBABILITIES) - 0.5 * level**2 * expiry)
+        atm = option.at(np.array([option.rate]))[1][0, 0]
+        strikes = option.rate * np.exp(atm * expiry**0.5 * ndtri(_PROBABILITIES) - 0.5 * atm**2 * expiry)
         chances, volatilities = option.at(strikes)
         for place, strike in enumerate(strikes - option.swap.shift):
             yield Finding(
                 "probability", chances[0, place], expiry, tenor, strike, _PROBABILITIES[place], chances[1, place]
             )
-            yield Finding("volatility", volatilities[0, place], expiry, tenor, strike, level, volatilities[1, place])
+            yield Finding("volatility", volatilities[0, place], expiry, tenor, strike, atm, volatilities[1, place])
