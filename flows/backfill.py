@@ -12,7 +12,7 @@ from flows.daily.graph import day_graph, whole_day
 from flows.daily.inputs import SharedBook
 from flows.daily.plan import Plan
 from flows.daily.valuing import decide_exercises
-from flows.runtime.job import Job, Reported
+from flows.runtime.job import Job, StepFailed
 from flows.runtime.orchestration import MAX_THREADS
 from riskengine.errors import EngineError, Problem
 from riskengine.pricing.catalogue import simulated_until
@@ -58,7 +58,7 @@ class Backfill:
         def run_day(day: date) -> DayOutcome:
             outcome = self._run_day(day, decisions, width)
             if outcome.errors:
-                raise Reported(f"{outcome.errors[0].subject}: {outcome.errors[0].message}", outcome)
+                raise StepFailed(f"{outcome.errors[0].subject}: {outcome.errors[0].message}", outcome)
             return outcome
 
         return self.job.steps("dates", {str(day): partial(run_day, day) for day in days})

@@ -101,7 +101,7 @@ class BacktestRunner:
         There is one experiment for each number of rebalances. A failure is among the outcome's errors.
         """
         outcome = BacktestOutcome(backtest, f"{backtest.name}-simulated")
-        if not (snapshots := [snapshot for snapshot in self._calibrate(outcome, [day]) if not snapshot.lack]):
+        if not (snapshots := [snapshot for snapshot in self._calibrate(outcome, [day]) if not snapshot.missing_reason]):
             outcome.errors = outcome.errors or [outcome.warnings.pop()]
             return outcome
         if backtest.vega_hedge:
@@ -153,7 +153,7 @@ class BacktestRunner:
         self.job.steps("calibrate", {f"{name} from {batch[0]}": partial(compute, batch) for batch in batches})
         self.computed += len(missing)
         found = {day: self._snapshots[name, day] for day in days}
-        reasons = {day: each if isinstance(each, str) else each.lack for day, each in found.items()}
+        reasons = {day: each if isinstance(each, str) else each.missing_reason for day, each in found.items()}
         outcome.errors += [f"on {day}: {why}" for day, why in reasons.items() if why not in ("", NO_VOLATILITIES)]
         if unquoted := [day for day, why in reasons.items() if why == NO_VOLATILITIES]:
             outcome.warnings.append(

@@ -22,7 +22,7 @@ from storage.project import Project
 Result = TypeVar("Result")
 
 
-class Reported(Exception):
+class StepFailed(Exception):
     """Raised by a step that failed but still has a `result`, which gives the details.
 
     Prefect marks the step as failed, and `Job.steps` returns the result like any other.
@@ -94,7 +94,7 @@ class Job:
             work: Each step's function, by the step's name.
 
         Returns:
-            The results in the order of `work`, including that of any step that raised `Reported`.
+            The results in the order of `work`, including that of any step that raised `StepFailed`.
         """
         if not work:
             return []
@@ -116,7 +116,7 @@ class Job:
         for pending in [self.start(kind, name, step(each)) for name, each in work.items()]:
             try:
                 results.append(pending.result())
-            except Reported as failure:
+            except StepFailed as failure:
                 results.append(failure.result)
         return results
 

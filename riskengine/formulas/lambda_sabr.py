@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from scipy.special import exprel
 
 from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 from riskengine.formulas.options import require_positive
 from riskengine.formulas.sabr import Expansion, sabr_black_volatility, sabr_normal_volatility
@@ -152,6 +153,7 @@ class LambdaSabr:
         return float(leading * (1 + time * (first + drifts) / distance**2))
 
 
+@one_blas_thread()
 def fit_lambda_sabr(
     forwards: Vector, strikes: Vector, times: Vector, volatilities: Vector, beta: float, shift: float = 0.0
 ) -> LambdaSabr:

@@ -101,7 +101,7 @@ class Experiment:
         model = world.base if world else snapshot.model
         smiles = snapshot.smiles
         if model is None or smiles is None:
-            raise EngineError(snapshot.lack)
+            raise EngineError(snapshot.missing_reason)
         expiry, schedule = backtest.dates(snapshot.index, snapshot.curve.day)
         options = Options([expiry], schedule, np.zeros(1), Tenor.parse(backtest.tenor).years)
         swaps = snapshot.swaps(options, [expiry])

@@ -44,14 +44,14 @@ class Snapshot:
         curve: Its curve, which also gives the date.
         smiles: The swaption smiles, or None if the date has none.
         model: The calibrated LMM, or None if the date has none.
-        lack: The message that says why the smiles or the model are missing.
+        missing_reason: The message that says why the smiles or the model are missing.
     """
 
     index: RateIndex
     curve: Curve
     smiles: SmileGrid | None = None
     model: LiborModel | None = None
-    lack: str = ""
+    missing_reason: str = ""
 
     def period_times(self, options: Options) -> Matrix:
         """Return the boundaries `[option, period + 1]` of the underlying swaps' periods, in years from this date."""
@@ -95,7 +95,7 @@ class Snapshot:
         model = self.model if with_lmm else None
         times = self.curve.times(options.expiries)
         if smiles is None or (with_lmm and model is None):
-            raise EngineError(self.lack)
+            raise EngineError(self.missing_reason)
         swaps = self.swaps(options, numeraires, model.shift if model else 0.0)
         roots = np.empty(0)
         if model:

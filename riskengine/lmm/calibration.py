@@ -45,7 +45,9 @@ class LmmCalibration:
     def atm_volatilities(self, cube: Cube) -> Vector:
         """Return the model's at-the-money normal volatility, by formula, at every node of a cube of the same date."""
         model = self.model
-        swaptions = Swaptions.by_formula(cube.legs, cube.grid.times, model.forwards, model.shift, self.frame.formula)
+        swaptions = Swaptions.by_formula(
+            cube.swap_values, cube.grid.times, model.forwards, model.shift, self.frame.formula
+        )
         return Valued(swaptions, model.times, model.vectors).volatilities
 
     def cap_volatilities(self) -> tuple[Ints, Vector, Vector]:

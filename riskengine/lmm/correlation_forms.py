@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 from riskengine.lmm.rank import require_correlation
 
@@ -94,6 +95,7 @@ FORMS = {
 }
 
 
+@one_blas_thread()
 def fit_form(form: Form, target: Matrix, how: Literal["absolute", "relative", "pivots"] = "absolute") -> Vector:
     """Fit a parametric form to a correlation matrix.
 

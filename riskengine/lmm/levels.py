@@ -50,8 +50,8 @@ class AtmVolatilities:
         periods = None
         values = np.empty(0)
         if cube:
-            flagged = (cube.grid.money_quotes >= 0) & cube.quotes.flagged[cube.grid.money_quotes]
-            nodes = np.flatnonzero(cube.has_level & ~flagged)
+            flagged = (cube.grid.atm_quotes >= 0) & cube.quotes.flagged[cube.grid.atm_quotes]
+            nodes = np.flatnonzero(cube.has_atm & ~flagged)
             if not len(nodes):
                 raise EngineError(
                     f"every {index.name} swaption quote at the money is flagged, so the LMM has none to fit. "

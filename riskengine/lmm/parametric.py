@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 from riskengine.lmm.fit import cell_edges
 from riskengine.lmm.model import Parameter
@@ -200,6 +201,7 @@ class ParametricFit:
         return pull + self._by_unknown(by_vector, variances)
 
 
+@one_blas_thread()
 def fit_parametric(targets: Targets, shape: Shape, family: Family, count: int, start: object = None) -> ParametricFit:
     """Fit a shape and a correlation by least squares, with every caplet matched exactly.
 

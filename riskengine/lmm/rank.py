@@ -9,6 +9,7 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.optimize import minimize
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 
 
@@ -29,6 +30,7 @@ def reduce_by_zeroing(correlation: Matrix, rank: int) -> Matrix:
     return aligned(_unit_rows(_largest(require_correlation(correlation), rank)))
 
 
+@one_blas_thread()
 def reduce_by_iterating(correlation: Matrix, rank: int) -> Matrix:
     """Return factor loadings `[forward, factor]` by Morini and Webber's iterated zeroing.
 
@@ -47,6 +49,7 @@ def reduce_by_iterating(correlation: Matrix, rank: int) -> Matrix:
     raise EngineError('iterated zeroing does not settle. Set lmm.reduction to "angles" or "zeroing".')
 
 
+@one_blas_thread()
 def reduce_by_angles(correlation: Matrix, rank: int) -> Matrix:
     """Return the factor loadings `[forward, factor]` with unit rows whose correlation has the least squared error.
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.blas import one_blas_thread
 
 _PULL = 1e-2  # the root of the weight of a parameter's relative distance from the anchor
 # The positions of the parameters in which the form is linear, and of the others, which `_LOW` and `_HIGH` bound.
@@ -82,6 +83,7 @@ def form_jacobian(x: Vector, expiries: Vector, tenors: Vector) -> Matrix:
     return form((x[:, None] + 1e-30j * np.eye(16))[:, :, None], expiries, tenors).imag.T * 1e30
 
 
+@one_blas_thread()
 def find_anchor(points: Points, seed: int = 0) -> Vector:
     """Return 16 parameters that fit the points well, as an anchor for `smooth`.
 
@@ -113,6 +115,7 @@ def find_anchor(points: Points, seed: int = 0) -> Vector:
     return x
 
 
+@one_blas_thread()
 def smooth(points: Points, anchor: Vector) -> Vector:
     """Return the parameters with the least weighted mean square error, plus a small cost for leaving the anchor."""
     sizes = np.maximum(np.abs(anchor), 1)

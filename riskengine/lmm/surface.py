@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 from riskengine.lmm.fit import cell_edges
 from riskengine.lmm.model import Parameter
@@ -202,6 +203,7 @@ class SurfaceFit:
         return self.surface.pull_back((by_vector * self.factors).sum(axis=2)) * np.exp(self.logs)
 
 
+@one_blas_thread()
 def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: object = None) -> SurfaceFit:
     """Fit the volatility surface to swaptions, by damped Newton steps.
 

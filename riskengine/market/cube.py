@@ -42,7 +42,7 @@ class NodeQuotes:
     @property
     def atm_volatilities(self) -> Vector:
         """Each node's at-the-money quote, or NaN where it has none in use."""
-        rows = self.grid.money_quotes
+        rows = self.grid.atm_quotes
         return np.where((rows >= 0) & self.used[rows], self.volatilities[rows], np.nan)
 
     @property
@@ -75,11 +75,11 @@ class Cube(SmileGrid):
 
     Attributes:
         quotes: The swaption quotes as given.
-        legs: The values of each node's underlying swap.
+        swap_values: The values of each node's underlying swap.
         quoted: The quotes as normal volatilities, and which are used.
         fitted_nodes: The nodes that had enough wings for a SABR fit.
         fit: The result of the fit at each of those nodes, good or not.
-        has_level: Whether each node has an at-the-money volatility of its own, quoted or fitted. The others take theirs
+        has_atm: Whether each node has an at-the-money volatility of its own, quoted or fitted. The others take theirs
             from their neighbours.
         has_shape: Whether each node has a skew and a curvature of its own. The others take theirs from their
             neighbours, or are flat if no node has any.
@@ -87,11 +87,11 @@ class Cube(SmileGrid):
     """
 
     quotes: Quotes
-    legs: SwapValues
+    swap_values: SwapValues
     quoted: NodeQuotes
     fitted_nodes: Ints
     fit: SmileFit
-    has_level: Mask
+    has_atm: Mask
     has_shape: Mask
     problems: tuple[Problem, ...]
 
@@ -150,8 +150,8 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     if not len(quotes):
         raise EngineError(f"{name} has no swaption volatilities for {quotes.day}. Add them to a [[market]] source.")
     grid = swaption_grid(quotes.layout)
-    legs = SwapValues(grid.swaps, curve)
-    quoted, problems = _usable(grid, quotes, legs.par_rates, settings)
+    swap_values = SwapValues(grid.swaps, curve)
+    quoted, problems = _usable(grid, quotes, swap_values.par_rates, settings)
     atm = quoted.atm_volatilities
     nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(atm), 3, 2))
     smiles = quoted.smiles(nodes, sabr)
@@ -162,16 +162,16 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     good &= ~np.isnan(smiles.money.alpha(atm[nodes], fit.skew, fit.curvature))
     problems += _fit_warnings(grid, nodes, fit, good)
 
-    has_level = ~np.isnan(atm)
+    has_atm = ~np.isnan(atm)
     has_shape = np.isin(np.arange(grid.size), nodes[good])
-    if not has_level.any():
+    if not has_atm.any():
         reason = f" {problems[0].subject}: {problems[0].message}" if problems else " Add quotes at the money."
         raise EngineError(f"none of {name}'s swaption quotes on {quotes.day} gives a volatility at the money.{reason}")
     shapes = np.zeros((grid.size, 2))
     shapes[nodes[good]] = np.stack([fit.skew, fit.curvature], axis=1)[good]
     axes = grid.expiry_axis, grid.tenor_axis
-    parameters = np.column_stack([fill(*axes, has_level) @ np.nan_to_num(atm), fill(*axes, has_shape) @ shapes])
-    return Cube(sabr, *axes, parameters, quotes, legs, quoted, nodes, fit, has_level, has_shape, tuple(problems))
+    parameters = np.column_stack([fill(*axes, has_atm) @ np.nan_to_num(atm), fill(*axes, has_shape) @ shapes])
+    return Cube(sabr, *axes, parameters, quotes, swap_values, quoted, nodes, fit, has_atm, has_shape, tuple(problems))
 
 
 def in_range(grid: SwaptionGrid, forwards: Vector, sabr: SabrSettings) -> Mask:

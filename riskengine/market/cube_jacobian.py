@@ -46,13 +46,13 @@ def cube_jacobian(cube: Cube, quote_count: int) -> MarketJacobian:
     if grid.lognormal.any():
         by_quote *= (normal_volatilities(grid, values + _STEP, quoted.forwards) - quoted.volatilities)[:, None] / _STEP
     cells = (3 * grid.nodes[:, None] + np.arange(3)).ravel(), np.repeat(np.arange(len(values)), 3)
-    by_curve = np.zeros((3 * grid.size, len(cube.legs.curve.pillars)))
+    by_curve = np.zeros((3 * grid.size, len(cube.swap_values.curve.pillars)))
     if cube.sabr.beta or grid.lognormal.any() or not grid.relative.all():  # otherwise the forward has no effect
         forwards = quoted.forwards + _STEP
         by_forward = change(normal_volatilities(grid, values, forwards), forwards)
-        by_curve = (by_forward[:, :, None] * cube.legs.par_rate_jacobian[:, None]).reshape(by_curve.shape)
+        by_curve = (by_forward[:, :, None] * cube.swap_values.par_rate_jacobian[:, None]).reshape(by_curve.shape)
     own = MarketJacobian(by_curve, sparse.csr_array((by_quote.ravel(), cells), shape=(3 * grid.size, quote_count)))
-    atm_fill = fill(grid.expiry_axis, grid.tenor_axis, cube.has_level)
+    atm_fill = fill(grid.expiry_axis, grid.tenor_axis, cube.has_atm)
     shape_fill = fill(grid.expiry_axis, grid.tenor_axis, cube.has_shape)
     filling = sparse.kron(atm_fill, np.diag([1.0, 0, 0]), "csr") + sparse.kron(shape_fill, np.diag([0, 1.0, 1]), "csr")
     return own.combined(sparse.csr_array(filling))
@@ -63,7 +63,7 @@ class _Refit:
 
     def __init__(self, cube: Cube) -> None:
         self.cube = cube
-        fitted = cube.has_shape | (cube.has_level & np.isnan(cube.quoted.atm_volatilities))
+        fitted = cube.has_shape | (cube.has_atm & np.isnan(cube.quoted.atm_volatilities))
         self.nodes = np.flatnonzero(fitted)
         self.unknowns = cube.fit.unknowns[fitted[cube.fitted_nodes]]
         self.smiles = cube.quoted.smiles(self.nodes, cube.sabr)

@@ -35,7 +35,7 @@ class SwaptionGrid:
         at_money: Whether each quote is at the money.
         lognormal: Whether each quote is a Black volatility.
         shifts: The decimal shift of each quote.
-        money_quotes: The row of each node's at-the-money quote, or -1 if it has none.
+        atm_quotes: The row of each node's at-the-money quote, or -1 if it has none.
         wing_quotes: The rows `[node, wing]` of each node's other quotes, padded with -1.
 
     Raises:
@@ -68,11 +68,11 @@ class SwaptionGrid:
         self.shifts = np.array([key.shift for key in keys])
 
         atm_rows = np.flatnonzero(self.at_money)
-        self.money_quotes = np.full(self.size, -1)
-        self.money_quotes[self.nodes[atm_rows]] = atm_rows
-        if len(repeated := atm_rows[self.money_quotes[self.nodes[atm_rows]] != atm_rows]):
+        self.atm_quotes = np.full(self.size, -1)
+        self.atm_quotes[self.nodes[atm_rows]] = atm_rows
+        if len(repeated := atm_rows[self.atm_quotes[self.nodes[atm_rows]] != atm_rows]):
             row = repeated[0]
-            twin = keys[self.money_quotes[self.nodes[row]]]
+            twin = keys[self.atm_quotes[self.nodes[row]]]
             raise EngineError(f"{keys[row]} and {twin} quote the same swaption on {day}. Remove one of them.")
         wings = np.flatnonzero(~self.at_money)
         wings = wings[np.argsort(self.nodes[wings], kind="stable")]

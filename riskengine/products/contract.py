@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from riskengine.arrays import Dates, Vector
+from riskengine.dates.day_counts import year_fractions
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.schedule import every, schedule
 from riskengine.dates.tenor import Tenor
@@ -189,6 +190,10 @@ class Contract(ABC):
         maturity = _date_or_tenor(trade.maturity)
         dates = schedule(terms.calendar, self._start(), maturity, terms.period_months, terms.end_of_month)
         fixed_dates = every(dates, terms.fixed_months // terms.period_months)
+        if len(fixed_dates) > 2 and not year_fractions(
+            terms.fixed_day_count or terms.day_count, *fixed_dates[:2, None]
+        ):
+            fixed_dates = np.delete(fixed_dates, 1)  # a stub from the 30th to the 31st accrues nothing on 30/360
         floating = FloatingLeg(
             self.index, amortised(floating_periods(terms, dates), trade, fixed_dates[:-1]), self.side
         )

@@ -62,9 +62,9 @@ class SmileCalibration:
         grid = cube.grid
         forwards = cube.quoted.forwards
         strikes = grid.strikes(forwards)
-        swaptions = Swaptions.by_formula(cube.legs, grid.times, base.forwards, base.shift, self.formula)
+        swaptions = Swaptions.by_formula(cube.swap_values, grid.times, base.forwards, base.shift, self.formula)
         reached = np.append((strikes + base.shift > 0) & (cube.quoted.volatilities > 0), False)
-        places = np.column_stack([grid.money_quotes, grid.wing_quotes])
+        places = np.column_stack([grid.atm_quotes, grid.wing_quotes])
         fitted = np.zeros(len(strikes))
         kept = reached[places]
         fitted[places[kept]] = self.model.volatilities(swaptions, (strikes[places] - forwards[:, None]) * kept)[kept]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.blas import one_blas_thread
 from riskengine.formulas.lambda_sabr import LambdaSabr
 from riskengine.lmm.model import LiborModel
 from riskengine.settings import SimulationSettings
@@ -33,6 +34,7 @@ class _Swaptions:
         return np.maximum(self.sides[:, None] * payers, 0).sum(axis=1)
 
 
+@one_blas_thread()
 def swaption_prices(
     model: SmileModel, layout: Layout, strikes: Vector, sides: Vector, settings: SimulationSettings, substeps: int
 ) -> Estimate:
@@ -59,6 +61,7 @@ def swaption_prices(
     )
 
 
+@one_blas_thread()
 def simulate_sabr(
     sabr: LambdaSabr, forward: float, strikes: Vector, time: float, sides: Vector, paths: int = 2**16,
     steps_a_year: int = 32, seed: int = 1,

@@ -12,7 +12,7 @@ def _calibrate(work: MarketWork) -> None:
     add_listed_parameters(work.output, market, lmm.parameters())
     if cube := market.atm.cube:
         nodes = market.atm.nodes
-        rows = cube.grid.money_quotes[nodes]
+        rows = cube.grid.atm_quotes[nodes]
         quoted = (rows >= 0) & cube.quoted.used[rows]
         labels = quote_labels(cube.grid.keys).take(rows[quoted])
         fitted = lmm.atm_volatilities(cube)[nodes[quoted]]
