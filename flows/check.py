@@ -50,34 +50,35 @@ def trade_problems(plan: Plan) -> Iterator[Problem]:
         }
         for name, m in plan.markets.items()
     }
+    curved = {name for name, market in plan.markets.items() if len(market.curves.days)}
     for contract in plan.book.contracts:
         trade_id = contract.trade.trade_id
-        market = plan.markets.get(contract.index.name)
-        lacks = [(True, f"{contract.index.name} has no curve quotes. Add them.")]
-        if market and len(market.curves.days):
-            lacks = list(_lacks(contract, market, quoted[contract.index.name]))
-        for now, what in lacks:
+        unquoted = [name for name in contract.indices if name not in curved]
+        lacks = [(True, f"{name} has no curve quotes. Add them.") for name in unquoted]
+        if not unquoted:
+            lacks = list(_lacks(contract, plan.markets, quoted[contract.index.name]))
+        for now, what in (*lacks, *((False, warning) for warning in contract.warnings)):
             yield Problem("error" if now else "warning", "trade", trade_id, f"{plan.book.places[trade_id]}: {what}")
 
 
-def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> Iterator[tuple[bool, str]]:
+def _lacks(contract: Contract, markets: dict[str, MarketPlan], quoted: dict[str, Dates]) -> Iterator[tuple[bool, str]]:
+    """Each thing that a trade lacks, after whether it lacks that on its index's latest date."""
+    market = markets[contract.index.name]
     days = market.curves.days
-    name = market.index.name
     alive = (days >= np.datetime64(contract.first_day)) & (days <= np.datetime64(contract.last_day))
     if not alive.any():
         return
     first = days[alive][0].item()
     last = days[alive][-1].item()
     if kinds := pricer_of(contract).volatilities:
-        bare = (
-            alive & (days < np.datetime64(contract.uncertain_until)) & ~np.any([quoted[kind] for kind in kinds], axis=0)
-        )
-        if bare.any():
+        uncertain = alive & (days < np.datetime64(contract.uncertain_until))
+        if (bare := uncertain & ~np.any([quoted[kind] for kind in kinds], axis=0)).any():
             yield bool(bare[-1]), f"it lacks {' or '.join(kinds)} volatilities on {_listed(days[bare])}."
-    if len(missing := np.setdiff1d(contract.fixing_days(first, last), market.data.fixings.days)):
-        now = alive[-1] and np.isin(missing, contract.fixing_days(last, last)).any()
-        unless = ", if it was exercised" if contract.decision_days() else ""
-        yield bool(now) and not unless, f"it lacks the {name} fixings of {_listed(missing)}{unless}."
+    for name, needed in _fixing_days(contract, first, last).items():
+        if len(missing := np.setdiff1d(needed, markets[name].data.fixings.days)):
+            now = alive[-1] and np.isin(missing, _fixing_days(contract, last, last)[name]).any()
+            unless = ", if it was exercised" if contract.decision_days() and not contract.runs_unexercised else ""
+            yield bool(now) and not unless, f"it lacks the {name} fixings of {_listed(missing)}{unless}."
     exercises = contract.decision_days() if contract.expiry else []
     if undecided := [day for day in exercises if day < last and not market.has(day)]:
         certain = alive[-1] and undecided[0] == contract.decision_days()[0]
@@ -85,6 +86,13 @@ def _lacks(contract: Contract, market: MarketPlan, quoted: dict[str, Dates]) -> 
             bool(certain),
             f"there is no market to decide its exercise on {_listed(as_dates(undecided))}. Set exercised_on.",
         )
+
+
+def _fixing_days(contract: Contract, first: date, last: date) -> dict[str, Dates]:
+    found = {contract.index.name: contract.fixing_days(first, last)}
+    for name, days in contract.other_fixing_days(first, last).items():
+        found[name] = np.union1d(found.get(name, days), days)
+    return found
 
 
 def _stale_days(history: QuoteHistory) -> Dates:

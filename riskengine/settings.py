@@ -252,6 +252,12 @@ class Stress(Section):
     moves: tuple[Move, ...] = Field(min_length=1)
 
 
+class TableSettings(Section):
+    """The section `[tables]`: the tables that are stored only on request."""
+
+    projected_cashflows: bool = False
+
+
 class Settings(Section):
     """All the sections together: everything besides quotes and trades that a result depends on."""
 
@@ -266,6 +272,7 @@ class Settings(Section):
     diagnostics: DiagnosticSettings = DiagnosticSettings()
     var: VarSettings | None = None
     stress: tuple[Stress, ...] = ()
+    tables: TableSettings = TableSettings()
 
     @field_validator("stress")
     @classmethod

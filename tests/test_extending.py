@@ -15,7 +15,7 @@ from riskengine.pricing.linear import SwapPricer
 from riskengine.products.catalogue import PRODUCTS
 from riskengine.products.claims import European, Payments, Swap, TradeState
 from riskengine.products.contract import Cashflow, Contract
-from riskengine.products.swaption import SwaptionContract
+from riskengine.products.european import EuropeanContract
 from tests.support.markets import market, priced, trade
 from tests.support.projects import DAYS, computed
 
@@ -66,7 +66,7 @@ def test_a_new_model_is_chosen_by_its_name(monkeypatch):
 
 
 def test_a_claim_with_a_model_that_the_table_lacks_fails_its_trade_alone(monkeypatch):
-    class Mislabelled(SwaptionContract):
+    class Mislabelled(EuropeanContract):
         def _option(self):
             return Swap(self.index, self.legs, model="sabr")
 

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from flows.daily.digests import digest, short_digests
 from flows.daily.inputs import Chunk, SharedBook
-from riskengine.arrays import Ints
+from riskengine.arrays import Dates, Ints
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import Indices
 from riskengine.pricing.catalogue import simulated_until
@@ -61,6 +62,11 @@ class TradeGroup:
         self._exercise_members = np.array([member for member, _ in exercises], dtype=np.int64)
         self._exercise_days = as_dates([day for _, day in exercises])
 
+    @cached_property
+    def _exercise_fixings(self) -> Dates:
+        pairs = zip(self._exercise_members.tolist(), self._exercise_days.tolist(), strict=True)
+        return as_dates([self.contracts[member].first_fixing_for(day) for member, day in pairs])
+
     def members(self, previous: date, day: date) -> Ints:
         """The trades that are booked by `day`, and may pay after `previous`."""
         return np.flatnonzero((self._first_days <= np.datetime64(day)) & (self._last_days > np.datetime64(previous)))
@@ -93,6 +99,19 @@ class TradeGroup:
         order = np.argsort(days, kind="stable")
         distinct, firsts = np.unique(days[order], return_index=True)
         return dict(zip(distinct.tolist(), np.split(deciding[order], firsts[1:]), strict=False))
+
+    def first_exercise_fixing(self, members: Ints, day: date) -> date:
+        """The earliest fixing date that these trades' decisions on the exercise date `day` need, or else that date."""
+        rows = np.flatnonzero(self._exercise_days == np.datetime64(day))
+        rows = rows[np.isin(self._exercise_members[rows], members)]
+        return np.append(self._exercise_fixings[rows], as_dates(day)).min().item()
+
+    def exercise_fixing_spans(self, members: Ints, day: date) -> list[tuple[date, date]]:
+        """The first fixing date and the exercise date, of each exercise before `day` that needs earlier fixings."""
+        is_past = self._exercise_days < np.datetime64(day)
+        rows = np.flatnonzero(is_past & (self._exercise_fixings < self._exercise_days))
+        rows = rows[np.isin(self._exercise_members[rows], members)]
+        return sorted(set(zip(self._exercise_fixings[rows].tolist(), self._exercise_days[rows].tolist(), strict=True)))
 
     def chunks(self, members: Ints, day: date, decisions: Mapping[str, Decisions]) -> list[Chunk]:
         """These trades in chunks, the simulated ones first, with what was decided for each before `day`."""

@@ -37,7 +37,7 @@ class BookRows:
             name: [getattr(price, name) for price in prices.values()]
             for name in (field.name for field in fields(Price))
         }
-        self._add("prices", np.flatnonzero([trade_id in prices for trade_id in self.ids]), numbers)
+        self.add("prices", np.flatnonzero([trade_id in prices for trade_id in self.ids]), numbers)
 
     def add_cashflows(self, flows: Mapping[int, list[Cashflow]]) -> None:
         """Adds a row of `cashflows` for each payment."""
@@ -47,7 +47,7 @@ class BookRows:
             "kind": [flow.kind for flow in paid],
             "amount": [flow.amount for flow in paid],
         }
-        self._add("cashflows", np.array([p for p, each in flows.items() for _ in each], dtype=np.int64), columns)
+        self.add("cashflows", np.array([p for p, each in flows.items() for _ in each], dtype=np.int64), columns)
 
     def add_sensitivities(self, numbers: Greeks, markets: MarketSet, sound: Mask) -> None:
         """Adds a row of `sensitivities` for each one that is not zero, of the trades that are `sound`."""
@@ -62,7 +62,7 @@ class BookRows:
         quoted = np.append(buckets.col, np.zeros_like(owners))[rows]
         labels = quote_labels(markets.keys).take(pa.array(quoted, mask=rows >= buckets.nnz))
         columns = {"measure": _MEASURES.take(measures[rows]), "value": values[rows]}
-        self._add("sensitivities", positions[rows], columns | label_columns(labels))
+        self.add("sensitivities", positions[rows], columns | label_columns(labels))
 
     def add_pnl(self, parts: Sequence[PnlPart], previous: date) -> None:
         """Adds a row of `pnl` for each part that a trade has, since the date `previous`."""
@@ -74,12 +74,13 @@ class BookRows:
             name: pa.array([getattr(p, name) for p in parts]).take(kinds) for name in ("method", "factor", "step")
         }
         numbers = {"value": values + 0.0, "second_order": pa.array(curved[positions, kinds], from_pandas=True)}
-        self._add("pnl", positions, columns | numbers | {"previous_date": previous})
+        self.add("pnl", positions, columns | numbers | {"previous_date": previous})
 
     def add_stress(self, names: Sequence[str], changes: Matrix, valued: Mask) -> None:
         """Adds a row of `stress` for each finite change `[trade, scenario]` of the trades that are `valued`."""
         positions, numbers = np.nonzero(np.isfinite(changes) & valued[:, None])
-        self._add("stress", positions, {"scenario": pa.array(names).take(numbers), "pnl": changes[positions, numbers]})
+        self.add("stress", positions, {"scenario": pa.array(names).take(numbers), "pnl": changes[positions, numbers]})
 
-    def _add(self, table: str, positions: Ints, columns: Mapping[str, Any]) -> None:
+    def add(self, table: str, positions: Ints, columns: Mapping[str, Any]) -> None:
+        """Adds a row to a table of trades for each of these positions, with the trade's id, book, product and index."""
         self.output.add(table, len(positions), label_columns(self.trades.take(positions)) | dict(columns))

@@ -23,7 +23,8 @@ class Input:
 
 
 def _fixings(group: GroupDay) -> str:
-    published = ((each.days, each.rates, sorted(each.swap_rates.items())) for each in group.fixings)
+    used = [*group.fixings, *group.exercise_fixings]
+    published = ((each.days, each.rates, sorted(each.swap_rates.items())) for each in used)
     return digest(*(part for parts in published for part in parts))
 
 

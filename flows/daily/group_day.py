@@ -90,6 +90,12 @@ class GroupDay:
         first = self.trades.first_fixing(self.members, self.previous, self.day) if self.trades else self.day
         return [market.data.fixings.between(first, self.day) for market in self.markets]
 
+    @property
+    def exercise_fixings(self) -> list[Fixings]:
+        """The fixings that decisions on past exercise dates need, because a swap observes rates before its exercise."""
+        spans = self.trades.exercise_fixing_spans(self.members, self.day) if self.trades else []
+        return [market.data.fixings.between(*span) for span in spans for market in self.markets]
+
     @cached_property
     def simulated(self) -> dict[str, list[str]]:
         """By index, the models on the LMM that trades need on the date."""

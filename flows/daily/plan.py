@@ -92,7 +92,11 @@ class Plan:
             for past, members in trades.past_exercises(np.flatnonzero(held), quoted[-1]).items():
                 for chunk in trades.chunks(members, past, {}) if self._has(names, past) else ():
                     simulated = trades.simulated_models(np.searchsorted(trades.positions, chunk.positions), past)
-                    yield [market.inputs(past, Fixings(), curve_only=not simulated) for market in markets], chunk
+                    first = trades.first_exercise_fixing(members, past)
+                    yield (
+                        [each.inputs(past, each.data.fixings.between(first, past), not simulated) for each in markets],
+                        chunk,
+                    )
 
     def _has(self, names: Iterable[str], day: date) -> bool:
         return all(name in self.markets and self.markets[name].has(day) for name in names)

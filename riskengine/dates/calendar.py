@@ -14,6 +14,14 @@ from riskengine.errors import EngineError
 FIRST_YEAR = 1970
 LAST_YEAR = 2198
 
+# Each rule that moves a date to a business day, with NumPy's name for it.
+BUSINESS_DAY_RULES = {
+    "modified_following": "modifiedfollowing",
+    "following": "following",
+    "preceding": "preceding",
+    "modified_preceding": "modifiedpreceding",
+    "unadjusted": None,
+}
 _EPOCH = date(1970, 1, 1).toordinal()
 _EPOCH_SERIAL = 25_569  # QuantLib's number for that date
 
@@ -102,9 +110,13 @@ class Calendar:
         """Whether each date is a business day."""
         return np.is_busday(as_dates(days), busdaycal=_business_days(self.name, self.holidays))
 
-    def adjust(self, days: DateLike) -> Dates:
-        """Each date moved to a business day by the modified following rule."""
-        return self._offset(days, 0, "modifiedfollowing")
+    def adjust(self, days: DateLike, rule: str = "modified_following") -> Dates:
+        """Each date moved to a business day by one of the `BUSINESS_DAY_RULES`."""
+        return as_dates(days) if rule == "unadjusted" else self._offset(days, 0, BUSINESS_DAY_RULES[rule])
+
+    def or_named(self, name: str | None) -> "Calendar":
+        """The calendar of that name, or this one with its further holidays if the name is empty or its own."""
+        return self if name in (None, "", self.name) else Calendar(str(name))
 
     def advance(self, days: DateLike, count: int) -> Dates:
         """Each date moved by `count` business days. From a holiday, the first step reaches the nearest one."""

@@ -6,8 +6,10 @@ from datetime import date
 from typing import TypeAlias
 
 from riskengine.arrays import Dates
-from riskengine.dates.calendar import Calendar
+from riskengine.dates.calendar import Calendar, DateLike, add_months
 from riskengine.dates.day_counts import DAYS_PER_YEAR
+from riskengine.dates.schedule import ScheduleTerms
+from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 
 
@@ -31,6 +33,7 @@ class RateIndex:
     end_of_month: bool = False  # whether a swap from a month's last business day keeps to month ends
     discount: str | None = None  # the index whose curve discounts, where it is quoted
     fixing_calendar: Calendar | None = None  # if not that of the payments
+    period_days: int = 0  # if set, both legs' periods are so many calendar days, and the months are only nominal
 
     @property
     def days_per_year(self) -> int:
@@ -39,7 +42,7 @@ class RateIndex:
 
     @property
     def period_months(self) -> int:
-        """The length of a standard swap's floating periods."""
+        """The length of a standard swap's floating periods, in whole months."""
         return self.term_months or self.fixed_months
 
     @property
@@ -52,17 +55,63 @@ class RateIndex:
         """Whether the rate is set once for a whole period, and is not an overnight rate."""
         return bool(self.term_months)
 
+    @property
+    def term(self) -> Tenor | None:
+        """The length of a term rate, in months or in calendar days. An overnight rate has none."""
+        return self.float_frequency if self.is_term else None
+
+    @property
+    def float_frequency(self) -> Tenor:
+        """The length of a standard swap's floating periods, in months or in calendar days."""
+        return Tenor(self.period_days, "D") if self.period_days else Tenor(self.period_months, "M")
+
+    @property
+    def fixed_frequency(self) -> Tenor:
+        """The length of a standard swap's fixed periods, in months or in calendar days."""
+        return Tenor(self.period_days, "D") if self.period_days else Tenor(self.fixed_months, "M")
+
+    @property
+    def schedule_terms(self) -> ScheduleTerms:
+        """How the dates of standard swaps are found."""
+        rule = "following" if self.period_days else "modified_following"
+        return ScheduleTerms(self.calendar, rule, end_of_month=self.end_of_month)
+
     def fixing_dates(self, starts: Dates) -> Dates:
         """For periods that begin on these dates, the date of each one's first fixing."""
-        return self.fixes_on.advance(starts, -self.spot_lag) if self.is_term else starts
+        if not self.is_term:
+            return starts
+        return (
+            self.fixes_on.advance(starts, -self.spot_lag)
+            if self.spot_lag
+            else self.fixes_on.adjust(starts, "preceding")
+        )
+
+    def term_ends(self, starts: Dates) -> Dates:
+        """The ends of the term rates that begin on these business days."""
+        ends = starts + self.period_days if self.period_days else add_months(starts, self.term_months)
+        return self.schedule_terms.adjust(ends)
+
+    def spot_dates(self, days: DateLike) -> Dates:
+        """The start dates of the standard swaps, or the term rates, that are traded or fixed on these dates.
+
+        The lag counts the days on which the rate is published. The date then moves on to one on which it can be paid.
+        """
+        starts = self.fixes_on.advance(days, self.spot_lag)
+        return self.calendar.adjust(starts, "following") if self.fixing_calendar else starts
 
     def spot(self, day: date) -> date:
         """The start date of a standard swap that is traded on `day`."""
-        return self.calendar.advance(day, self.spot_lag).item()
+        return self.spot_dates(day).item()
 
     def every(self, months: int) -> "RateIndex":
         """These conventions with both legs paid every `months`, on the rate's own day count."""
-        return replace(self, term_months=months if self.term_months else 0, fixed_months=months, fixed_day_count=None)
+        return replace(
+            self,
+            term_months=months if self.term_months else 0,
+            fixed_months=months,
+            fixed_day_count=None,
+            period_days=self.period_days if months == self.period_months else 0,
+        )
 
     @property
     def for_caps(self) -> "RateIndex":
@@ -94,6 +143,17 @@ INDICES: Indices = {
         ),
     )
 }  # fmt: skip
+
+
+def basis_conventions(index: RateIndex, other: RateIndex) -> tuple[RateIndex, RateIndex]:
+    """The conventions of a basis swap's two legs. An overnight rate compounds over the periods of the other leg."""
+    longest = max(index, other, key=lambda each: each.term_months)
+    months = longest.term_months or index.fixed_months
+    first, second = (
+        each.for_caps if each.is_term else replace(each.every(months), period_days=longest.period_days)
+        for each in (index, other)
+    )
+    return first, second
 
 
 def find_index(name: str, indices: Indices = INDICES) -> RateIndex:

@@ -69,12 +69,16 @@ class RatePeriods(Periods):
 
     Attributes:
         fixings: The date on which each period's term rate is set, or on which its overnight rate starts to compound.
+        rate_starts, rate_ends: The dates between which each period's rate runs. They differ from the period's own
+            for a term rate on a stub, and for an overnight rate with a lookback or a lockout.
         is_term: Whether the index is a term rate, and not an overnight rate.
     """
 
-    _ARRAYS: ClassVar[tuple[str, ...]] = (*Periods._ARRAYS, "fixings")
+    _ARRAYS: ClassVar[tuple[str, ...]] = (*Periods._ARRAYS, "fixings", "rate_starts", "rate_ends")
 
     fixings: Dates
+    rate_starts: Dates
+    rate_ends: Dates
     is_term: bool = field(kw_only=True)
 
     def _constants(self) -> dict[str, Any]:

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import ClassVar
 
 import numpy as np
 
-from riskengine.arrays import Dates, Ints, Vector
+from riskengine.arrays import Dates, Ints, Mask, Vector
 from riskengine.dates.day_counts import year_fractions
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.periods import RatePeriods
-from riskengine.dates.schedule import ends_month, require_periods, tenor_rolls
+from riskengine.dates.rolls import month_number, roll_date, rolls_in_months
+from riskengine.dates.schedule import ends_month, life_of, require_in_calendars, require_periods, schedule
 from riskengine.dates.tenor import Tenor
 
 
@@ -27,28 +29,47 @@ class StandardSwaps(RatePeriods):
     fixed_accruals: Vector
 
 
-def standard_swaps(index: RateIndex, starts: Dates, tenors: Sequence[Tenor]) -> StandardSwaps:
-    """The swaps that run from each of `starts` for its tenor. One that needs a stub begins with a short period.
+def standard_swaps(index: RateIndex, starts: Dates, maturities: Sequence[Tenor | date]) -> StandardSwaps:
+    """The swaps that run from each of `starts`, for a tenor or to a date. One that needs a stub begins with it.
+
+    On a term index a stub takes the index's own rate, as in a trade. A quote of one period takes the rate of that
+    period.
 
     Raises:
         EngineError: If a swap has no length, or ends past the calendars.
     """
-    calendar = index.calendar
-    on_month_ends = ends_month(calendar, starts) & index.end_of_month
-    ends = [
-        tenor_rolls(calendar, start, tenor, index.period_months, on_month_end)[1:]
-        for start, tenor, on_month_end in zip(starts.tolist(), tenors, on_month_ends.tolist(), strict=True)
-    ]
-    owners = np.repeat(np.arange(len(ends)), [len(each) for each in ends])
-    return _swaps(index, calendar.adjust(starts), owners, calendar.adjust(np.concatenate(ends)))
+    on_month_ends = (ends_month(index.calendar, starts) & index.end_of_month).tolist()
+    ends, stubs = zip(
+        *map(_period_ends, [index] * len(starts), starts.tolist(), maturities, on_month_ends), strict=True
+    )
+    counts = np.array([len(each) for each in ends])
+    owners = np.repeat(np.arange(len(ends)), counts)
+    is_stub = np.zeros(len(owners), dtype=bool)
+    is_stub[np.cumsum(counts) - counts] = np.array(stubs) & (counts > 1)
+    return _swaps(index, index.calendar.adjust(starts), owners, index.calendar.adjust(np.concatenate(ends)), is_stub)
 
 
 def deposits(index: RateIndex, starts: Dates, ends: Dates) -> StandardSwaps:
     """Swaps of one period that are paid at its end, so that their par rates are the curve's simple forward rates."""
-    return _swaps(replace(index.every(1), term_months=0, payment_lag=0), starts, np.arange(len(starts)), ends)
+    conventions = replace(index.every(1), term_months=0, payment_lag=0)
+    return _swaps(conventions, starts, np.arange(len(starts)), ends, np.zeros(len(starts), dtype=bool))
 
 
-def _swaps(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) -> StandardSwaps:
+def _period_ends(index: RateIndex, start: date, maturity: Tenor | date, on_month_ends: bool) -> tuple[Dates, bool]:
+    """The ends, which may have yet to move to business days, and whether the first period is a stub."""
+    frequency = index.float_frequency
+    if isinstance(maturity, Tenor) and maturity.length and maturity.unit == frequency.unit == "M":
+        # Nearly every quote is of this kind, and all their dates then move to business days at once.
+        roll = "eom" if on_month_ends else start.day
+        last = month_number(start) + maturity.length
+        require_in_calendars(roll_date(roll, last))
+        rolls = rolls_in_months(roll, frequency.length, last, month_number(start) + 1, last)
+        return rolls, maturity.length % frequency.length > 0
+    found = schedule(index.schedule_terms, life_of(index.schedule_terms, start, maturity, frequency), frequency)
+    return found.dates[1:], found.front_stub
+
+
+def _swaps(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates, stubs: Mask) -> StandardSwaps:
     starts = np.where(np.diff(owners, prepend=-1) > 0, swap_starts[owners], np.roll(ends, 1))
     require_periods(starts, ends)
     accruals = year_fractions(index.day_count, starts, ends)
@@ -59,6 +80,7 @@ def _swaps(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) -> S
         fixed_starts = starts[np.append(0, paying[:-1] + 1)]
         fixed_accruals = np.zeros(len(ends))
         fixed_accruals[paying] = year_fractions(index.fixed_day_count or index.day_count, fixed_starts, ends[paying])
+    rate_ends = np.where(stubs, index.term_ends(starts), ends) if index.is_term and stubs.any() else ends
     return StandardSwaps(
         count=len(swap_starts),
         owners=owners,
@@ -68,6 +90,8 @@ def _swaps(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates) -> S
         accruals=accruals,
         notionals=np.ones(len(ends)),
         fixings=index.fixing_dates(starts),
+        rate_starts=starts,
+        rate_ends=rate_ends,
         fixed_accruals=fixed_accruals,
         is_term=index.is_term,
     )

@@ -88,7 +88,7 @@ def _expiry_dates(index: RateIndex, day: date, years: Ints) -> Vector:
 
 @lru_cache(maxsize=16)
 def _yearly_swaps(index: RateIndex, day: date, expiries: tuple[int, ...], tenors: tuple[int, ...]) -> StandardSwaps:
-    starts = index.calendar.advance(_expiry_dates(index, day, np.array(expiries)), index.spot_lag)
+    starts = index.spot_dates(_expiry_dates(index, day, np.array(expiries)))
     return standard_swaps(index, starts, [Tenor(12 * tenor, "M") for tenor in tenors])
 
 

@@ -20,8 +20,8 @@ def caplet_times(coupons: RatePeriods, day: date) -> Vector:
     """
     if coupons.is_term:
         return np.maximum(years_from(day, coupons.fixings), 0)
-    starts = years_from(day, coupons.starts)
-    ends = years_from(day, coupons.ends)
+    starts = years_from(day, coupons.rate_starts)
+    ends = years_from(day, coupons.rate_ends)
     return np.maximum(starts, 0) + np.clip(ends, 0, ends - starts) ** 3 / (3 * (ends - starts) ** 2)
 
 
@@ -30,8 +30,9 @@ def caplet_spans(coupons: RatePeriods, day: date) -> Matrix:
 
     What is left counts as one day at least.
     """
-    starts = np.maximum(years_from(day, coupons.starts), 0)
-    return np.stack([starts, np.maximum(years_from(day, coupons.ends), starts + 1 / 365)])
+    first, last = (coupons.starts, coupons.ends) if coupons.is_term else (coupons.rate_starts, coupons.rate_ends)
+    starts = np.maximum(years_from(day, first), 0)
+    return np.stack([starts, np.maximum(years_from(day, last), starts + 1 / 365)])
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -10,7 +10,6 @@ import numpy as np
 from riskengine.arrays import Dates, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
-from riskengine.dates.periods import RatePeriods
 from riskengine.errors import EngineError
 
 
@@ -39,19 +38,6 @@ class Fixings:
         rows = slice(*np.searchsorted(self.days, as_dates([first, end])))
         swap_rates = {key: rate for key, rate in self.swap_rates.items() if first <= key[0] < end}
         return Fixings(self.days[rows], self.rates[rows], swap_rates)
-
-    def accrued(self, index: RateIndex, periods: RatePeriods, day: date) -> Vector:
-        """What one unit has grown to in each period by the fixings before `day` alone.
-
-        Raises:
-            EngineError: If one of those fixings is missing.
-        """
-        if not periods.is_term:
-            return self.growth(index, periods.starts, np.minimum(periods.ends, np.datetime64(day)))
-        fixed = periods.fixings < np.datetime64(day)
-        growth = np.ones(len(periods))
-        growth[fixed] += periods.accruals[fixed] * self.on(index, periods.fixings[fixed])
-        return growth
 
     def on(self, index: RateIndex, days: Dates) -> Vector:
         """The rates fixed on these dates. Raises `EngineError` if one is missing."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskengine.arrays import Dates, Matrix, Vector
 from riskengine.dates.calendar import add_months, as_dates, years_from
-from riskengine.dates.indices import RateIndex
+from riskengine.dates.indices import RateIndex, basis_conventions
 from riskengine.dates.standard_swaps import deposits, standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
@@ -90,8 +90,7 @@ class _Basis:
     def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
         starts = start_dates(index, day, keys)
         tenors = [key.tenor for key in keys]
-        longest = max(index.term_months, other.term_months) or index.fixed_months
-        self.legs = [standard_swaps(each.every(each.term_months or longest), starts, tenors) for each in (index, other)]
+        self.legs = [standard_swaps(each, starts, tenors) for each in basis_conventions(index, other)]
         self.own_has_spread = index.term_months <= other.term_months
         self.pillars = self.legs[0].last_payments
 

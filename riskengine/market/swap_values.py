@@ -11,7 +11,7 @@ class SwapValues:
     """The present values of standard swaps that have not started, for a notional of one.
 
     Attributes:
-        times: The years `[3, period]` to each period's start, end and payment.
+        times: The years `[3, period]` to the start and the end of each period's rate, and to its payment.
         paid: Each period's notional times its discount factor.
         fixed: The value of the fixed coupon that is paid with each period, at a rate of one.
         floating: The value of each floating coupon.
@@ -21,13 +21,17 @@ class SwapValues:
     def __init__(self, swaps: StandardSwaps, curve: Curve) -> None:
         self.swaps = swaps
         self.curve = curve
-        self.times = np.maximum(curve.times(np.stack([swaps.starts, swaps.ends, swaps.payments])), 0)
+        self.times = np.maximum(curve.times(np.stack([swaps.rate_starts, swaps.rate_ends, swaps.payments])), 0)
         if swaps.is_term:  # such a period needs a past fixing, and has nothing left to forecast
             self.times[:2, swaps.fixings < np.datetime64(curve.day)] = 0
         start, end = curve.log_projection(self.times[:2])
         self.paid = swaps.notionals * np.exp(curve.log_discount(self.times[2]))
         self.fixed = swaps.fixed_accruals * self.paid
-        self.floating = np.expm1(start - end) * self.paid
+        # A stub earns its index's rate for its own share of that rate's period.
+        self._earning = self.paid
+        if swaps.is_term:
+            self._earning = self.paid * ((swaps.ends - swaps.starts) / (swaps.rate_ends - swaps.rate_starts))
+        self.floating = np.expm1(start - end) * self._earning
         self.annuities = swaps.total(self.fixed)
 
     @property
@@ -38,7 +42,7 @@ class SwapValues:
     def pull_back(self, by_floating: Vector, by_annuity: Vector) -> Matrix:
         """Turns derivatives to each swap's floating leg and annuity into derivatives `[swap, pillar]`."""
         owners = self.swaps.owners
-        by_start = by_floating[owners] * (self.floating + self.paid)
+        by_start = by_floating[owners] * (self.floating + self._earning)
         by_payment = by_floating[owners] * self.floating + by_annuity[owners] * self.fixed
         curve = self.curve
         count = self.swaps.count
@@ -56,4 +60,4 @@ class SwapValues:
         """For each period of a forward swap, the par rate's derivative to that period's `ln(1 + accrual forward)`."""
         owners = self.swaps.owners
         swaplets = self.floating - self.par_rates[owners] * self.fixed
-        return (self.paid + self.floating - tail_sums(swaplets, owners)) / self.annuities[owners]
+        return (self._earning + self.floating - tail_sums(swaplets, owners)) / self.annuities[owners]

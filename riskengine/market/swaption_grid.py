@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from riskengine.arrays import Vector
-from riskengine.dates.calendar import as_dates, years_from
+from riskengine.dates.calendar import years_from
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.standard_swaps import standard_swaps
 from riskengine.dates.tenor import Tenor
@@ -55,7 +55,7 @@ class SwaptionGrid:
         self.expiry_axis = years_from(day, expiry_dates)
         self.tenor_axis = np.array([tenor.years for tenor in self.tenors])
         self.times = np.repeat(self.expiry_axis, len(self.tenors))
-        starts = index.calendar.advance(as_dates(expiry_dates), index.spot_lag)
+        starts = index.spot_dates(expiry_dates)
         self.swaps = standard_swaps(index, np.repeat(starts, len(self.tenors)), self.tenors * len(expiry_dates))
 
         first_node = {expiry: expiry_dates.index(when) * len(self.tenors) for expiry, when in dates.items()}

@@ -49,7 +49,12 @@ class ArrearsPricer(PathPricer):
         growth = np.expm1(curve.log_projection(self.times[0]) - curve.log_projection(self.times[1]))
         ends = bonds[..., 1 + np.arange(count)[:, None] + np.arange(width)]
         on_grid = (bonds[..., :count] - ends[..., -1]) / (self.fixed * ends).sum(axis=-1)
-        sizes = self.periods.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., :count]
+        sizes = (
+            self.periods.notionals
+            * self.periods.accruals
+            * np.exp(curve.log_discount(self.payments))
+            / bonds[..., :count]
+        )
         return np.ones(count), (growth * paid).sum(axis=-1) / (self.fixed * paid).sum(axis=-1) - on_grid, sizes
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:

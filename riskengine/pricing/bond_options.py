@@ -14,6 +14,7 @@ from riskengine.market.curve import Curve
 from riskengine.pricing.paths import LmmFormulaPricer
 from riskengine.pricing.simulated import ExercisePricer
 from riskengine.products.claims import BondOption, ZeroCouponOption
+from riskengine.products.legs import index_rates
 from riskengine.simulation.evolution import Dynamics
 
 
@@ -23,14 +24,22 @@ class ZeroCouponOptionPricer(ExercisePricer):
     def __init__(self, claims: Sequence[ZeroCouponOption], day: date) -> None:
         (claim,) = claims
         super().__init__(claims, day, claim.swap.floating.periods, [claim.exercise])
+        self.swap = claim.swap
         self.side = claim.swap.floating.sign
-        self.owed = claim.swap.owed
+        self.rates = index_rates([claim.swap.floating], claim.swap.floating.periods, day)
+
+    def fixed_so_far(self, market: Market) -> Vector:
+        """The growth by any rate that fixes before the expiry, and is past."""
+        return self.rates.accrued(market.history.fixings)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
         """The weights on the first bond and on the last, and the exercise's delay."""
-        size = self.side * np.exp(curve.log_discount(self.payments[-1:])) / bonds[..., -1:]
+        size = self.side * self.swap.size * np.exp(curve.log_discount(self.payments[-1:])) / bonds[..., -1:]
         first, last = np.eye(len(self.accruals))[[0, -1]]
-        return size * first, size * self.owed * last, self.delays(curve)
+        # A term rate on a stub makes the swap grow by a little more or less than the simulated periods do.
+        growth = np.prod(1 + self.accruals * self.rates.forecast(curve, market.history.fixings), axis=-1, keepdims=True)
+        gap = growth * bonds[..., -1:] / bonds[..., :1]
+        return size * gap * first, size * self.swap.owed * last, self.delays(curve)
 
 
 class ZeroCouponFormulaPricer(LmmFormulaPricer, ZeroCouponOptionPricer):
@@ -41,11 +50,12 @@ class ZeroCouponFormulaPricer(LmmFormulaPricer, ZeroCouponOptionPricer):
         swap = ForwardSwap(dynamics.forwards, dynamics.accruals, dynamics.shift)
         least, weights = zero_coupon_law(swap)
         vectors = weights @ dynamics.loadings
-        strike = max(self.owed - least, 1e-12)
+        owed = terms[1][-1] / terms[0][0]
+        strike = max(owed - least, 1e-12)
         deviation = float(np.linalg.norm(vectors))
         size = abs(terms[0][0]) * terms[2][0] * swap.bonds[-1]
         option = black(1 / swap.bonds[-1] - least, strike, deviation, self.side)
-        certain = (strike - self.owed + least) * (self.side > 0)
+        certain = (strike - owed + least) * (self.side > 0)
         return size * (option.price + certain), size * option.vega / deviation * weights[:, None] * vectors[:, None]
 
 

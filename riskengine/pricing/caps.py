@@ -10,6 +10,7 @@ from scipy import sparse
 from riskengine.arrays import Vector
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
+from riskengine.dates.day_counts import year_fractions
 from riskengine.formulas.options import OptionValue, bachelier
 from riskengine.market.caplet_surface import caplet_spans, caplet_times
 from riskengine.market.curve import Curve
@@ -18,6 +19,7 @@ from riskengine.pricing.legs import FloatingBatch
 from riskengine.pricing.paths import MOMENT, PathPricer
 from riskengine.pricing.pricer import IndexPricer, Values
 from riskengine.products.claims import Cap, ResettingCap
+from riskengine.products.legs import index_rates
 from riskengine.simulation.engine import BlockExecutor, Simulation
 from riskengine.simulation.layout import Steps
 from riskengine.simulation.struck_strip import StruckStrip
@@ -39,13 +41,15 @@ class CapPricer(IndexPricer):
 
     def value_on(self, market: Market, executor: BlockExecutor) -> Values:
         """The sum of each cap's discounted caplets."""
-        return Values(self.caplets.total(self.caplets.annuities(market.curve) * self._options(market).price))
+        return Values(
+            self.caplets.total(self.caplets.signs * self.caplets.annuities(market.curve) * self._options(market).price)
+        )
 
     def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
         """The derivatives through the forwards, the discount factors and the stripping of the caplet surface."""
         caplets = self.caplets
         option = self._options(market)
-        annuities = caplets.annuities(market.curve)
+        annuities = caplets.signs * caplets.annuities(market.curve)
         by_curve = caplets.by_forecast(market, annuities * option.delta)
         by_curve += caplets.by_discounting(market.curve, annuities * option.price)
         if not len(self.open):
@@ -74,19 +78,25 @@ class SimulatedCapPricer(PathPricer):
         stops = np.maximum(caplet_times(periods, day), MOMENT) if periods.is_term else starts + (ends - starts) / 3
         steps = Steps.through(stops, self.cap.earlier + len(periods))
         self.payments = years_from(day, periods.payments)
-        left = (ends - starts) / (ends - years_from(day, periods.starts))
-        super().__init__(claims, day, np.append(starts, ends[-1]), periods.accruals * left, steps, steps.rows)
+        first, last = (periods.starts, periods.ends) if periods.is_term else (periods.rate_starts, periods.rate_ends)
+        whole = year_fractions(self.cap.index.day_count, first, last)
+        self.left = (ends - starts) / (ends - years_from(day, first))
+        self.rates = index_rates([self.cap.leg], periods, day)
+        super().__init__(claims, day, np.append(starts, ends[-1]), whole * self.left, steps, steps.rows)
 
     def fixed_so_far(self, market: Market) -> Vector:
         """What one unit has grown to in each period by the past fixings."""
-        return market.history.fixings.accrued(self.index, self.periods, market.day)
+        return self.rates.accrued(market.history.fixings)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
         """The gearing and offset that turn each simulated forward into its coupon's rate, and the coupons' sizes."""
-        accrued = self.fixed_so_far(market)[: len(self.periods)]
-        whole = self.periods.accruals
-        sizes = whole * self.periods.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
-        return accrued * self.accruals / whole, (accrued - 1) / whole, sizes
+        fixings = market.history.fixings
+        periods = self.periods
+        gearings = self.rates.accrued(fixings) * self.left
+        forwards = (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
+        amounts = self.cap.leg.sign * periods.accruals * periods.notionals
+        sizes = amounts * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
+        return gearings, self.rates.forecast(curve, fixings) - gearings * forwards, sizes
 
     def payoff(self, market: Market, simulation: Simulation, terms: tuple[Vector, ...]) -> StruckStrip:
         """The caplets, each paid at the end of its period."""

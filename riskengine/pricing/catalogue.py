@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, Protocol
 
 from riskengine.errors import EngineError
-from riskengine.pricing import arrears, bond_options, caps, european, linear, range_accrual, simulated
+from riskengine.pricing import arrears, bond_options, caps, european, fra, linear, par_yield, range_accrual, simulated
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.smile import UnderSmileModel
@@ -39,8 +39,12 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     (claims.Payments, "curve"): linear.PaymentsPricer,
     (claims.FixedCoupons, "curve"): linear.PaymentsPricer,
     (claims.Swap, "curve"): linear.SwapPricer,
+    (claims.BasisSwap, "curve"): linear.SwapPricer,
     (claims.ZeroCouponSwap, "curve"): linear.ZeroCouponSwapPricer,
     (claims.ParRate, "curve"): linear.ParRatePricer,
+    (claims.Fra, "curve"): fra.FraPricer,
+    (claims.ParYieldSwap, "curve"): par_yield.ParYieldSwapPricer,
+    (claims.ParYieldEuropean, "sabr"): par_yield.ParYieldEuropeanPricer,
     (claims.European, "sabr"): european.EuropeanPricer,
     (claims.Cap, "caplets"): caps.CapPricer,
     (claims.Arrears, "formula"): arrears.ArrearsFormulaPricer,
@@ -72,7 +76,9 @@ def find_pricer(claim: type[claims.Claim], model: str, what: str) -> PricerType:
 
 def pricer_of(contract: Contract) -> PricerType:
     """The pricer that a trade's product and model choose. Raises `EngineError` if the table has none."""
-    return find_pricer(contract.claim_type, contract.model, contract.trade.product)
+    trade = contract.trade
+    what = f"{trade.product} that settles at the par yield" if trade.settlement == "cash_par_yield" else trade.product
+    return find_pricer(contract.claim_type, contract.model, what)
 
 
 def simulated_until(contract: Contract) -> date:

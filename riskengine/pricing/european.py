@@ -12,7 +12,9 @@ from riskengine.dates.calendar import years_from
 from riskengine.formulas.options import bachelier
 from riskengine.market.curve import Curve
 from riskengine.market.jacobian import MarketJacobian
+from riskengine.market_set import MarketSet
 from riskengine.pricing.legs import FixedBatch, FloatingBatch
+from riskengine.pricing.linear import SwapPricer
 from riskengine.pricing.pricer import IndexPricer, Values
 from riskengine.products.claims import European
 from riskengine.simulation.engine import BlockExecutor
@@ -22,6 +24,9 @@ _STEP = 1e-7  # in the forward, for the slope of the smile
 
 class EuropeanPricer(IndexPricer):
     """Values Europeans on the cube.
+
+    An option on a swap with its own terms is one on the standard swap over the same dates, at the strike that gives
+    that swap the same value today. This takes the ratios of the two swaps' annuities as constant.
 
     Attributes:
         times: The years to each expiry.
@@ -33,17 +38,21 @@ class EuropeanPricer(IndexPricer):
 
     def __init__(self, claims: Sequence[European], day: date) -> None:
         super().__init__(claims, day)
-        fixed = [claim.swap.fixed for claim in claims]
+        swaps = [claim.standard or claim.swap for claim in claims]
+        fixed = [swap.fixed for swap in swaps]
         exercises = [claim.exercises[0] for claim in claims]
         numbers = np.arange(len(claims))
         self.fixed = FixedBatch(fixed, numbers, len(claims), day)
-        self.floating = FloatingBatch([claim.swap.floating for claim in claims], numbers, len(claims), day)
+        self.floating = FloatingBatch([swap.floating for swap in swaps], numbers, len(claims), day)
         self.strikes = np.array([leg.rate for leg in fixed])
         self.sides = -np.array([leg.sign for leg in fixed])
         days = self.floating.total((self.floating.periods.ends - self.floating.periods.starts).astype(np.float64))
         self.tenors = np.round(days * 12 / 365.25) / 12
         self.times = years_from(day, [exercise.day for exercise in exercises])
         self.paid = years_from(day, [exercise.paid_on or exercise.day for exercise in exercises])
+        self.gearings = np.array([claim.swap.floating.gearing for claim in claims])
+        self._own_rows = np.flatnonzero([claim.standard is not None for claim in claims])
+        self._own_swaps = SwapPricer(own, day) if (own := [each.swap for each in claims if each.standard]) else None
 
     def forwards_and_annuities(self, market: Market) -> tuple[Vector, Vector]:
         """Each swap's par rate, and the value of its fixed leg at a rate of one."""
@@ -54,28 +63,48 @@ class EuropeanPricer(IndexPricer):
     def value_on(self, market: Market, executor: BlockExecutor) -> Values:
         """The annuity times Bachelier's price of the option on the par rate."""
         forwards, annuities = self.forwards_and_annuities(market)
-        volatilities = market.cube.volatility(self.times, self.tenors, forwards, self.strikes)
-        option = bachelier(forwards, self.strikes, volatilities * np.sqrt(self.times), self.sides)
-        return Values(self._delay(market.curve) * annuities * option.price)
+        strikes = self._standard_strikes(market, forwards, annuities)
+        volatilities = market.cube.volatility(self.times, self.tenors, forwards, strikes)
+        option = bachelier(forwards, strikes, volatilities * np.sqrt(self.times), self.sides)
+        return Values(self.gearings * self._delay(market.curve) * annuities * option.price)
 
     def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
         """The derivatives, with each option's volatility sliding along the smile as its forward moves."""
         curve = market.curve
         cube = market.cube
         forwards, annuities = self.forwards_and_annuities(market)
+        strikes = self._standard_strikes(market, forwards, annuities)
         weights = cube.weights(self.times, self.tenors)
-        delay = self._delay(curve)
+        sizes = self.gearings * self._delay(curve)
         parameters = weights @ cube.parameters
         root = np.sqrt(self.times)
-        middle, up, down = (cube.smile(parameters, self.times, forwards + h, self.strikes) for h in (0, _STEP, -_STEP))
-        option = bachelier(forwards, self.strikes, middle * root, self.sides)
-        by_floating = delay * (option.delta + option.vega * root * (up - down) / (2 * _STEP))
-        values = delay * annuities * option.price
-        by_curve = self._by_curve(market, by_floating, delay * option.price - by_floating * forwards)
-        by_curve += curve.pull_back_each(self.paid, values) - curve.pull_back_each(self.times, values)
-        by_volatility = delay * annuities * option.vega * root
-        by_parameter = by_volatility[:, None] * cube.smile_jacobian(parameters, self.times, forwards, self.strikes)
+        middle, up, down = (cube.smile(parameters, self.times, forwards + h, strikes) for h in (0, _STEP, -_STEP))
+        option = bachelier(forwards, strikes, middle * root, self.sides)
+        by_floating = sizes * (option.delta + option.vega * root * (up - down) / (2 * _STEP))
+        by_annuity = sizes * option.price - by_floating * forwards
+        values = sizes * annuities * option.price
+        by_curve = curve.pull_back_each(self.paid, values) - curve.pull_back_each(self.times, values)
+        if self._own_swaps:  # whose strikes move with the curve
+            rows = self._own_rows
+            up, down = (cube.smile(parameters, self.times, forwards, strikes + h) for h in (_STEP, -_STEP))
+            by_strike = (sizes * (option.vega * root * (up - down) / (2 * _STEP) - option.delta))[rows]
+            by_floating[rows] += by_strike
+            by_annuity[rows] -= by_strike * strikes[rows]
+            own = self._own_swaps.jacobian(MarketSet([market]), executor).curve
+            by_curve[rows] -= (by_strike * (self.sides / self.gearings)[rows])[:, None] * own
+        by_curve += self._by_curve(market, by_floating, by_annuity)
+        by_volatility = sizes * annuities * option.vega * root
+        by_parameter = by_volatility[:, None] * cube.smile_jacobian(parameters, self.times, forwards, strikes)
         return market.cube_jacobian.combined(_by_node(weights, by_parameter)).plus(by_curve)
+
+    def _standard_strikes(self, market: Market, forwards: Vector, annuities: Vector) -> Vector:
+        if not self._own_swaps:
+            return self.strikes
+        rows = self._own_rows
+        payers = self._own_swaps.value(MarketSet([market]), map).values * (self.sides / self.gearings)[rows]
+        strikes = self.strikes.copy()
+        strikes[rows] = forwards[rows] - payers / annuities[rows]
+        return strikes
 
     def _by_curve(self, market: Market, by_floating: Vector, by_annuity: Vector) -> Matrix:
         """Turns derivatives to each swap's floating leg and annuity into derivatives `[swap, pillar]`."""

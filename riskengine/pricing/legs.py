@@ -9,9 +9,8 @@ from riskengine.arrays import Ints, Matrix, Vector, total_by
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
 from riskengine.dates.periods import Periods, RatePeriods
-from riskengine.market.coupon_rates import CouponRates
 from riskengine.market.curve import Curve
-from riskengine.products.legs import FixedLeg, FloatingLeg, Leg
+from riskengine.products.legs import FixedLeg, FloatingLeg, Leg, index_rates
 
 
 class CouponBatch:
@@ -32,6 +31,8 @@ class CouponBatch:
     def __init__(self, legs: Sequence[Leg], periods: Periods, claims: Ints, count: int, day: date) -> None:
         self.count = count
         self.owners = claims[periods.owners]
+        self.legs = legs
+        self.periods = periods
         self.signs = np.array([leg.sign for leg in legs])[periods.owners]
         self.sizes = periods.notionals * periods.accruals
         self.times = years_from(day, periods.payments)
@@ -60,7 +61,12 @@ class FixedBatch(CouponBatch):
 
 
 class FloatingBatch(CouponBatch):
-    """Floating coupons on one index. The arguments are those of `CouponBatch`; `with_paid` keeps past coupons too."""
+    """Floating coupons of one `rate_kind`.
+
+    The arguments are those of `CouponBatch`; `with_paid` keeps past ones too.
+    """
+
+    periods: RatePeriods
 
     def __init__(
         self, legs: Sequence[FloatingLeg], claims: Ints, count: int, day: date, with_paid: bool = False
@@ -69,12 +75,16 @@ class FloatingBatch(CouponBatch):
         self.periods = periods if with_paid else periods[periods.payments > np.datetime64(day)]
         super().__init__(legs, self.periods, claims, count, day)
         self.index = legs[0].index
-        self._rates = CouponRates(self.index, self.periods, day)
+        self._rates = index_rates(legs, self.periods, day)
+        self._gearings = np.array([leg.gearing for leg in legs])[self.periods.owners]
+        self._spreads = np.array([leg.spread for leg in legs])[self.periods.owners]
 
     def rates(self, market: Market) -> Vector:
-        """Each coupon's decimal rate on its index's market. A missing fixing raises `EngineError`."""
-        return self._rates.forecast(market.curve, market.history.fixings)
+        """Each coupon's decimal rate, with its gearing and spread. A missing fixing raises `EngineError`."""
+        return self._gearings * self._rates.forecast(market.curve, market.history.fixings) + self._spreads
 
     def by_forecast(self, market: Market, by_rate: Vector) -> Matrix:
         """Turns derivatives to each coupon's rate into derivatives `[claim, pillar]` to that market's curve."""
-        return self._rates.pull_back(market.curve, market.history.fixings, by_rate, self.owners, self.count)
+        return self._rates.pull_back(
+            market.curve, market.history.fixings, by_rate * self._gearings, self.owners, self.count
+        )

@@ -1,7 +1,7 @@
 """Payments and swaps, which need only curves and fixings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import date
 
 import numpy as np
@@ -14,7 +14,7 @@ from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.swap_values import SwapValues
 from riskengine.market_set import MarketSet
 from riskengine.pricing.legs import CouponBatch, FixedBatch, FloatingBatch
-from riskengine.pricing.pricer import IndexPricer, Pricer, Values
+from riskengine.pricing.pricer import IndexPricer, Pricer, ProjectedFlows, Values
 from riskengine.products.claims import FixedCoupons, ParRate, Payments, Swap, ZeroCouponSwap
 from riskengine.products.legs import FixedLeg, FloatingLeg
 from riskengine.simulation.engine import BlockExecutor
@@ -26,11 +26,11 @@ class SwapPricer(Pricer):
     def __init__(self, claims: Sequence[Swap], day: date) -> None:
         super().__init__(claims, day)
         fixed: list[tuple[int, FixedLeg]] = []
-        floating: dict[str, list[tuple[int, FloatingLeg]]] = defaultdict(list)
+        floating: dict[Hashable, list[tuple[int, FloatingLeg]]] = defaultdict(list)
         for number, claim in enumerate(claims):
             for leg in claim.legs:
                 if isinstance(leg, FloatingLeg):
-                    floating[leg.index.name].append((number, leg))
+                    floating[leg.rate_kind].append((number, leg))
                 elif isinstance(leg, FixedLeg):
                     fixed.append((number, leg))
         self.fixed = [FixedBatch(*_unzipped(fixed), len(claims), day)] if fixed else []
@@ -58,10 +58,29 @@ class SwapPricer(Pricer):
         ]
         return sum(parts[1:], parts[0])
 
-    def _coupon_values(self, markets: MarketSet) -> list[tuple[CouponBatch, Vector]]:
+    def projected(self, markets: MarketSet) -> list[ProjectedFlows]:
+        """Each leg's coupons, at the rates that are forecast."""
+        curve = markets[self.index.name].curve
+        return [
+            ProjectedFlows(
+                batch.owners,
+                [batch.legs[number].terms.name for number in batch.periods.owners.tolist()],
+                batch.periods.payments,
+                batch.signs * batch.sizes * rates,
+                np.exp(curve.log_discount(batch.times)),
+                batch.periods,
+                rates,
+            )
+            for batch, rates in self._coupon_rates(markets)
+        ]
+
+    def _coupon_rates(self, markets: MarketSet) -> list[tuple[CouponBatch, Vector]]:
         rates: list[tuple[CouponBatch, Vector]] = [(batch, batch.rates) for batch in self.fixed]
-        rates += [(batch, batch.rates(markets[batch.index.name])) for batch in self.floating]
-        return [(batch, each * self._annuities(batch, markets[self.index.name])) for batch, each in rates]
+        return rates + [(batch, batch.rates(markets[batch.index.name])) for batch in self.floating]
+
+    def _coupon_values(self, markets: MarketSet) -> list[tuple[CouponBatch, Vector]]:
+        own = markets[self.index.name]
+        return [(batch, rates * self._annuities(batch, own)) for batch, rates in self._coupon_rates(markets)]
 
     def _annuities(self, batch: CouponBatch, market: Market) -> Vector:
         """Each coupon's signed value at a rate of one, with any delay in paying the swap's value."""
@@ -78,7 +97,8 @@ class PaymentsPricer(IndexPricer):
 
     def __init__(self, claims: Sequence[Payments | FixedCoupons], day: date) -> None:
         super().__init__(claims, day)
-        self.times = years_from(day, np.concatenate([claim.days for claim in claims]))
+        self.days = np.concatenate([claim.days for claim in claims])
+        self.times = years_from(day, self.days)
         self.owners = np.repeat(np.arange(len(claims)), [len(claim.days) for claim in claims])
         self.delays = years_from(day, [getattr(claim, "paid_on", None) or day for claim in claims])[self.owners]
 
@@ -93,11 +113,22 @@ class PaymentsPricer(IndexPricer):
         by_curve = market.curve.pull_back(times, values, np.tile(self.owners, 2), len(self.claims))
         return MarketJacobian.of_curve(by_curve, len(market.quotes.volatilities))
 
+    def projected(self, markets: MarketSet) -> list[ProjectedFlows]:
+        """Each amount."""
+        market = markets[self.index.name]
+        kinds = [getattr(self.claims[owner], "kind", "coupon") for owner in self.owners.tolist()]
+        discounts = np.exp(market.curve.log_discount(self.times))
+        return [ProjectedFlows(self.owners, kinds, self.days, self._amounts(market), discounts)]
+
+    def _amounts(self, market: Market) -> Vector:
+        fixings = market.history.fixings
+        return np.concatenate(
+            [each.amounts(fixings) if callable(each.amounts) else each.amounts for each in self.claims]
+        )
+
     def _present_values(self, market: Market) -> Vector:
         curve = market.curve
-        fixings = market.history.fixings
-        amounts = [claim.amounts(fixings) if callable(claim.amounts) else claim.amounts for claim in self.claims]
-        return np.concatenate(amounts) * np.exp(curve.log_discount(self.times) + curve.log_discount(self.delays))
+        return self._amounts(market) * np.exp(curve.log_discount(self.times) + curve.log_discount(self.delays))
 
 
 class ZeroCouponSwapPricer(IndexPricer):
@@ -107,7 +138,7 @@ class ZeroCouponSwapPricer(IndexPricer):
         super().__init__(claims, day)
         legs = [claim.floating for claim in claims]
         self.coupons = FloatingBatch(legs, np.arange(len(claims)), len(claims), day, with_paid=True)
-        self.sides = np.array([leg.sign for leg in legs])
+        self.sizes = np.array([claim.floating.sign * claim.size for claim in claims])
         self.owed = np.array([claim.owed for claim in claims])
         self.times = years_from(day, self.coupons.periods.last_payments)
         self.delays = years_from(day, [claim.paid_on or day for claim in claims])
@@ -126,8 +157,17 @@ class ZeroCouponSwapPricer(IndexPricer):
             by_curve += market.curve.pull_back_each(times, discounts * (growth - self.owed))
         return MarketJacobian.of_curve(by_curve, len(market.quotes.volatilities))
 
+    def projected(self, markets: MarketSet) -> list[ProjectedFlows]:
+        """The one net amount of each swap."""
+        market = markets[self.index.name]
+        amounts = self.sizes * (self._growth(market)[0] - self.owed)
+        days = self.coupons.periods.last_payments
+        return [
+            ProjectedFlows(np.arange(len(days)), ["coupon"] * len(days), days, amounts, market.curve.discount(days))
+        ]
+
     def _discounts(self, market: Market) -> Vector:
-        return self.sides * np.exp(market.curve.log_discount(self.times) + market.curve.log_discount(self.delays))
+        return self.sizes * np.exp(market.curve.log_discount(self.times) + market.curve.log_discount(self.delays))
 
     def _growth(self, market: Market) -> tuple[Vector, Vector]:
         """What one unit grows to over each swap, and over each period."""

@@ -63,7 +63,7 @@ class Portfolio:
         for row, claim in enumerate(self.claims):
             try:
                 alone = find_pricer(type(claim), claim.model, type(claim).__name__).uses_lmm
-                batches[row if alone else (type(claim), claim.model, claim.index.name)].append(row)
+                batches[row if alone else (type(claim), claim.model, claim.index.name, claim.batch)].append(row)
             except EngineError as error:
                 self._unpriced[int(self.owners[row])] = str(error)
         self._batches = [(batch, self._pricer(batch)) for batch in batches.values()]

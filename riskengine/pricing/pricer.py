@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any, ClassVar, NamedTuple
 
-from riskengine.arrays import Matrix, Numbers, Vector
+from riskengine.arrays import Dates, Ints, Matrix, Numbers, Vector
 from riskengine.calibration import Market
+from riskengine.dates.periods import Periods
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market_set import MarketSet
 from riskengine.simulation.engine import BlockExecutor
@@ -17,6 +18,26 @@ class Values(NamedTuple):
 
     values: Vector
     std_errors: Numbers = 0.0
+
+
+class ProjectedFlows(NamedTuple):
+    """Future payments of some claims for a notional of one, one entry a payment.
+
+    Attributes:
+        owners: The number of each payment's claim.
+        legs: The name of its leg, or its kind if it is no coupon.
+        payments: Its date.
+        amounts, discounts: Its signed amount, and the factor that gives its present value.
+        periods, rates: For coupons, their periods and their decimal rates.
+    """
+
+    owners: Ints
+    legs: Sequence[str]
+    payments: Dates
+    amounts: Vector
+    discounts: Vector
+    periods: Periods | None = None
+    rates: Vector | None = None
 
 
 class Pricer(ABC):
@@ -48,6 +69,10 @@ class Pricer(ABC):
     def second_derivatives(self, markets: MarketSet, executor: BlockExecutor) -> Matrix | None:
         """Gamma, vanna and volga `[claim, 3]` to parallel moves; or None, to take them from bumped Jacobians."""
         return None
+
+    def projected(self, markets: MarketSet) -> list[ProjectedFlows]:
+        """The future payments whose present values add up to the values, if the claims are linear."""
+        return []
 
 
 class IndexPricer(Pricer):

@@ -8,9 +8,8 @@ import numpy as np
 
 from riskengine.arrays import Dates, Vector
 from riskengine.calibration import Market
-from riskengine.dates.calendar import as_dates, years_from
+from riskengine.dates.calendar import years_from
 from riskengine.dates.day_counts import year_fractions
-from riskengine.dates.tenor import Tenor
 from riskengine.market.curve import Curve
 from riskengine.pricing.paths import MOMENT, PathPricer
 from riskengine.products.claims import RangeLeg
@@ -62,8 +61,8 @@ class RangePricer(PathPricer):
 
     def _rate_periods(self, day: date, fixings: Dates) -> tuple[Vector, Vector, Vector]:
         index = self.leg.index
-        starts = index.calendar.adjust(index.fixes_on.advance(as_dates(fixings), index.spot_lag))
-        ends = index.calendar.after(starts, Tenor(index.term_months, "M"))
+        starts = index.spot_dates(fixings)
+        ends = index.term_ends(starts)
         return years_from(day, starts), years_from(day, ends), year_fractions(index.day_count, starts, ends)
 
     def fixed_so_far(self, market: Market) -> Vector:
@@ -79,7 +78,8 @@ class RangePricer(PathPricer):
         shift = market.lmm.model.shift
         rates = (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
         under_way = np.arange(len(self.accruals)) < min(len(self.past), 1)
-        offsets = under_way * (forwards(*self.on_grid) - rates)
+        is_stub = np.append(self.periods.rate_ends != self.periods.ends, False)
+        offsets = (under_way | is_stub) * (forwards(*self.on_grid) - rates)
         sizes = self.leg.sign * self.periods.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:-1]
         drifts = np.zeros(self.places.shape)
         if self.leg.method == "drift":

@@ -11,6 +11,7 @@ from riskengine.calibration import Market
 from riskengine.dates.calendar import as_dates, years_from
 from riskengine.dates.periods import Periods
 from riskengine.market.curve import Curve
+from riskengine.pricing.bond_weights import BondWeights, simulation_grid, with_yearly_steps
 from riskengine.pricing.paths import PathPricer
 from riskengine.products.claims import Exercise, Swap, Swaption
 from riskengine.simulation.duality import duality_gap
@@ -44,7 +45,11 @@ class ExercisePricer(PathPricer):
         self.expiries = years_from(day, [exercise.day for exercise in ahead])
         self.paid = years_from(day, [exercise.paid_on or exercise.day for exercise in ahead])
         self.payments = years_from(day, grid.payments)
-        steps = Steps.through(self.expiries, len(exercises))
+        # Exercise dates that are years apart get steps in between. Those are events too, so their numbers stay put.
+        events = with_yearly_steps([exercise.day for exercise in exercises])
+        later = [each for each in events if each > day]
+        steps = Steps.through(years_from(day, later), len(events))
+        steps = steps._replace(rows=steps.rows[[later.index(exercise.day) for exercise in ahead]])
         lifetimes = steps.rows[np.searchsorted(self.first_periods, np.arange(len(grid)), side="right") - 1]
         period_times = years_from(day, np.append(grid.starts, grid.ends[-1]))
         super().__init__(claims, day, period_times, grid.accruals, steps, lifetimes)
@@ -71,20 +76,16 @@ class SimulatedSwaptionPricer(ExercisePricer):
 
     def __init__(self, claims: Sequence[Swaption], day: date) -> None:
         (claim,) = claims
-        super().__init__(claims, day, claim.swap.floating.periods, claim.exercises)
-        self.side = claim.swap.floating.sign
-        fixed = claim.swap.fixed.after(self.start)
-        self.fixed_times = years_from(day, fixed.periods.payments)
-        # Row j holds fixed coupon j's amount, in the column of the simulated period in which it ends.
-        amounts = fixed.sign * fixed.rate * fixed.periods.notionals * fixed.periods.accruals
-        self.fixed_amounts = np.zeros((len(amounts), len(self.grid)))
-        self.fixed_amounts[np.arange(len(amounts)), np.searchsorted(self.grid.ends, fixed.periods.ends)] = amounts
+        super().__init__(claims, day, simulation_grid(claim.swap.floating, claim.exercises), claim.exercises)
+        self.weights = BondWeights(claim.swap.after(self.start), self.grid, day)
+
+    def fixed_so_far(self, market: Market) -> Vector:
+        """The growth by any rates that are observed before an exercise, and are past."""
+        return self.weights.rates.accrued(market.history.fixings)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
         """Each period's weights on the bonds to its start and its end, and each exercise's delay."""
-        opening = self.side * self.grid.notionals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:]
-        fixed = np.exp(curve.log_discount(self.fixed_times)) @ self.fixed_amounts / bonds[..., 1:]
-        return opening, opening - fixed, self.delays(curve)
+        return *self.weights.on(curve, market.history.fixings, bonds), self.delays(curve)
 
 
 class SimulatedSwapPricer(SimulatedSwaptionPricer):

@@ -1,39 +1,52 @@
 """Notionals that change over a trade's life."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from riskengine.arrays import Dates
+from riskengine.arrays import Dates, Vector
 from riskengine.dates.calendar import as_dates
-from riskengine.dates.periods import Periods
 from riskengine.errors import EngineError
+from riskengine.products.legs import Leg, common_starts
 from riskengine.products.trade import Trade
-
-AnyPeriods = TypeVar("AnyPeriods", bound=Periods)
 
 # A date counts from so many days early, so that one given before its move to a business day still finds its period.
 _EARLY_DAYS = 4
 
 
-def amortised(periods: AnyPeriods, trade: Trade, steps: Dates) -> AnyPeriods:
-    """The periods with the notionals of the trade's `amortisation`.
+def amortised(legs: Sequence[Leg], trade: Trade) -> tuple[Leg, ...]:
+    """A trade's legs with the notionals of its `amortisation`.
 
-    The notional can change on each of the dates `steps`, of which the first is the trade's start. Linear amortisation
-    takes an equal step on each. A dated notional holds from the first of them that is not before its date.
+    The notional changes only where all legs start a period. Linear amortisation takes an equal step on each of those
+    dates, and a dated notional holds from the first that is not before its date. In a trade with a frequency of its
+    own, a dated notional instead holds for each leg from its own next period.
 
     Raises:
-        EngineError: If a dated notional is not positive, or a date comes twice.
+        EngineError: If a dated notional is not positive, a date comes twice, or a linear one has no date to step on.
     """
     if trade.amortisation is None:
-        return periods
+        return tuple(legs)
+    steps = common_starts(legs)
+    has_own_frequency = bool(trade.fixed_frequency or trade.float_frequency or trade.other_index)
     if trade.amortisation == "linear":
-        shares = 1 - np.arange(len(steps)) / len(steps)
-    else:
-        days, amounts = zip(*sorted(trade.amortisation), strict=True)
-        if min(amounts) <= 0 or len(set(days)) < len(days):
-            raise EngineError("amortisation needs a positive notional for each date, and each date once.")
-        reached = np.searchsorted(as_dates(list(days)) - _EARLY_DAYS, steps, side="right")
-        shares = np.append(1.0, np.array(amounts) / trade.notional)[reached]
-    return replace(periods, notionals=shares[np.searchsorted(steps, periods.starts, side="right") - 1])
+        if has_own_frequency and len(steps) == 1 and any(len(leg.periods) > 1 for leg in legs):
+            raise EngineError(
+                "linear amortisation needs dates on which both legs start a period. Give dated notionals."
+            )
+        return tuple(_stepped(leg, steps, 1 - np.arange(len(steps)) / len(steps)) for leg in legs)
+    days, amounts = zip(*sorted(trade.amortisation), strict=True)
+    if min(amounts) <= 0 or len(set(days)) < len(days):
+        raise EngineError("amortisation needs a positive notional for each date, and each date once.")
+    shares = np.append(1.0, np.array(amounts) / trade.notional)
+    changes = as_dates(list(days)) - _EARLY_DAYS
+    own_steps = [leg.periods.starts if has_own_frequency else steps for leg in legs]
+    return tuple(
+        _stepped(leg, each, shares[np.searchsorted(changes, each, side="right")])
+        for leg, each in zip(legs, own_steps, strict=True)
+    )
+
+
+def _stepped(leg: Leg, steps: Dates, shares: Vector) -> Leg:
+    places = np.maximum(np.searchsorted(steps, leg.periods.starts, side="right") - 1, 0)
+    return replace(leg, periods=replace(leg.periods, notionals=shares[places]))

@@ -12,7 +12,8 @@ from riskengine.dates.standard_swaps import standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings
-from riskengine.products.claims import Arrears, Cap, Choice, Claim, ParRate, TradeState
+from riskengine.products.cap import option_on_rate
+from riskengine.products.claims import Arrears, Choice, Claim, ParRate, TradeState
 from riskengine.products.contract import Decision, Decisions
 from riskengine.products.structured import StructuredContract
 from riskengine.products.trade import Trade
@@ -27,10 +28,12 @@ class ArrearsSwapContract(StructuredContract):
     claim_type = Arrears
     default_model = "formula"
     needs_term_rate: ClassVar[bool] = True
-    is_option: ClassVar[bool] = False
+    optional = ("spread", "gearing")
+    is_floored: ClassVar[bool] = False
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
+        self._require_months()
         ends = self.floating.periods.ends
         months = index.period_months
         self.tenor = Tenor.parse(trade.cms_tenor) if trade.cms_tenor else Tenor(months, "M")
@@ -41,8 +44,8 @@ class ArrearsSwapContract(StructuredContract):
         conventions = index.every(months) if self.tenor.length == months else index
         self.coupons = Arrears(
             index,
-            Cap(index, self.floating, self.strike, self.side),
-            optional=self.is_option,
+            option_on_rate(self, self.floating, self.strike, self.side),
+            optional=self.is_floored,
             swaps=standard_swaps(conventions, ends, [self.tenor] * len(ends)),
             fixings=self.last_fixings,
             grid=self._grid(ends, self.tenor.length // months),
@@ -72,8 +75,9 @@ class ArrearsSwapContract(StructuredContract):
         return (self.coupons,)
 
     def _amounts(self, due: Ints, day: date, fixings: Fixings, decisions: Decisions) -> Vector:
-        gaps = self.side * (self._rates(self.coupons.fixings[due], fixings, decisions) - self.strike)
-        return self.floating.periods.accruals[due] * (np.maximum(gaps, 0) if self.is_option else gaps)
+        rates = self._rates(self.coupons.fixings[due], fixings, decisions)
+        gaps = self.side * (self.gearing * rates + self.spread - self.strike)
+        return self.floating.periods.accruals[due] * (np.maximum(gaps, 0) if self.is_floored else gaps)
 
     def _rates(self, days: Dates, fixings: Fixings, decisions: Decisions) -> Vector:
         return fixings.on(self.index, days)
@@ -83,7 +87,7 @@ class ArrearsCapContract(ArrearsSwapContract):
     """A call on the term rate that starts at each period's end."""
 
     product_side = 1.0
-    is_option = True
+    is_floored = True
 
 
 class CmsSwapContract(ArrearsSwapContract):

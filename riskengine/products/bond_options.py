@@ -12,6 +12,7 @@ from riskengine.market.fixings import FixingsByIndex
 from riskengine.products.claims import BondOption, Claim, Exercise, Payments, ZeroCouponOption, ZeroCouponSwap
 from riskengine.products.contract import Cashflow
 from riskengine.products.swaption import SwaptionContract
+from riskengine.products.trade import DATE_TERMS
 
 
 class ZeroCouponSwaptionContract(SwaptionContract):
@@ -19,6 +20,7 @@ class ZeroCouponSwaptionContract(SwaptionContract):
 
     claim_type = ZeroCouponOption
     default_model = "formula"
+    optional = (*DATE_TERMS, "fixed_day_count", "spread", "gearing")
 
     def fixing_spans(self) -> tuple[Dates, Dates]:
         """Each coupon's first fixing date. All are needed until the one payment."""
@@ -33,7 +35,10 @@ class ZeroCouponSwaptionContract(SwaptionContract):
         return ZeroCouponOption(self.index, self._entered(self.exercises[0]), self.exercises[0], model=self.model)
 
     def _entered(self, exercise: Exercise) -> ZeroCouponSwap:
-        return ZeroCouponSwap(self.index, self.swap.after(exercise.start).legs)
+        swap = self.swap.after(exercise.start)
+        interest = self.strike * swap.fixed.periods.accruals.sum() - self.spread * swap.floating.periods.accruals.sum()
+        legs = swap.fixed, replace(swap.floating, gearing=1.0, spread=0.0)
+        return ZeroCouponSwap(self.index, legs, size=self.gearing, owed=float(1 + interest / self.gearing))
 
     def _exercised_flows(
         self, exercise: Exercise, previous: date, day: date, fixings: FixingsByIndex
@@ -43,7 +48,7 @@ class ZeroCouponSwaptionContract(SwaptionContract):
         if not previous < (paid := periods.payments[-1].item()) <= day:
             return []
         growth = np.prod(1 + periods.accruals * swap.floating.known_rates(day, fixings[self.index.name]))
-        return [Cashflow(paid, "coupon", float(self.side * (growth - swap.owed)))]
+        return [Cashflow(paid, "coupon", float(self.side * swap.size * (growth - swap.owed)))]
 
 
 class AnnuityOptionContract(SwaptionContract):
@@ -55,6 +60,7 @@ class AnnuityOptionContract(SwaptionContract):
     claim_type = BondOption
     default_model = "lmm"
     default_settlement = "cash"
+    settlements = ("cash",)
     product_side = 1.0
     required = ("strike", "age", "mortality")
 
@@ -62,8 +68,6 @@ class AnnuityOptionContract(SwaptionContract):
         return replace(self.index.every(12), payment_lag=0)
 
     def _option(self) -> Claim:
-        if not self.pays_cash:
-            raise EngineError("an annuity_option settles in cash. Leave settlement empty.")
         exercise = self.exercises[0]
         periods = self.floating.after(exercise.start).periods
         return BondOption(self.index, self._entered(exercise), periods, exercise, 1.0, model=self.model)

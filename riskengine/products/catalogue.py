@@ -1,23 +1,30 @@
 """The products that a trade may name."""
 
-from riskengine.dates.indices import INDICES, Indices, find_index
+from riskengine.dates.indices import INDICES, Indices
 from riskengine.errors import EngineError
 from riskengine.products.arrears import ArrearsCapContract, ArrearsSwapContract, CmsSwapContract
+from riskengine.products.basis_swap import BasisSwapContract
+from riskengine.products.bermudan import BermudanContract, CallableSwapContract
 from riskengine.products.bond_options import AnnuityOptionContract, ZeroCouponSwaptionContract
-from riskengine.products.cap import CapContract, FloorContract
+from riskengine.products.cap import CapContract, CollarContract, FloorContract
 from riskengine.products.contract import Contract
+from riskengine.products.european import EuropeanContract
+from riskengine.products.fra import FraContract
 from riskengine.products.range_accrual import RangeAccrualContract
 from riskengine.products.ratchet import RatchetCapContract, StickyCapContract
 from riskengine.products.swap import SwapContract
-from riskengine.products.swaption import BermudanContract, SwaptionContract
 from riskengine.products.trade import Trade
 
 PRODUCTS: dict[str, type[Contract]] = {
     "swap": SwapContract,
-    "swaption": SwaptionContract,
+    "swaption": EuropeanContract,
     "bermudan": BermudanContract,
     "cap": CapContract,
     "floor": FloorContract,
+    "collar": CollarContract,
+    "basis_swap": BasisSwapContract,
+    "fra": FraContract,
+    "callable_swap": CallableSwapContract,
     "arrears_swap": ArrearsSwapContract,
     "arrears_cap": ArrearsCapContract,
     "cms_swap": CmsSwapContract,
@@ -41,4 +48,4 @@ def resolve(trade: Trade, indices: Indices = INDICES) -> Contract:
     """
     if trade.product not in PRODUCTS:
         raise EngineError(f"product {trade.product!r} is unknown. Write one of {', '.join(PRODUCTS)}.")
-    return PRODUCTS[trade.product](trade, find_index(trade.index, indices))
+    return PRODUCTS[trade.product].of(trade, indices)

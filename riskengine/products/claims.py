@@ -1,6 +1,6 @@
 """The few kinds of claim that every trade comes down to. Each is for the long side and a notional of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple, Self
@@ -27,6 +27,11 @@ class Claim:
     index: RateIndex
     model: str = field(default="curve", kw_only=True)
 
+    @property
+    def batch(self) -> Hashable:
+        """What claims must share, besides their class, model and index, to be valued together."""
+        return None
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Payments(Claim):
@@ -35,11 +40,12 @@ class Payments(Claim):
     days: Dates
     amounts: Vector
     paid_on: date | None = None
+    kind: str = "payment"
 
     @classmethod
-    def one(cls, index: RateIndex, day: date, amount: float) -> "Payments":
-        """A single payment."""
-        return cls(index, np.array([day], dtype="datetime64[D]"), np.array([amount]))
+    def one(cls, index: RateIndex, day: date, amount: float, kind: str = "payment") -> "Payments":
+        """A single payment of some kind, such as `premium`."""
+        return cls(index, np.array([day], dtype="datetime64[D]"), np.array([amount]), kind=kind)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -81,12 +87,36 @@ class Swap(Claim):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ZeroCouponSwap(Swap):
-    """A swap that is all paid with its last period: the floating coupons compounded, and the fixed ones added up."""
+    """A swap that is all paid with its last period.
+
+    Its payer receives `size` times the excess of what one unit compounds to at the floating rates over `owed`.
+    """
+
+    size: float = field(kw_only=True)
+    owed: float = field(kw_only=True)
 
     @property
-    def owed(self) -> float:
-        """The notional plus the fixed interest."""
-        return float(1 + self.fixed.rate * self.fixed.periods.accruals.sum())
+    def batch(self) -> Hashable:
+        """How the floating rates are worked out."""
+        return self.floating.rate_kind
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BasisSwap(Swap):
+    """A swap of two floating legs."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ParYieldSwap(Swap):
+    """The cash amount for a swap when its annuity is taken at its own par rate, and not from the curve."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fra(Claim):
+    """The one period of a `leg` against the `strike`, discounted at its own rate to when it is paid."""
+
+    leg: FloatingLeg
+    strike: float
 
 
 class Exercise(NamedTuple):
@@ -110,7 +140,17 @@ class Swaption(Claim):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class European(Swaption):
-    """A swaption with one exercise date, which enters the whole of its `swap`."""
+    """A swaption with one exercise date, which enters the whole of its `swap`.
+
+    Where that swap has terms of its own, `standard` is the index's standard swap over the same dates.
+    """
+
+    standard: Swap | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ParYieldEuropean(European):
+    """A European that settles in cash at the par yield."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -141,6 +181,7 @@ class Cap(Claim):
     """An option on the rate of each of a leg's periods that is not yet paid.
 
     Attributes:
+        leg: The periods and their rates. Its sign is 1 if the options are bought, and -1 if they are sold.
         side: 1 for calls, and -1 for puts.
         earlier: How many earlier periods the trade has. They keep each period's random numbers with its date.
     """
@@ -149,6 +190,11 @@ class Cap(Claim):
     strike: float
     side: float
     earlier: int = 0
+
+    @property
+    def batch(self) -> Hashable:
+        """How the floating rates are worked out."""
+        return self.leg.rate_kind
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -11,16 +11,18 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from riskengine.arrays import Dates, Vector
-from riskengine.dates.day_counts import year_fractions
-from riskengine.dates.indices import RateIndex
-from riskengine.dates.schedule import every, schedule
+from riskengine.dates.indices import Indices, RateIndex, find_index
+from riskengine.dates.schedule import Life, life_of
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.fixings import FixingsByIndex
 from riskengine.products.amortisation import amortised
 from riskengine.products.claims import Claim, Payments, TradeState
-from riskengine.products.legs import FixedLeg, FloatingLeg, Leg, fixed_periods, floating_periods
-from riskengine.products.trade import SPECIAL_TERMS, Trade
+from riskengine.products.leg_periods import fixed_leg, floating_leg
+from riskengine.products.leg_terms import LegTerms, leg_terms
+from riskengine.products.legs import FloatingLeg, Leg
+from riskengine.products.term_checks import check_terms
+from riskengine.products.trade import Trade
 
 
 class Decision(NamedTuple):
@@ -58,35 +60,47 @@ class Contract(ABC):
         required, optional: The terms that the product needs, and the special terms that it also takes.
         needs_term_rate: Whether the product is refused on an overnight index.
         has_fixed_leg: Whether the strike is paid on a leg of its own.
+        is_option: Whether the product has an expiry and can be exercised.
+        runs_unexercised: Whether an option's swap pays coupons until an exercise, and not from one.
         size: The notional in currency, negative for a short position.
         side: 1 for a payer or a call, and -1 for a receiver or a put.
-        legs: The fixed leg if there is one, and then the floating leg.
+        legs: The fixed leg if there is one, and then the floating ones.
+        life: The ends and the rolls of the first floating leg.
+        warnings: What the user should know about how the terms were taken.
     """
 
-    claim_type: ClassVar[type[Claim]]
+    claim_type: type[Claim]
     default_model: ClassVar[str]
     product_side: ClassVar[float | None] = None
     required: ClassVar[tuple[str, ...]] = ("strike",)
     optional: ClassVar[tuple[str, ...]] = ()
     needs_term_rate: ClassVar[bool] = False
     has_fixed_leg: ClassVar[bool] = False
+    is_option: ClassVar[bool] = False
+    runs_unexercised: ClassVar[bool] = False
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         self.trade = trade
         self.index = index
+        self.warnings: list[str] = []
         self._check_terms()
         self.model = trade.model or self.default_model
         self.size = trade.notional * (1 if trade.position == "long" else -1)
-        self.side = self.product_side or (1.0 if trade.type == "payer" else -1.0)
+        self.side = self.product_side or (-1.0 if trade.type == "receiver" else 1.0)
         self.strike = trade.strike or 0.0
+        self.gearing = 1.0 if trade.gearing is None else trade.gearing
+        self.spread = trade.spread or 0.0
         self.first_day = trade.trade_date or date.min
         self.expiry = self._expiry()
+        self.life: Life | None = None
         self.legs = self._legs()
         self.floating = next(leg for leg in self.legs if isinstance(leg, FloatingLeg))
-        self.premium = None
-        if trade.premium:
-            paid_on = index.spot(self._trade_date("a premium"))
-            self.premium = Cashflow(paid_on, "premium", -trade.premium / trade.notional)
+        self.premium = self._premium()
+
+    @classmethod
+    def of(cls, trade: Trade, indices: Indices) -> "Contract":
+        """The contract of a trade of this product, given the known indices by name."""
+        return cls(trade, find_index(trade.index, indices))
 
     @cached_property
     def indices(self) -> tuple[str, ...]:
@@ -118,7 +132,7 @@ class Contract(ABC):
             return TradeState(self.model, ())
         state = self._state(day, decisions)
         if self.premium and self.premium.day > day:
-            premium = Payments.one(self.index, self.premium.day, self.premium.amount)
+            premium = Payments.one(self.index, self.premium.day, self.premium.amount, "premium")
             return TradeState(state.model, (*state.claims, premium), state.choice)
         return state
 
@@ -147,18 +161,21 @@ class Contract(ABC):
         """The trade's state on one of its `decision_days`, if it was exercised on no earlier one."""
         return self._state(day, {})
 
+    def first_fixing_for(self, decision_day: date) -> date:
+        """The earliest date whose fixing the decision on one of the `decision_days` needs, or else that day."""
+        return decision_day
+
     def fixing_spans(self) -> tuple[Dates, Dates]:
         """For each floating coupon, the first date whose fixing it depends on, and the date until which it does."""
         return self.floating.periods.fixings, self.floating.periods.payments
 
     def fixing_days(self, first: date, last: date) -> Dates:
-        """The dates whose fixings the trade may need, when it is valued on dates from `first` to `last`."""
-        periods = self.floating.periods
-        end = np.datetime64(last)
-        periods = periods[(periods.payments >= np.datetime64(first)) & (periods.fixings < end)]
-        if periods.is_term or not len(periods):
-            return periods.fixings
-        return self.index.calendar.between(periods.starts[0].item(), min(periods.ends[-1], end).item())
+        """The dates whose fixings of its `index` the trade may need, when it is valued from `first` to `last`."""
+        return self.floating.fixing_days(first, last)
+
+    def other_fixing_days(self, first: date, last: date) -> dict[str, Dates]:
+        """The same as `fixing_days`, by the name of each further index that the trade is on."""
+        return {}
 
     @abstractmethod
     def _state(self, day: date, decisions: Decisions) -> TradeState:
@@ -169,38 +186,47 @@ class Contract(ABC):
         """The payments after `previous` up to `day`, for the long side and a notional of one, without the premium."""
 
     def _check_terms(self) -> None:
-        trade = self.trade
-        trade.check()
-        if empty := [name for name in self.required if getattr(trade, name) is None]:
-            raise EngineError(f"{empty[0]} is empty, and a {trade.product} needs it. Fill it in.")
-        taken = self.required + self.optional
-        if foreign := [name for name in SPECIAL_TERMS if getattr(trade, name) is not None and name not in taken]:
-            raise EngineError(f"a {trade.product} has no {foreign[0]}. Leave it empty.")
-        if self.needs_term_rate and not self.index.is_term:
-            raise EngineError(
-                f"a {trade.product} needs a term rate, and {self.index.name} is an overnight rate. "
-                "Choose another index."
-            )
-        if self.product_side is None and trade.type is None:
-            raise EngineError(f"a {trade.product} needs a type. Write payer or receiver.")
+        self.warnings += check_terms(self)
 
     def _legs(self) -> tuple[Leg, ...]:
+        """The legs of a swap, or a lone floating leg of the plain rate for the product to write its coupons on."""
         trade = self.trade
-        terms = self._conventions()
-        maturity = _date_or_tenor(trade.maturity)
-        dates = schedule(terms.calendar, self._start(), maturity, terms.period_months, terms.end_of_month)
-        fixed_dates = every(dates, terms.fixed_months // terms.period_months)
-        if len(fixed_dates) > 2 and not year_fractions(
-            terms.fixed_day_count or terms.day_count, *fixed_dates[:2, None]
-        ):
-            fixed_dates = np.delete(fixed_dates, 1)  # a stub from the 30th to the 31st accrues nothing on 30/360
-        floating = FloatingLeg(
-            self.index, amortised(floating_periods(terms, dates), trade, fixed_dates[:-1]), self.side
-        )
+        conventions = self._conventions()
+        terms = leg_terms("float", conventions, trade, observed=True)
         if not self.has_fixed_leg:
-            return (floating,)
-        periods = amortised(fixed_periods(terms, fixed_dates), trade, fixed_dates[:-1])
-        return FixedLeg(self.index, periods, -self.side, self.strike), floating
+            return amortised([floating_leg(terms, self._life(terms), self.side)], trade)
+        fixed = leg_terms("fixed", conventions, trade)
+        life = self._life(terms, fixed)
+        floating = floating_leg(terms, life, self.side, self.gearing, self.spread)
+        return amortised([fixed_leg(fixed, life, -self.side, self.strike), floating], trade)
+
+    def _life(self, terms: LegTerms, *others: LegTerms) -> Life:
+        """The ends and the rolls of a leg with these terms, which it shares with the `others`."""
+        frequencies = [each.frequency for each in (terms, *others) if each.frequency]
+        if self.trade.roll and any(each.unit == "D" for each in frequencies):
+            raise EngineError("a frequency in days or weeks has no roll. Leave roll empty.")
+        shortest = min(frequencies, key=lambda each: each.years, default=None)
+        life = life_of(terms.dates, self._start(), date_or_tenor(self.trade.maturity), shortest)
+        self.life = self.life or life
+        return life
+
+    def _premium(self) -> Cashflow | None:
+        trade = self.trade
+        if trade.premium_date == "forward" and not (self.is_option and self.expiry):
+            raise EngineError(f"a {trade.product} has no expiry for a forward premium. Give premium_date as a date.")
+        if not trade.premium:
+            return None
+        if isinstance(trade.premium_date, date):
+            paid_on = self.floating.terms.dates.calendar.adjust(trade.premium_date, "following").item()
+        elif trade.premium_date is None:
+            paid_on = self.index.spot(self._trade_date("a premium"))
+        elif trade.premium_date == "forward" and self.expiry:
+            paid_on = self.index.spot(self.expiry)
+        else:
+            raise EngineError(f"premium_date {trade.premium_date!r} is unknown. Write a date, or forward.")
+        if paid_on < self.first_day:
+            raise EngineError(f"the premium would be paid on {paid_on}, before the trade_date. Check both dates.")
+        return Cashflow(paid_on, "premium", -trade.premium / trade.notional)
 
     def _conventions(self) -> RateIndex:
         """The conventions of the product's legs, where they are not those of the index's swaps."""
@@ -232,17 +258,23 @@ class Contract(ABC):
 
     def _expiry(self) -> date | None:
         if self.trade.expiry is None:
-            return None
-        if isinstance(expiry := _date_or_tenor(self.trade.expiry), Tenor):
+            return (
+                self.index.calendar.adjust(min(self.trade.exercise_dates)).item() if self.trade.exercise_dates else None
+            )
+        if isinstance(expiry := date_or_tenor(self.trade.expiry), Tenor):
             return self.index.calendar.after(self._trade_date("an expiry given as a tenor"), expiry).item()
         return self.index.calendar.adjust(expiry).item()
 
     def _start(self) -> date:
-        start = None if self.trade.start is None else _date_or_tenor(self.trade.start)
+        start = None if self.trade.start is None else date_or_tenor(self.trade.start)
         if isinstance(start, date):
             return start
-        spot = self.index.spot(self.expiry or self._trade_date("a trade with no start date"))
+        spot = self.index.spot(self._struck_on() or self._trade_date("a trade with no start date"))
         return self.index.calendar.after(spot, start).item() if start else spot
+
+    def _struck_on(self) -> date | None:
+        """The date that a start is counted from, where that is not the trade date."""
+        return self.expiry
 
     def _trade_date(self, purpose: str) -> date:
         if self.trade.trade_date is None:
@@ -250,5 +282,6 @@ class Contract(ABC):
         return self.trade.trade_date
 
 
-def _date_or_tenor(term: date | str) -> date | Tenor:
+def date_or_tenor(term: date | str) -> date | Tenor:
+    """A trade's date as it is, or its text as a tenor. Raises `EngineError` if that is none."""
     return Tenor.parse(term) if isinstance(term, str) else term

@@ -25,10 +25,11 @@ class RangeAccrualContract(StructuredContract):
     claim_type = RangeLeg
     needs_term_rate = True
     required = ()
-    optional = ("spread", "gearing", "lower", "upper", "method")
+    optional = ("strike", "spread", "gearing", "lower", "upper", "method")
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
+        self._require_months()
         lower = -math.inf if trade.lower is None else trade.lower
         upper = math.inf if trade.upper is None else trade.upper
         if lower >= upper:

@@ -21,7 +21,7 @@ class RatchetCapContract(StructuredContract):
     claim_type = ResettingCap
     product_side = 1.0
     required = ()
-    optional = ("spread",)
+    optional = ("strike", "spread")
     reset: ClassVar[str] = "ratchet"
 
     @property
@@ -39,7 +39,7 @@ class RatchetCapContract(StructuredContract):
         """The fixing dates before `last` behind the rates and strikes of the coupons that are unpaid on `first`."""
         starts, payments = self.fixing_spans()
         unpaid = starts[payments >= np.datetime64(first)]
-        days = super().fixing_days(date.min, last)
+        days = self.floating.fixing_days(date.min, last)
         return days[days >= unpaid[0]] if len(unpaid) else days[:0]
 
     def _conventions(self) -> RateIndex:

@@ -10,6 +10,7 @@ from riskengine.arrays import Dates, Ints, Vector
 from riskengine.dates.calendar import add_months
 from riskengine.dates.periods import RatePeriods
 from riskengine.dates.standard_swaps import deposits
+from riskengine.errors import EngineError
 from riskengine.market.fixings import Fixings, FixingsByIndex
 from riskengine.products.claims import Claim, FixedCoupons, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decisions
@@ -61,6 +62,13 @@ class StructuredContract(Contract):
 
         ends = self.floating.periods.ends
         return self._coupon_flows([self.floating], previous, day, amounts)
+
+    def _require_months(self) -> None:
+        if self.index.period_days:
+            raise EngineError(
+                f"a {self.trade.product} needs periods in months, and {self.index.name} has them in days. "
+                "Choose another index."
+            )
 
     def _grid(self, dates: Dates, count: int) -> RatePeriods:
         """The periods between these dates, and `count` more of the index's periods after them."""

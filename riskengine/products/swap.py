@@ -2,20 +2,22 @@
 
 from dataclasses import replace
 from datetime import date
+from typing import ClassVar
 
 import numpy as np
 
 from riskengine.market.fixings import FixingsByIndex
-from riskengine.products.claims import Swap, TradeState
+from riskengine.products.claims import Claim, Swap, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decisions
+from riskengine.products.trade import SWAP_TERMS
 
 
 class SwapContract(Contract):
     """A fixed leg against a floating one. A model other than `curve` values only the periods that have yet to fix."""
 
-    claim_type = Swap
+    claim_type: type[Claim] = Swap
     default_model = "curve"
-    optional = ("amortisation",)
+    optional: ClassVar[tuple[str, ...]] = ("amortisation", *SWAP_TERMS)
     has_fixed_leg = True
 
     def _state(self, day: date, decisions: Decisions) -> TradeState:

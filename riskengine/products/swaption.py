@@ -1,5 +1,7 @@
-"""European and Bermudan swaptions, from booking to the last coupon of the swap they become."""
+"""What options on swaps share, from booking to the last coupon of the swap that they become."""
 
+from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import ClassVar
@@ -10,32 +12,41 @@ from riskengine.arrays import Dates
 from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
 from riskengine.market.fixings import FixingsByIndex
-from riskengine.products.claims import Bermudan, Choice, Claim, European, Exercise, Payments, Swap, TradeState
+from riskengine.products.claims import Choice, Claim, Exercise, Payments, Swap, TradeState
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.legs import common_starts
 from riskengine.products.trade import Trade
 
 _DAY = timedelta(days=1)
 
 
 class SwaptionContract(Contract):
-    """The right to enter a swap on the expiry. An exercise enters the fixed periods that start on or after its date.
+    """The right to enter a swap. An exercise enters it from the first date on which both legs then start a period.
 
     Attributes:
         default_settlement: `physical` or `cash`, for a trade that names neither.
+        settlements: The ways in which the product can settle.
         swap: The whole swap under the option.
         exercises: The chances to exercise, from the trade date on.
         option: The claim that the holder has until an exercise.
     """
 
-    claim_type: ClassVar[type[Claim]] = European
-    default_model = "sabr"
     default_settlement: ClassVar[str] = "physical"
+    settlements: ClassVar[tuple[str, ...]] = ("physical", "cash")
     has_fixed_leg = True
+    is_option = True
 
     def __init__(self, trade: Trade, index: RateIndex) -> None:
         super().__init__(trade, index)
-        self.swap = Swap(index, self.legs)
-        self.pays_cash = (trade.settlement or self.default_settlement) == "cash"
+        self.settlement = trade.settlement or self.default_settlement
+        if self.settlement not in self.settlements:
+            raise EngineError(
+                f"a {trade.product} has no settlement {self.settlement}. Write {' or '.join(self.settlements)}."
+            )
+        if not self.gearing > 0:
+            raise EngineError(f"the gearing under an option must be positive, and is {self.gearing:g}. Correct it.")
+        self.swap = self._swap_on_offer()
+        self.pays_cash = self.settlement != "physical"
         self.exercises = self._exercises()
         self._exercise_on = {exercise.day: exercise for exercise in self.exercises}
         days = list(self._exercise_on)
@@ -64,7 +75,7 @@ class SwaptionContract(Contract):
     def fixing_days(self, first: date, last: date) -> Dates:
         """The fixing dates of the swap, unless the option can never become that swap."""
         never = self.pays_cash or self.trade.exercised_on == "never"
-        return super().fixing_days(first, date.min if never else last)
+        return self.floating.fixing_days(first, date.min if never else last)
 
     def unexercised(self, day: date) -> TradeState:
         """The option on `day`, with the choice to exercise it if that is one of its dates."""
@@ -78,29 +89,49 @@ class SwaptionContract(Contract):
         exercised = () if today.paid_on == day else (replace(offered, paid_on=today.paid_on),)
         return TradeState(self.model, (), Choice(offered, exercised, () if stated else held, forced=stated is not None))
 
+    def first_fixing_for(self, decision_day: date) -> date:
+        """The first fixing date of the swap on offer, which a lookback or a short notice can put before it."""
+        entered = self.floating.after(self._exercise_on[decision_day].start)
+        return min(decision_day, entered.periods.fixings[0].item())
+
     def _exercises(self) -> tuple[Exercise, ...]:
         if self.expiry is None:
             raise EngineError(f"a {self.trade.product} needs an expiry. Fill it in.")
-        starts = self.swap.fixed.periods.starts
+        starts = common_starts(self.legs)
+        self._require_no_early_start(self.expiry, starts)
         if not len(starts := starts[starts >= np.datetime64(self.expiry)]):
             raise EngineError(
                 f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
             )
         exercises = tuple(
             Exercise(day, start, self.index.spot(day) if self.pays_cash else None)
-            for day, start in zip(self._exercise_days(self.expiry, starts), starts.tolist(), strict=False)
+            for day, start in self._entries(self.expiry, starts)
             if day >= self.first_day
         )
         if not exercises:
             raise EngineError(f"the option expires before its trade_date {self.trade.trade_date}. Check both dates.")
         return exercises
 
-    def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
-        """The exercise date of each of the first of the periods with these starts."""
-        return [expiry]
+    def _require_no_early_start(self, expiry: date, starts: Dates) -> None:
+        """An expiry early in the first period is a slip, which would lose that whole period."""
+        first = starts[0].item()
+        second = np.append(starts, self.floating.periods.ends[-1])[1].item()
+        if first < expiry and expiry - first < second - expiry:
+            raise EngineError(
+                f"the swap starts on {first}, before the expiry {expiry}, so an exercise would lose its period to "
+                f"{second}. Give a start on or after the expiry."
+            )
 
+    def _entries(self, expiry: date, starts: Dates) -> Iterable[tuple[date, date]]:
+        """Each exercise date, with the one among these starts from which it enters the swap."""
+        return [(expiry, starts[0].item())]
+
+    @abstractmethod
     def _option(self) -> Claim:
-        return European(self.index, self.swap.after(self.exercises[0].start), self.exercises, model=self.model)
+        """The claim that the holder has until an exercise."""
+
+    def _swap_on_offer(self) -> Swap:
+        return Swap(self.index, self.legs)
 
     def _held(self, day: date) -> Claim:
         return self.option
@@ -116,7 +147,7 @@ class SwaptionContract(Contract):
             return TradeState("curve", ())
         if exercise.paid_on:
             amount = self._decision(exercise, decisions).swap_value
-            return TradeState("curve", (Payments.one(self.index, exercise.paid_on, amount),))
+            return TradeState("curve", (Payments.one(self.index, exercise.paid_on, amount, "settlement"),))
         return TradeState("curve", (self._entered(exercise),))
 
     def _cashflows(self, previous: date, day: date, fixings: FixingsByIndex, decisions: Decisions) -> list[Cashflow]:
@@ -163,18 +194,3 @@ class SwaptionContract(Contract):
             f"the exercise on {exercise.day} cannot be decided: "
             f"{found} Set exercised_on to an exercise date or to never."
         )
-
-
-class BermudanContract(SwaptionContract):
-    """A swaption that can also be exercised before each later fixed period, with the first one's notice."""
-
-    claim_type = Bermudan
-    default_model = "lmm"
-    optional = ("amortisation",)
-
-    def _exercise_days(self, expiry: date, starts: Dates) -> list[date]:
-        calendar = self.index.calendar
-        return calendar.advance(starts, -len(calendar.between(expiry, starts[0].item()))).tolist()
-
-    def _option(self) -> Claim:
-        return Bermudan(self.index, self.swap, self.exercises, model=self.model)

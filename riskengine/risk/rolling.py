@@ -8,7 +8,6 @@ import numpy as np
 from riskengine.arrays import Mask
 from riskengine.calibration import History, Market
 from riskengine.dates.standard_swaps import deposits
-from riskengine.dates.tenor import Tenor
 from riskengine.market.bootstrap import implied_quotes
 from riskengine.market.fixings import Fixings
 from riskengine.market.quotes import Quotes
@@ -48,8 +47,8 @@ def forecast_fixings(market: Market, day: date) -> Fixings:
     starts = days = index.fixes_on.between(market.day, day)
     ends = index.calendar.advance(days, 1)
     if index.term_months:
-        starts = index.calendar.adjust(index.fixes_on.advance(days, index.spot_lag))
-        ends = index.calendar.after(starts, Tenor(index.term_months, "M"))
+        starts = index.spot_dates(days)
+        ends = index.term_ends(starts)
     rates = SwapValues(deposits(index, starts, ends), market.curve).par_rates if len(days) else np.empty(0)
     return Fixings(np.append(known.days, days), np.append(known.rates, rates), known.swap_rates)
 

@@ -4,7 +4,8 @@ A later format only adds to an earlier one: tables, columns that may be null, an
 therefore open an earlier format as it lies, and migrating it only fills in the columns that its files lack.
 
 - Format 1 has the daily tables, `risk_tests` and the backtests.
-- Format 2 adds to each date's manifest what its results depend on.
+- Format 2 adds to each date's manifest what its results depend on, and the tables `trades` and
+  `projected_cashflows`.
 """
 
 from collections.abc import Iterable

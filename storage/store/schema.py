@@ -74,7 +74,29 @@ _COLUMNS = {
         "finished_at": pa.timestamp("us"),
     },
 }
-DAILY_TABLES = tuple(_COLUMNS)
+DAILY_TABLES = tuple(_COLUMNS)  # every date has these, and any other only if a stage that writes it has run
+
+_COLUMNS["trades"] = {
+    **_TRADE,
+    **dict.fromkeys(("position", "type", "model", "settlement"), _TEXT),
+    **dict.fromkeys(("notional", "strike", "lower", "upper", "gearing", "spread", "premium"), _NUMBER),
+    **dict.fromkeys(("trade_date", "expiry", "start", "maturity", "premium_date"), _DATE),
+    **dict.fromkeys(("fixed_frequency", "fixed_day_count", "float_frequency", "float_day_count"), _TEXT),
+    **dict.fromkeys(("stub", "roll", "calendar", "business_day", "averaging"), _TEXT),
+    **dict.fromkeys(("payment_lag", "lookback", "lockout"), _COUNT),
+    "observation_shift": _FLAG,
+    **dict.fromkeys(("other_index", "other_currency", "other_frequency", "other_day_count", "other_averaging"), _TEXT),
+    **dict.fromkeys(("other_spread", "other_notional"), _NUMBER),
+    **dict.fromkeys(("exercise_dates", "exercised_on", "amortisation", "cms_tenor", "method", "mortality"), _TEXT),
+    "age": _NUMBER,
+    **dict.fromkeys(("counterparty", "netting_set", "tags"), _TEXT),
+}
+_COLUMNS["projected_cashflows"] = {
+    **_TRADE,
+    "leg": _TEXT,
+    **dict.fromkeys(("start", "end", "payment_date"), _DATE),
+    **dict.fromkeys(("notional", "rate", "amount", "discount_factor", "present_value"), _NUMBER),
+}
 
 _COLUMNS["risk_tests"] = {
     **_BOOK,

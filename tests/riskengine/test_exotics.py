@@ -129,7 +129,7 @@ def test_the_bridge_agrees_with_digitals_on_each_day():
     end = date(2027, 2, 5)
     chances = []
     for day in business_days(start, end, INDEX)[4::9]:
-        annuity = resolve(euro("cap", start=day, **terms)).cap.leg.periods
+        annuity = resolve(euro("cap", start=day, **terms)).caps[0].leg.periods
         low, high = (value(euro("cap", start=day, model="lmm", strike=k, **terms), on) for k in (0.0345, 0.0355))
         chances.append((low - high) / 0.001 / (annuity.accruals * on.curve.discount(annuity.payments))[0])
     accruals = [

@@ -48,8 +48,9 @@ def test_swaps_agree_with_quantlib(index, level, terms, interpolation):
     on = market(fixings=FIXINGS, curve={"interpolation": interpolation})
     swap = trade(index=index, **terms)
     on = calibrate(quotes, on.history, on.settings)
-    theirs = Oracle(quotes, FIXINGS, smooth=interpolation == "log_cubic").swap(swap)
-    assert priced(swap, on).npv == pytest.approx(theirs.NPV(), abs=0.001 * abs(theirs.fixedLegBPS()))
+    oracle = Oracle(quotes, FIXINGS, smooth=interpolation == "log_cubic")
+    tolerance = 0.001 * abs(oracle.swap(swap).fixedLegBPS())
+    assert priced(swap, on).npv == pytest.approx(oracle.swap_value(swap), abs=tolerance)
 
 
 @pytest.mark.parametrize(("name", "theirs"), [("30/360", ql.Thirty360.BondBasis), ("30E/360", ql.Thirty360.European)])

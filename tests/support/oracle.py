@@ -85,6 +85,16 @@ class Oracle:
         swap.setPricingEngine(ql.DiscountingSwapEngine(self.handle, False))
         return swap
 
+    def swap_value(self, trade):
+        """Its value, with a front stub on a term rate forecast at the index's own rate, and not over the stub."""
+        swap = self.swap(trade)
+        if self.name in _OVERNIGHT or swap.floatingSchedule().isRegular(1):
+            return swap.NPV()
+        stub = ql.as_floating_rate_coupon(swap.floatingLeg()[0])
+        excess = self.index.fixing(stub.fixingDate()) - stub.rate()
+        sign = 1 if trade.type == "payer" else -1
+        return swap.NPV() + sign * excess * stub.nominal() * stub.accrualPeriod() * self.handle.discount(stub.date())
+
     def swaption(self, trade, volatility):
         swaption = ql.Swaption(self.swap(trade, telescopic=True), ql.EuropeanExercise(self._anchor(trade)))
         swaption.setPricingEngine(ql.BachelierSwaptionEngine(self.handle, ql.QuoteHandle(ql.SimpleQuote(volatility))))

@@ -13,9 +13,11 @@ from flows.daily.stages import (
     moved_markets,
     pnl,
     prices,
+    projected_cashflows,
     quotes,
     smile_models,
     stress,
+    trades,
     var,
 )
 
@@ -28,7 +30,9 @@ STAGES: list[Stage] = [
     lmm.STAGE,
     *smile_models.STAGES,
     diagnostics.STAGE,
+    trades.STAGE,
     prices.STAGE,
+    projected_cashflows.STAGE,
     pnl.STAGE,
     stress.STAGE,
     var.STAGE,

@@ -33,6 +33,8 @@ def _value(work: TradeWork, _: None) -> None:
     work.rows.add_cashflows(flows)
     work.rows.add_sensitivities(numbers, work.markets, ~np.isin(np.arange(len(book.contracts)), list(failures)))
     work.report("error", failures)
+    warned = (position for position in np.flatnonzero(book.live).tolist() if book.contracts[position].warnings)
+    work.report("warning", {position: " ".join(book.contracts[position].warnings) for position in warned})
 
 
 STAGE = Stage(
