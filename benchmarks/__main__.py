@@ -4,7 +4,18 @@ from importlib import import_module
 
 from benchmarks.harness import MissingPeer
 
-CASES = ("paths", "bermudan", "europeans", "cube", "bermudan_risk", "hedging", "reading", "scaling", "year")
+CASES = (
+    "paths",
+    "bermudan",
+    "europeans",
+    "cube",
+    "bermudan_risk",
+    "hedging",
+    "reading",
+    "own_terms",
+    "scaling",
+    "year",
+)
 
 
 def main(names: list[str]) -> int:

@@ -56,14 +56,14 @@ class Run:
     coordinator_memory: float
 
 
-def backfill(config: Path, first: str, last: str, *options: object) -> Run:
-    """The installed command, from its start to its end, into a new store."""
+def backfill(config: Path, first: str, last: str, *options: object, command: tuple[str, ...] = ()) -> Run:
+    """The installed command or another, from its start to its end, into a new store."""
     store = config.parent / f"store-{time.time_ns()}"
     peaks = dict[int, int]()
     start = time.perf_counter()
     arguments = "backfill", "--config", config, "--store", store, "--from", first, "--to", last, *options
     with (config.parent / "log").open("w") as log:
-        process = psutil.Popen([COMMAND, *map(str, arguments)], stdout=log, stderr=log)
+        process = psutil.Popen([*(command or [COMMAND]), *map(str, arguments)], stdout=log, stderr=log)
         while process.poll() is None:
             with suppress(psutil.Error, psutil.TimeoutExpired):
                 for each in (process, *(child for child in process.children() if "spawn_main" in str(child.cmdline()))):

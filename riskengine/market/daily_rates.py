@@ -42,7 +42,8 @@ class Observation(NamedTuple):
     def weighted(self, calendar: Calendar, starts: Dates, ends: Dates) -> tuple[Dates, Dates]:
         """For each period, the dates between which days are weighted."""
         if self.shifted and self.lookback:
-            return calendar.advance(starts, -self.lookback), calendar.advance(ends, -self.lookback)
+            first = calendar.adjust(starts, "preceding")  # whose rate holds on a start that is no business day
+            return calendar.advance(first, -self.lookback), calendar.advance(ends, -self.lookback)
         return starts, ends
 
 

@@ -29,10 +29,12 @@ def project(tmp_path):
             rows.append(",".join([str(day), index, kind, *["", *terms][-2:], strike, f"{value:.7f}"]))
     for offset in range(200):
         day = date.fromordinal(DAYS[0].toordinal() + offset)
-        rows.append(f"{day},{EURIBOR},fixing,,,,{0.0405 - 1e-5 * offset:.5f}")
+        rows += [f"{day},{index},fixing,,,,{0.0405 - 1e-5 * offset:.5f}" for index in (EURIBOR, "EUR-ESTR")]
     (tmp_path / "quotes.csv").write_text("\n".join(rows))
-    settings = "[simulation]\npaths = 512\nupper_bound_paths = 512\nnested_paths = 256"
-    (tmp_path / "riskengine.toml").write_text(f'trades = "book.csv"\n[[market]]\npath = "quotes.csv"\n{settings}')
+    settings = "[simulation]\npaths = 512\nupper_bound_paths = 512\nnested_paths = 256\n"
+    settings += "[tables]\nprojected_cashflows = true\n[var]\nwindow = 3\n"
+    settings += "[[stress]]\nname = 'up'\nmoves = [{ of = 'rates', bp = 1 }]"
+    (tmp_path / "riskengine.toml").write_text(f'trades = "book*.csv"\n[[market]]\npath = "quotes.csv"\n{settings}')
     return tmp_path / "riskengine.toml"
 
 
@@ -40,14 +42,30 @@ def test_every_product_gets_prices_risk_and_pnl(project):
     result = run("backfill", "--config", project, "--from", DAYS[0], "--to", DAYS[-1], "--direct")
     assert result.returncode == 0, result.stderr
     sql = database(project.parent / "store")
-    for table in ("prices", "sensitivities", "pnl"):
+    for table in ("trades", "prices", "sensitivities", "pnl", "stress"):
         assert dict(sql(f"select product, count(distinct date) from {table} where date > '{DAYS[0]}' group by 1")) == (
             dict.fromkeys(PRODUCTS, len(DAYS) - 1)
         )
     assert max(gap for _, gap in sql(PNL_GAPS)) < 1e-6
     paying = {"swap", "arrears_swap", "arrears_cap", "cms_swap", "range_accrual", "sticky_cap"}
+    paying |= {"basis_swap", "fra", "callable_swap"}
     assert {product for (product,) in sql("select product from cashflows")} == paying
     assert sql("select distinct product from prices where upper_bound >= npv") == [("bermudan",)]
+    assert sql("select count(*) from problems where scope = 'trade'") == [(0,)]
+    projected = "select date, trade_id, sum(present_value) as total from projected_cashflows group by all"
+    gaps = dict(
+        sql(f"select product, max(abs(npv - total)) from prices join ({projected}) using (date, trade_id) group by 1")
+    )
+    assert [gaps[product] for product in ("swap", "basis_swap", "fra")] == pytest.approx([0] * 3, abs=1e-7)
+    by_delta = "select date, trade_id, sum(value) as delta from sensitivities where measure = 'delta' group by all"
+    stressed = sql(
+        f"select pnl, delta from stress join ({by_delta}) using (date, trade_id) where trade_id in ('15', '16')"
+    )
+    assert [pnl for pnl, _ in stressed] == pytest.approx([delta for _, delta in stressed], rel=0.01)
+    terms = "fixed_frequency, fixed_day_count, float_frequency, start::text, exercise_dates[:23]"
+    assert sql(f"select distinct {terms} from trades where product = 'callable_swap'") == [
+        ("6M", "30/360", "6M", "2024-08-07", "2026-08-05 | 2027-02-04")
+    ]
 
 
 def test_special_terms_are_read(project):

@@ -39,13 +39,14 @@ def _index(name, handle=None, tenor=None):
 class Oracle:
     """`quotes` are QuantLib's, in the order of the curve quotes."""
 
-    def __init__(self, quotes, fixings=None, smooth=False):
+    def __init__(self, quotes, fixings=None, smooth=False, clear=True):
         self.today = ql_date(quotes.day)
         self.name = quotes.index.name
         self._smooth = smooth
         self._handles = {}
         ql.Settings.instance().evaluationDate = self.today
-        ql.IndexManager.instance().clearHistories()
+        if clear:
+            ql.IndexManager.instance().clearHistories()
         self._keys = quotes.curve.keys
         self.quotes = [ql.SimpleQuote(value) for value in quotes.curve.values]
         self._discount = next((key.rate_index for key in self._keys if key.rate_index in _OVERNIGHT), None)
