@@ -27,9 +27,9 @@ from storage.inputs.plausibility import WrongUnit, rate_term
 from storage.inputs.sheet import MOST_FAULTS, Sheet, plain, read_sheet
 from storage.project import Project
 
-FIELDS = [field.name for field in dataclasses.fields(Trade)]
+FIELDS = [field.name for field in dataclasses.fields(Trade) if field.name != "tags"]
 _REQUIRED = [field.name for field in dataclasses.fields(Trade) if field.default is dataclasses.MISSING]
-_DATE_FIELDS = ("trade_date", "expiry", "start", "maturity", "exercised_on")
+_DATE_FIELDS = ("trade_date", "expiry", "start", "maturity", "exercised_on", "premium_date")
 _NAMES = ("trade_id", "book")
 
 
@@ -91,7 +91,8 @@ def _check_columns(sheet: Sheet) -> list[str]:
 
 
 def _parsers(sheet: Sheet, date_format: str | None, tables: Callable[[str], Any]) -> dict[str, Callable[[str], Any]]:
-    read_date = DateReader([cell for field in _DATE_FIELDS for cell in sheet.column(field)], date_format)
+    listed = [day for cell in sheet.column("exercise_dates") for day in _parts(cell)]
+    read_date = DateReader([*(cell for field in _DATE_FIELDS for cell in sheet.column(field)), *listed], date_format)
     marks = {mark for cell in sheet.column("strike") for mark in ".," if mark in cell}
     decimal_mark = marks.pop() if len(marks) == 1 else None
 
@@ -122,7 +123,29 @@ def _parsers(sheet: Sheet, date_format: str | None, tables: Callable[[str], Any]
         **dict.fromkeys(("gearing", "age"), _number),
         "mortality": tables,
         "exercised_on": lambda cell: "never" if cell.lower() == "never" else read_date(cell),
+        **dict.fromkeys(("fixed_frequency", "float_frequency", "other_frequency"), str),
+        **dict.fromkeys(("fixed_day_count", "float_day_count", "other_day_count"), str),
+        **dict.fromkeys(("calendar", "counterparty", "netting_set"), str),
+        **dict.fromkeys(("stub", "business_day", "averaging", "other_averaging"), plain),
+        **dict.fromkeys(("other_index", "currency", "other_currency"), str.upper),
+        **dict.fromkeys(("payment_lag", "lookback", "lockout"), _whole_number),
+        "roll": lambda cell: _whole_number(cell) if cell[0].isdigit() else cell.lower(),
+        "observation_shift": lambda cell: {"true": True, "false": False}.get(cell.lower(), cell),
+        "other_spread": partial(rate_term, "other_spread"),
+        "other_notional": amount,
+        "premium_date": lambda cell: "forward" if cell.lower() == "forward" else read_date(cell),
+        "exercise_dates": lambda cell: tuple(map(read_date, _parts(cell))),
     }
+
+
+def _parts(cell: str) -> list[str]:
+    return [part.strip() for part in re.split(r"[;|]", cell) if part.strip()]
+
+
+def _whole_number(cell: str) -> int:
+    if not (match := re.fullmatch(r"(\d{1,9})(?:[.,]0+)?", cell)):
+        raise EngineError(f"{cell!r} is no whole number. Write it like 2.")
+    return int(match[1])
 
 
 def _number(cell: str) -> float:
