@@ -48,7 +48,7 @@ def run() -> Iterator[Ratio]:
     require_same("the book's value", runs[0].value, released.value, 1.0)
     for what, found, target in zip(("standard trades", "trades with their own terms"), runs, (1.2, 2), strict=True):
         evidence = (
-            f"{found.seconds:.1f} against {released.seconds:.1f} seconds for the whole command, of which the stages took "
+            f"{found.seconds:.1f} against {released.seconds:.1f} seconds for the command, of which the stages took "
             f"{found.computing:.1f} against {released.computing:.1f}, on {MARKET} quotes"
         )
         yield Ratio(f"time for {what}, against the release", found.seconds / released.seconds, target, evidence, True)

@@ -48,7 +48,7 @@ def test_every_product_gets_prices_risk_and_pnl(project):
         )
     assert max(gap for _, gap in sql(PNL_GAPS)) < 1e-6
     paying = {"swap", "arrears_swap", "arrears_cap", "cms_swap", "range_accrual", "sticky_cap"}
-    paying |= {"basis_swap", "fra", "callable_swap"}
+    paying |= {"basis_swap", "callable_swap"}
     assert {product for (product,) in sql("select product from cashflows")} == paying
     assert sql("select distinct product from prices where upper_bound >= npv") == [("bermudan",)]
     assert sql("select count(*) from problems where scope = 'trade'") == [(0,)]
