@@ -25,6 +25,7 @@ class CurveSets:
     Attributes:
         history: The quotes of the dates that have all that they need.
         lacking: For each other date, what it lacks.
+        closed: The dates that are left out as holidays of the discount index, which can have no quotes then.
         problems: By date, the warnings about quotes that are left out.
     """
 
@@ -33,11 +34,16 @@ class CurveSets:
         own = data[name].curves
         self.history = own
         self.lacking = dict[date, str]()
+        self.closed = set[date]()
         self.problems: dict[date, list[Problem]] = defaultdict(list)
         plain = len({key.kind for key in own.keys}) == 1 and own.keys[0].kind == "swap"
         if own.keys and (own.index.discount in data or not plain):
             dates = []
+            discount = data[other].curves if (other := own.index.discount or "") in data else None
             for day in own.days.tolist():
+                if discount and discount.position(day) and not discount.index.calendar.is_open(day):
+                    self.closed.add(day)
+                    continue
                 try:
                     dates.append(self._on(name, day))
                 except EngineError as error:

@@ -136,8 +136,13 @@ class Plan:
             name: market.sets.lacking[day] for name, market in self.markets.items() if day in market.sets.lacking
         }
         problems += [Problem("error", "index", name, why) for name, why in lacking.items()]
+        closed = {name: market.index.discount for name, market in self.markets.items() if day in market.sets.closed}
+        problems += [
+            Problem("warning", "index", name, f"{day} is a holiday of {discount}, which discounts it: it has no curve.")
+            for name, discount in closed.items()
+        ]
         for absent, contracts in self._unquoted(day):
-            late = [name for name in absent if self.project.indices[name].calendar.is_open(day)]
+            late = [name for name in absent if name not in closed and self.project.indices[name].calendar.is_open(day)]
             if contracts and not late:
                 problem = Problem("warning", "index", absent[0], f"{day} is a holiday, so its trades are not valued.")
                 problems += [problem] * (problem not in problems)

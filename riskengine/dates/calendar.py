@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from riskengine.arrays import Dates, Ints, Vector
+from riskengine.dates.centres import centre_names, holidays
 from riskengine.dates.tenor import Tenor
-from riskengine.errors import EngineError
 
 FIRST_YEAR = 1970
 LAST_YEAR = 2198
@@ -65,32 +65,9 @@ def _quantlib_date(days_since_epoch: int) -> Any:
     return ql.Date(days_since_epoch + _EPOCH_SERIAL)
 
 
-def _holidays(name: str) -> list[str]:
-    import QuantLib as ql  # late, because commands that need no calendar should not wait for it
-
-    own = {
-        "SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
-        "New York": lambda: ql.UnitedStates(ql.UnitedStates.Settlement),
-        "London": ql.UnitedKingdom,
-        "Johannesburg": ql.SouthAfrica,
-    }
-    make = own.get(name) or getattr(ql, name, None)
-    try:
-        source = make() if name in own or (isinstance(make, type) and issubclass(make, ql.Calendar)) else None  # type: ignore[misc]
-        holidays = source and source.holidayList(ql.Date(1, 1, FIRST_YEAR), ql.Date(31, 12, LAST_YEAR))
-    except (TypeError, RuntimeError, AttributeError):
-        holidays = None
-    if holidays is None:
-        raise EngineError(
-            f"the calendar {name!r} is unknown. Write {', '.join(own)}, TARGET, WeekendsOnly, or a country as "
-            "QuantLib spells it, such as Poland. Join several with +."
-        )
-    return [holiday.ISO() for holiday in holidays]
-
-
 @cache
 def _business_days(name: str, extra: tuple[date, ...]) -> np.busdaycalendar:
-    usual = np.array([day for part in name.split("+") for day in _holidays(part.strip())], dtype="datetime64[D]")
+    usual = np.array(holidays(name, FIRST_YEAR, LAST_YEAR), dtype="datetime64[D]")
     return np.busdaycalendar(holidays=np.append(usual, as_dates(list(extra))))
 
 
@@ -99,7 +76,8 @@ class Calendar:
     """A market's business days. Its methods take one date or an array, and return an array of that shape.
 
     Attributes:
-        name: One that QuantLib knows, or several joined by `+`. An unknown one raises `EngineError` on first use.
+        name: A financial centre or a calendar of QuantLib's, or several joined by `+`. An unknown one raises
+            `EngineError` on first use.
         holidays: Further days on which the market is closed.
     """
 
@@ -115,8 +93,13 @@ class Calendar:
         return as_dates(days) if rule == "unadjusted" else self._offset(days, 0, BUSINESS_DAY_RULES[rule])
 
     def or_named(self, name: str | None) -> "Calendar":
-        """The calendar of that name, or this one with its further holidays if the name is empty or its own."""
-        return self if name in (None, "", self.name) else Calendar(str(name))
+        """The calendar of the centres in `name`, however desks write them, or this one if the name is empty.
+
+        This one's further holidays still hold if all its centres are named. An unknown centre raises `EngineError`.
+        """
+        if not name or (named := centre_names(name)) == (own := centre_names(self.name)):
+            return self
+        return Calendar("+".join(named), self.holidays if set(own) < set(named) else ())
 
     def advance(self, days: DateLike, count: int) -> Dates:
         """Each date moved by `count` business days. From a holiday, the first step reaches the nearest one."""

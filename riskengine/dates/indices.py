@@ -6,19 +6,22 @@ from datetime import date
 from typing import TypeAlias
 
 from riskengine.arrays import Dates
-from riskengine.dates.calendar import Calendar, DateLike, add_months
+from riskengine.dates.calendar import Calendar, DateLike, add_months, as_dates
 from riskengine.dates.day_counts import DAYS_PER_YEAR
+from riskengine.dates.frequency import in_days
 from riskengine.dates.schedule import ScheduleTerms
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 
+_LUNAR_DAYS = 28
+
 
 @dataclass(frozen=True, slots=True)
 class RateIndex:
-    """An index and the conventions of its swaps, which roll modified following.
+    """An index and the conventions of its swaps, which roll modified following, or following if periods are in days.
 
-    A term rate fixes `spot_lag` business days before its period. An overnight rate is compounded over the periods of
-    the fixed leg.
+    A term rate fixes `days_to_start` business days before its period. An overnight rate is compounded over the periods
+    of the fixed leg.
     """
 
     name: str
@@ -34,6 +37,14 @@ class RateIndex:
     discount: str | None = None  # the index whose curve discounts, where it is quoted
     fixing_calendar: Calendar | None = None  # if not that of the payments
     period_days: int = 0  # if set, both legs' periods are so many calendar days, and the months are only nominal
+    fixing_lag: int | None = None  # business days from a term rate's fixing to its start, if not `spot_lag`
+    # Whether a project must name this built-in index to get it: entries do not inherit it, nor ORE's keys choose it.
+    is_opt_in: bool = False
+
+    @property
+    def days_to_start(self) -> int:
+        """The business days from a term rate's fixing to its start."""
+        return self.spot_lag if self.fixing_lag is None else self.fixing_lag
 
     @property
     def days_per_year(self) -> int:
@@ -81,8 +92,8 @@ class RateIndex:
         if not self.is_term:
             return starts
         return (
-            self.fixes_on.advance(starts, -self.spot_lag)
-            if self.spot_lag
+            self.fixes_on.advance(starts, -self.days_to_start)
+            if self.days_to_start
             else self.fixes_on.adjust(starts, "preceding")
         )
 
@@ -91,13 +102,49 @@ class RateIndex:
         ends = starts + self.period_days if self.period_days else add_months(starts, self.term_months)
         return self.schedule_terms.adjust(ends)
 
-    def spot_dates(self, days: DateLike) -> Dates:
-        """The start dates of the standard swaps, or the term rates, that are traded or fixed on these dates.
+    def term_starts(self, fixings: DateLike) -> Dates:
+        """The starts of the term rates that fix on these dates."""
+        return self._lagged(fixings, self.days_to_start)
 
-        The lag counts the days on which the rate is published. The date then moves on to one on which it can be paid.
-        """
-        starts = self.fixes_on.advance(days, self.spot_lag)
+    def spot_dates(self, days: DateLike) -> Dates:
+        """The start dates of the standard swaps that are traded on these dates."""
+        return self._lagged(days, self.spot_lag)
+
+    def _lagged(self, days: DateLike, lag: int) -> Dates:
+        """The lag counts the days on which the rate is published. The date then moves on to one for payments."""
+        starts = self.fixes_on.advance(days, lag)
         return self.calendar.adjust(starts, "following") if self.fixing_calendar else starts
+
+    def spot_fixing(self, day: date) -> date:
+        """The first fixing date of a term rate's swap that is traded on `day`: that date, unless it fixes later."""
+        gap = self.spot_lag - self.days_to_start
+        return self.fixes_on.advance(day, gap).item() if gap else day
+
+    def after(self, days: DateLike, tenor: Tenor) -> Dates:
+        """The business day a tenor after each date. Days are business days, unless the index's periods are in days."""
+        if self.period_days and tenor.unit != "M":
+            return self.schedule_terms.adjust(as_dates(days) + in_days(tenor).length)
+        return self.calendar.after(days, tenor)
+
+    def length(self, tenor: Tenor) -> Tenor:
+        """The length of an instrument of this tenor. With 28-day periods, a month means one and a year thirteen.
+
+        Where the index's periods are in days, whole weeks are given as such, since days could be business days.
+
+        Raises:
+            EngineError: If those periods make the tenor ambiguous, as they do 18M and 26M.
+        """
+        if self.period_days and tenor.unit == "D" and tenor.length % 7 == 0:
+            return Tenor(tenor.length // 7, "W")
+        if self.period_days != _LUNAR_DAYS or tenor.unit != "M":
+            return tenor
+        years, months = divmod(tenor.length, 12)
+        if years and months:
+            raise EngineError(
+                f"{tenor} may count months or the 28-day periods of {self.name}. "
+                f"Write it in days, such as {_LUNAR_DAYS * tenor.length}D for {tenor.length} periods."
+            )
+        return Tenor(4 * (13 * years + months), "W")
 
     def spot(self, day: date) -> date:
         """The start date of a standard swap that is traded on `day`."""
@@ -115,8 +162,8 @@ class RateIndex:
 
     @property
     def for_caps(self) -> "RateIndex":
-        """The conventions of caps, whose periods are the term rate's, or quarters of an overnight rate."""
-        return self.every(self.term_months or 3)
+        """The conventions of caps, whose periods are the index's own, or quarters of an overnight rate in months."""
+        return self.every(self.period_months if self.is_term or self.period_days else 3)
 
 
 Indices: TypeAlias = Mapping[str, RateIndex]
@@ -125,10 +172,31 @@ _TARGET = Calendar("TARGET")
 _LONDON = Calendar("London")
 _JOHANNESBURG = Calendar("Johannesburg")
 _EURIBOR = RateIndex("", "EUR", _TARGET, "ACT/360", 2, fixed_day_count="30/360", discount="EUR-ESTR")
+_SOFR = Calendar("SOFR")
+_SYDNEY = Calendar("Sydney")
+_TERM_SOFR = RateIndex("", "USD", _SOFR, "ACT/360", 2, discount="USD-SOFR")
+_BBSW = RateIndex("", "AUD", _SYDNEY, "ACT/365F", 1, discount="AUD-AONIA", fixing_lag=0)
+_OPT_IN = (
+    RateIndex("USD-FEDFUNDS", "USD", Calendar("New York"), "ACT/360", spot_lag=2, payment_lag=2, discount="USD-SOFR"),
+    replace(_TERM_SOFR, name="USD-TERMSOFR-1M", term_months=1, fixed_months=1),
+    replace(_TERM_SOFR, name="USD-TERMSOFR-3M", term_months=3, fixed_months=3),
+    RateIndex("JPY-TONA", "JPY", Calendar("Tokyo"), "ACT/365F", spot_lag=2, payment_lag=2),
+    RateIndex("CHF-SARON", "CHF", Calendar("Zurich"), "ACT/360", spot_lag=2, payment_lag=2),
+    RateIndex("CAD-CORRA", "CAD", Calendar("Toronto"), "ACT/365F", spot_lag=1, payment_lag=1, fixed_months=6),
+    RateIndex("AUD-AONIA", "AUD", _SYDNEY, "ACT/365F", spot_lag=1, payment_lag=2),
+    replace(_BBSW, name="AUD-BBSW-3M", term_months=3, fixed_months=3),
+    replace(_BBSW, name="AUD-BBSW-6M", term_months=6, fixed_months=6),
+    RateIndex("SEK-STIBOR-3M", "SEK", Calendar("Stockholm"), "ACT/360", 2, term_months=3, fixed_day_count="30/360"),
+    RateIndex("NOK-NIBOR-6M", "NOK", Calendar("Oslo"), "ACT/360", 2, term_months=6, fixed_day_count="30/360"),
+    RateIndex("PLN-WIBOR-6M", "PLN", Calendar("Warsaw"), "ACT/365F", 2, term_months=6, fixed_day_count="ACT/ACT ISDA"),
+    RateIndex(
+        "MXN-TIIE-28D", "MXN", Calendar("Mexico City"), "ACT/360", 1, term_months=1, fixed_months=1, period_days=28
+    ),
+)
 INDICES: Indices = {
     index.name: index
     for index in (
-        RateIndex("USD-SOFR", "USD", Calendar("SOFR"), "ACT/360", spot_lag=2, payment_lag=2),
+        RateIndex("USD-SOFR", "USD", _SOFR, "ACT/360", spot_lag=2, payment_lag=2),
         RateIndex("EUR-ESTR", "EUR", _TARGET, "ACT/360", spot_lag=2, payment_lag=1),
         RateIndex("GBP-SONIA", "GBP", _LONDON, "ACT/365F", spot_lag=0, end_of_month=True),
         RateIndex("ZAR-ZARONIA", "ZAR", _JOHANNESBURG, "ACT/365F", spot_lag=0, payment_lag=2),
@@ -141,6 +209,7 @@ INDICES: Indices = {
             "USD-LIBOR-3M", "USD", Calendar("London+New York"), "ACT/360", 2, term_months=3, fixed_months=6,
             fixed_day_count="30/360", discount="USD-SOFR", fixing_calendar=_LONDON,
         ),
+        *(replace(index, is_opt_in=True) for index in _OPT_IN),
     )
 }  # fmt: skip
 

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from riskengine.arrays import Dates, Ints, Mask, Vector
-from riskengine.dates.day_counts import year_fractions
+from riskengine.dates.calendar import add_months
+from riskengine.dates.day_counts import ICMA, year_fractions
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.periods import RatePeriods
 from riskengine.dates.rolls import month_number, roll_date, rolls_in_months
@@ -45,7 +46,7 @@ def standard_swaps(index: RateIndex, starts: Dates, maturities: Sequence[Tenor |
     counts = np.array([len(each) for each in ends])
     owners = np.repeat(np.arange(len(ends)), counts)
     is_stub = np.zeros(len(owners), dtype=bool)
-    is_stub[np.cumsum(counts) - counts] = np.array(stubs) & (counts > 1)
+    is_stub[np.cumsum(counts) - counts] = stubs
     return _swaps(index, index.calendar.adjust(starts), owners, index.calendar.adjust(np.concatenate(ends)), is_stub)
 
 
@@ -58,6 +59,7 @@ def deposits(index: RateIndex, starts: Dates, ends: Dates) -> StandardSwaps:
 def _period_ends(index: RateIndex, start: date, maturity: Tenor | date, on_month_ends: bool) -> tuple[Dates, bool]:
     """The ends, which may have yet to move to business days, and whether the first period is a stub."""
     frequency = index.float_frequency
+    maturity = index.length(maturity) if isinstance(maturity, Tenor) else maturity
     if isinstance(maturity, Tenor) and maturity.length and maturity.unit == frequency.unit == "M":
         # Nearly every quote is of this kind, and all their dates then move to business days at once.
         roll = "eom" if on_month_ends else start.day
@@ -75,12 +77,10 @@ def _swaps(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates, stub
     accruals = year_fractions(index.day_count, starts, ends)
     fixed_accruals = accruals
     if index.fixed_day_count or index.fixed_months != index.period_months:
-        later_periods = np.searchsorted(owners, owners, side="right") - 1 - np.arange(len(owners))
-        paying = np.flatnonzero(later_periods % (index.fixed_months // index.period_months) == 0)
-        fixed_starts = starts[np.append(0, paying[:-1] + 1)]
-        fixed_accruals = np.zeros(len(ends))
-        fixed_accruals[paying] = year_fractions(index.fixed_day_count or index.day_count, fixed_starts, ends[paying])
-    rate_ends = np.where(stubs, index.term_ends(starts), ends) if index.is_term and stubs.any() else ends
+        fixed_accruals = _fixed_accruals(index, owners, starts, ends, stubs)
+    rate_ends = ends
+    if index.is_term and (own_rate := stubs & (np.diff(owners, append=-1) == 0)).any():
+        rate_ends = np.where(own_rate, index.term_ends(starts), ends)
     return StandardSwaps(
         count=len(swap_starts),
         owners=owners,
@@ -95,3 +95,23 @@ def _swaps(index: RateIndex, swap_starts: Dates, owners: Ints, ends: Dates, stub
         fixed_accruals=fixed_accruals,
         is_term=index.is_term,
     )
+
+
+def _fixed_accruals(index: RateIndex, owners: Ints, starts: Dates, ends: Dates, stubs: Mask) -> Vector:
+    """The accrual of the fixed coupon that is paid with each floating period, or zero if none is."""
+    ratio = index.fixed_months // index.period_months
+    later_periods = np.searchsorted(owners, owners, side="right") - 1 - np.arange(len(owners))
+    paying = np.flatnonzero(later_periods % ratio == 0)
+    firsts = np.append(0, paying[:-1] + 1)
+    day_count = index.fixed_day_count or index.day_count
+    regular = None
+    if day_count == ICMA:
+        whole = index.calendar.adjust(add_months(ends[paying], -index.fixed_months))
+        regular = np.where(stubs[firsts] | (paying - firsts + 1 < ratio), whole, starts[firsts]), ends[paying]
+    accruals = np.zeros(len(ends))
+    if day_count == "30E/360 ISDA":  # each swap's own maturity is an exception
+        for rows in np.split(np.arange(len(paying)), np.flatnonzero(np.diff(owners[paying])) + 1):
+            accruals[paying[rows]] = year_fractions(day_count, starts[firsts[rows]], ends[paying[rows]])
+    else:
+        accruals[paying] = year_fractions(day_count, starts[firsts], ends[paying], regular)
+    return accruals

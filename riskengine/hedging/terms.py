@@ -56,7 +56,7 @@ class Swaption(Section):
 
     def dates(self, index: RateIndex, start: date) -> tuple[date, StandardSwaps]:
         """Return the expiry and the underlying swap's periods, for the option that is traded on the date `start`."""
-        expiry = index.calendar.after(start, Tenor.parse(self.expiry)).item()
+        expiry = index.after(start, Tenor.parse(self.expiry)).item()
         return expiry, standard_swaps(index, as_dates([index.spot(expiry)]), [Tenor.parse(self.tenor)])
 
 

@@ -60,8 +60,10 @@ class AtmVolatilities:
             values = cube.parameters[nodes, 0]
         if caplets:
             length = Tenor(max(round(12 * caplets.surface.edges[-1]), 12), "M")
+            if days := index.period_days:
+                length = Tenor(days * round(365 * max(caplets.surface.edges[-1], 1) / days), "D")
             periods = standard_swaps(index.for_caps, as_dates([index.spot(curve.day)]), [length])
-            periods = periods[caplet_times(periods, curve.day) > 0].apart()
+            periods = periods[caplet_times(periods, index.spot_fixing(curve.day)) > 0].apart()
             forwards = SwapValues(periods, curve).par_rates
             values = np.append(values, caplets.surface.volatilities(caplet_spans(periods, curve.day), forwards))
         return cls(index, curve, cube, caplets, nodes, periods, values)

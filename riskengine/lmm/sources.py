@@ -153,7 +153,7 @@ class YearlyCaplets:
         self.rows = np.empty((0, 1), dtype=np.int64)
         if atm.periods:
             middles = atm.curve.times(atm.periods.starts) + atm.periods.accruals / 2
-            size = 12 // atm.index.for_caps.period_months
+            size = round(1 / atm.index.for_caps.float_frequency.years)
             first = int(np.searchsorted(middles, 1))
             self.rows = first + np.arange((len(middles) - first) // size * size).reshape(-1, size)[: len(self.years)]
         if len(self.rows) and not atm.cube:

@@ -45,7 +45,7 @@ class CapLayout:
         schedules = {(key.expiry, key.tenor): key for key in keys}
         starts = start_dates(index, day, list(schedules.values()))
         coupons = standard_swaps(index.for_caps, starts, [tenor for _, tenor in schedules])
-        self.coupons = coupons[caplet_times(coupons, day) > 0]
+        self.coupons = coupons[caplet_times(coupons, index.spot_fixing(day)) > 0]
         places = {schedule: place for place, schedule in enumerate(schedules)}
         self.schedules = np.array([places[key.expiry, key.tenor] for key in keys], dtype=np.int64)
         self.owners, self.rows = np.nonzero(self.schedules[:, None] == self.coupons.owners)

@@ -49,9 +49,7 @@ def start_dates(index: RateIndex, day: date, keys: Sequence[QuoteKey]) -> Dates:
     starts = []
     for key in keys:
         usual = day if (key.kind, key.tenor) == ("deposit", _ONE_DAY) else spot
-        starts.append(
-            index.calendar.after(spot, key.expiry).item() if isinstance(key.expiry, Tenor) else key.expiry or usual
-        )
+        starts.append(index.after(spot, key.expiry).item() if isinstance(key.expiry, Tenor) else key.expiry or usual)
         if starts[-1] < (spot if index.term_months and key.expiry else day):
             raise EngineError(f"{key} has already started or fixed by {day}. Remove the quote.")
     return as_dates(starts)
@@ -81,7 +79,7 @@ def _period_end(index: RateIndex, start: date, key: QuoteKey) -> date:
     if key.kind == "future" and not index.term_months and start.weekday() == 2 and 15 <= start.day <= 21:
         later = add_months(start.replace(day=15), key.tenor.length).item()  # compounded to a later third Wednesday
         return index.calendar.adjust(later.replace(day=15 + (2 - later.weekday()) % 7)).item()
-    return index.calendar.after(start, key.tenor).item()
+    return index.after(start, index.length(key.tenor)).item()
 
 
 class _Basis:
@@ -115,9 +113,7 @@ class _Points:
     """Discount factors, or zero rates that compound continuously on ACT/365F. Both run from the date itself."""
 
     def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
-        ends = [
-            key.expiry if isinstance(key.expiry, date) else index.calendar.after(day, key.tenor).item() for key in keys
-        ]
+        ends = [key.expiry if isinstance(key.expiry, date) else index.after(day, key.tenor).item() for key in keys]
         if past := [key for key, end in zip(keys, ends, strict=True) if end <= day]:
             raise EngineError(f"{past[0]} does not lie after {day}. Remove the quote.")
         self.day = day

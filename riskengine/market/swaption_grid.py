@@ -51,9 +51,9 @@ class SwaptionGrid:
         expiry_dates = sorted(set(dates.values()))
         labels = {when: expiry for expiry, when in dates.items()}
         self.expiry_labels = [str(labels[when]) for when in expiry_dates]
-        self.tenors = sorted({key.tenor for key in keys}, key=lambda tenor: (tenor.years, tenor))
+        self.tenors = sorted({key.tenor for key in keys}, key=lambda tenor: (index.length(tenor).years, tenor))
         self.expiry_axis = years_from(day, expiry_dates)
-        self.tenor_axis = np.array([tenor.years for tenor in self.tenors])
+        self.tenor_axis = _tenor_axis(index, self.tenors)
         self.times = np.repeat(self.expiry_axis, len(self.tenors))
         starts = index.spot_dates(expiry_dates)
         self.swaps = standard_swaps(index, np.repeat(starts, len(self.tenors)), self.tenors * len(expiry_dates))
@@ -95,6 +95,18 @@ class SwaptionGrid:
         return self.strike_values + self.relative * forwards[self.nodes]
 
 
+def _tenor_axis(index: RateIndex, tenors: list[Tenor]) -> Vector:
+    """Swaps with periods in days lie at their length to the nearest month, which is where trades look them up."""
+    years = np.array([index.length(tenor).years for tenor in tenors])
+    if not index.period_days:
+        return years
+    months = np.round(years * 12 * 365 / 365.25)
+    if len(same := np.flatnonzero(np.diff(months) == 0)):
+        first, second = tenors[same[0] : same[0] + 2]
+        raise EngineError(f"{index.name} has swaptions on {first} and {second}, which are one tenor. Write it one way.")
+    return months / 12
+
+
 @lru_cache(maxsize=16)
 def swaption_grid(layout: QuoteLayout) -> SwaptionGrid:
     """Return the grid of a layout of swaption quotes. Recent grids are cached, and shared between callers."""
@@ -103,5 +115,4 @@ def swaption_grid(layout: QuoteLayout) -> SwaptionGrid:
 
 def expiry_date(index: RateIndex, day: date, expiry: Tenor | date | None) -> date:
     """Return the business day on which an option quoted on `day` expires. An expiry of None means `day` itself."""
-    calendar = index.calendar
-    return (calendar.after(day, expiry) if isinstance(expiry, Tenor) else calendar.adjust(expiry or day)).item()
+    return (index.after(day, expiry) if isinstance(expiry, Tenor) else index.calendar.adjust(expiry or day)).item()

@@ -39,7 +39,7 @@ class RangePricer(PathPricer):
         self.past = days[0][days[0] < today]
         stops = years_from(day, np.maximum(grid.fixings, today))
         edges = np.append(grid.starts, grid.ends[-1])
-        edges[0] = min(index.spot(day), (edges[1] - 1).item()) if len(self.past) else edges[0]
+        edges[0] = min(index.term_starts(day).item(), (edges[1] - 1).item()) if len(self.past) else edges[0]
         self.weights = np.zeros((len(days), max(map(len, days))))
         ahead = np.full((len(days), max(map(len, days))), today)
         for row, each in enumerate(days):
@@ -61,7 +61,7 @@ class RangePricer(PathPricer):
 
     def _rate_periods(self, day: date, fixings: Dates) -> tuple[Vector, Vector, Vector]:
         index = self.leg.index
-        starts = index.spot_dates(fixings)
+        starts = index.term_starts(fixings)
         ends = index.term_ends(starts)
         return years_from(day, starts), years_from(day, ends), year_fractions(index.day_count, starts, ends)
 

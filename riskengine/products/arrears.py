@@ -55,7 +55,12 @@ class ArrearsSwapContract(StructuredContract):
     @property
     def last_fixings(self) -> Dates:
         """The fixing date of the rate that starts at each period's end."""
-        return self.index.fixes_on.advance(self.floating.periods.ends, -self.index.spot_lag)
+        return self.index.fixes_on.advance(self.floating.periods.ends, -self._lag)
+
+    @property
+    def _lag(self) -> int:
+        """The business days from a fixing to the start of its rate."""
+        return self.index.days_to_start if self.needs_term_rate else self.index.spot_lag
 
     def fixing_spans(self) -> tuple[Dates, Dates]:
         """Each coupon's fixing date and payment date."""
@@ -69,7 +74,7 @@ class ArrearsSwapContract(StructuredContract):
     def _conventions(self) -> RateIndex:
         """A coupon is paid a day after its fixing at the earliest, since no fixing is used on its own date."""
         index = self.index.every(self.index.period_months)
-        return replace(index, payment_lag=max(index.payment_lag, 1 - index.spot_lag))
+        return replace(index, payment_lag=max(index.payment_lag, 1 - self._lag))
 
     def _uncertain(self, day: date) -> tuple[Claim, ...]:
         return (self.coupons,)

@@ -49,7 +49,7 @@ class CapContract(Contract):
                 f"Give a float_frequency of {index.term} at most."
             )
         if index.is_term:
-            leg = leg[leg.periods.fixings > np.datetime64(self.first_day)]
+            leg = leg[leg.periods.fixings > np.datetime64(index.spot_fixing(self.first_day))]
         if not len(leg.periods):
             raise EngineError(f"every rate of this {trade.product} is fixed by its trade_date. Give a later maturity.")
         self.caps = self._caps(leg)

@@ -206,7 +206,9 @@ class Contract(ABC):
         if self.trade.roll and any(each.unit == "D" for each in frequencies):
             raise EngineError("a frequency in days or weeks has no roll. Leave roll empty.")
         shortest = min(frequencies, key=lambda each: each.years, default=None)
-        life = life_of(terms.dates, self._start(), date_or_tenor(self.trade.maturity), shortest)
+        if isinstance(maturity := date_or_tenor(self.trade.maturity), Tenor):
+            maturity = self.index.length(maturity)
+        life = life_of(terms.dates, self._start(), maturity, shortest)
         self.life = self.life or life
         return life
 
@@ -262,7 +264,7 @@ class Contract(ABC):
                 self.index.calendar.adjust(min(self.trade.exercise_dates)).item() if self.trade.exercise_dates else None
             )
         if isinstance(expiry := date_or_tenor(self.trade.expiry), Tenor):
-            return self.index.calendar.after(self._trade_date("an expiry given as a tenor"), expiry).item()
+            return self.index.after(self._trade_date("an expiry given as a tenor"), expiry).item()
         return self.index.calendar.adjust(expiry).item()
 
     def _start(self) -> date:
@@ -270,7 +272,7 @@ class Contract(ABC):
         if isinstance(start, date):
             return start
         spot = self.index.spot(self._struck_on() or self._trade_date("a trade with no start date"))
-        return self.index.calendar.after(spot, start).item() if start else spot
+        return self.index.after(spot, start).item() if start else spot
 
     def _struck_on(self) -> date | None:
         """The date that a start is counted from, where that is not the trade date."""

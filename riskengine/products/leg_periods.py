@@ -92,8 +92,8 @@ def _with_term_rates(terms: LegTerms, periods: Periods, own_rate: Mask) -> RateP
     starts = periods.starts
     ends = periods.ends
     if terms.dates.calendar != index.calendar or terms.dates.business_day == "unadjusted":
-        starts = index.spot_dates(fixings)
-        ends = index.spot_dates(index.fixing_dates(ends))
+        starts = index.term_starts(fixings)
+        ends = index.term_starts(index.fixing_dates(ends))
     if own_rate.any():
         ends = np.where(own_rate, index.term_ends(starts), ends)
     return _with_rates(periods, fixings, starts, ends, is_term=True)

@@ -47,7 +47,7 @@ def forecast_fixings(market: Market, day: date) -> Fixings:
     starts = days = index.fixes_on.between(market.day, day)
     ends = index.calendar.advance(days, 1)
     if index.term_months:
-        starts = index.spot_dates(days)
+        starts = index.term_starts(days)
         ends = index.term_ends(starts)
     rates = SwapValues(deposits(index, starts, ends), market.curve).par_rates if len(days) else np.empty(0)
     return Fixings(np.append(known.days, days), np.append(known.rates, rates), known.swap_rates)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskengine.dates.calendar import as_dates
+from riskengine.dates.frequency import in_days
 from riskengine.dates.indices import Indices, RateIndex, find_index
 from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
@@ -24,6 +25,7 @@ from storage.project import MarketSource
 
 _STYLES = {"RATE_NVOL": "normal", "RATE_LNVOL": "black", "RATE_SLNVOL": "black"}
 _NAMES = {"EUR-ESTER": "EUR-ESTR"}
+_OPT_IN_NAMES = {"JPY-TONA": "JPY-TONAR", "USD-TERMSOFR-1M": "USD-SOFR-1M", "USD-TERMSOFR-3M": "USD-SOFR-3M"}  # ORE's
 
 
 class _Line(NamedTuple):
@@ -42,7 +44,8 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
     Args:
         data: The file's bytes.
         name: What messages call the file.
-        source: The file's entry. If it has an `index`, only that index and its discount index are read.
+        source: The file's entry. If it has an `index`, only that index and its discount index are read. Otherwise
+            every index is, but an opt-in one only if it discounts one of the others.
         indices: The project's indices by name.
 
     Raises:
@@ -53,7 +56,7 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
         chosen = find_index(source.index, indices) if source.index else None
     except EngineError as error:
         raise Refusal(f"the [[market]] entry of {name}: {error}") from None
-    wanted = [chosen, *([indices[chosen.discount]] if chosen.discount else [])] if chosen else list(indices.values())
+    wanted = _wanted(chosen, indices)
     reader = _KeyReader(wanted, lines)
     faults = Faults()
     notes = []
@@ -90,6 +93,19 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
     return QuoteFile(name, list(keys), numbers, as_dates([day for day, _ in used]), values, rows, ["decimal"], notes)
 
 
+def _wanted(chosen: RateIndex | None, indices: Indices) -> list[RateIndex]:
+    """Return the indices to read. Of two with one currency and rate tenor, the later gets the quotes."""
+    if chosen is None:
+        usual = [index for index in indices.values() if not index.is_opt_in]
+        discounts = {index.discount for index in usual}
+        return [index for index in indices.values() if index.is_opt_in and index.name in discounts] + usual
+    if chosen.discount is None:
+        return [chosen]
+    discount = indices[chosen.discount]
+    would_take_its_quotes = discount.term == chosen.term and (chosen.is_opt_in or discount.is_opt_in)
+    return [chosen] if would_take_its_quotes else [chosen, discount]
+
+
 def _lines(text: str, name: str) -> list[_Line]:
     require_within(name, text.count("\n"), MAX_ROWS, "rows")
     rows = [(number, re.split(r"[\s,;]+", line.strip())) for number, line in enumerate(text.split("\n"), 1)]
@@ -116,8 +132,9 @@ class _KeyReader:
     """
 
     def __init__(self, indices: list[RateIndex], lines: list[_Line]) -> None:
-        self.named = {index.name: index for index in indices}
-        self.by_tenor = {(i.currency, Tenor(i.term_months, "M") if i.term_months else OVERNIGHT): i for i in indices}
+        self.named = {_OPT_IN_NAMES.get(i.name, i.name): i for i in indices if i.is_opt_in}
+        self.named |= {index.name: index for index in indices}
+        self.by_tenor = {(i.currency, i.term or OVERNIGHT): i for i in indices}
         self.shifts = {(line.day, *line.name.split("/")): line.value for line in lines if "/SHIFT/" in line.name}
         swaps = [
             self._index(*parts[2:5:2])
@@ -166,7 +183,7 @@ class _KeyReader:
         return None
 
     def _index(self, currency: str, tenor: str) -> RateIndex | None:
-        return self.by_tenor.get((currency, Tenor.parse(tenor))) if is_tenor(tenor) else None
+        return self.by_tenor.get((currency, in_days(Tenor.parse(tenor)))) if is_tenor(tenor) else None
 
     def _shift(self, line: _Line, tenor: str) -> float:
         product, style, currency, *_ = line.name.split("/")
