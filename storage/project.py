@@ -39,6 +39,42 @@ class Source(Section):
     where: dict[str, str] = Field(default_factory=dict)
 
 
+class TradeSource(Source):
+    """The `[trades]` entry.
+
+    Attributes:
+        tags: The headers of further columns to store with each trade.
+        ignore: The headers of columns that are not to be read.
+        values: By field, maps a desk's own words, in any letter case, to the texts that they stand for.
+    """
+
+    tags: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    values: dict[str, dict[str, str]] = Field(default_factory=dict)
+
+    @field_validator("tags", "ignore", mode="before")
+    @classmethod
+    def _lists_headers(cls, headers: Any) -> Any:
+        if not isinstance(headers, list | tuple) or not all(isinstance(each, str) and each.strip() for each in headers):
+            raise ValueError(f'{headers!r} is no list of headers. Write it like ["trader", "comment"]')
+        return headers
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _maps_words(cls, fields: Any) -> Any:
+        example = 'Write it like { position = { Buy = "long", Sell = "short" } }'
+        if not isinstance(fields, dict) or not all(isinstance(words, dict) for words in fields.values()):
+            raise ValueError(f"each field needs a table of words. {example}")
+        for field, words in fields.items():
+            meanings: dict[str, Any] = {}
+            for word, value in words.items():
+                if not word.strip() or isinstance(value, dict | list):
+                    raise ValueError(f"{field} maps {word!r} to {value!r}. {example}")
+                if meanings.setdefault(word.strip().casefold(), value) != value:
+                    raise ValueError(f"{field} maps {word!r} twice, as letter case does not count. Remove one")
+        return {field: {word: str(value) for word, value in words.items()} for field, words in fields.items()}
+
+
 class QuoteFields(Section):
     """Quote fields, still unparsed, that the project file gives for a whole file or for one of its columns."""
 
@@ -96,7 +132,7 @@ class Project(Settings):
         schedule: The `[schedule]` section.
     """
 
-    trades: Source
+    trades: TradeSource
     market: list[MarketSource] = Field(min_length=1)
     store: str = "store"
     index: tuple[IndexEntry, ...] = ()

@@ -47,7 +47,7 @@ def check(config: Path) -> int:
     )
     books = {contract.trade.book for contract in trades.contracts}
     report(f"\n{project.trades.path}: {plural(len(trades.contracts), 'sound trade')} in {plural(len(books), 'book')}.")
-    problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in trades.bad]
+    problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in trades.bad] + trades.warnings
     with faults.gathered():
         plan = Plan(project, trades, data)
         show_notes(plan.notes)

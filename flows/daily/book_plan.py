@@ -26,6 +26,7 @@ class BookPlan:
 
     Attributes:
         contracts, bad, places: The sound trades, the rows that give none, and each id's file and row.
+        warnings: Those about the trades files as a whole, which hold on every date.
         shared: The sound trades as workers get them.
         groups: The trades of each combination of indices, by their names in alphabetical order.
     """
@@ -34,6 +35,7 @@ class BookPlan:
         self.contracts = trades.contracts
         self.bad = trades.bad
         self.places = trades.places
+        self.warnings = trades.warnings
         self.shared = SharedBook(trades.contracts, trades.places, indices)
         positions = defaultdict(list)
         for position, contract in enumerate(trades.contracts):

@@ -77,7 +77,8 @@ class Plan:
         inputs = [group_inputs(group, stages_for(group), decisions) for group in groups]
         stages = tuple(dict.fromkeys(name for each in inputs for name in each.stages))
         found = self._dependencies(day, groups)
-        return DayInputs(day, inputs, stages, self._problems(day), self.settings, found, self._unvalued(day))
+        problems = self._problems(day) + self.book.warnings
+        return DayInputs(day, inputs, stages, problems, self.settings, found, self._unvalued(day))
 
     def exercise_inputs(self, days: Iterable[date]) -> Iterator[tuple[list[MarketInputs], Chunk]]:
         """The past markets that these dates' options are decided on, each with some of those options."""
@@ -112,6 +113,7 @@ class Plan:
     def _dependencies(self, day: date, groups: list[GroupDay]) -> dict[str, str]:
         problems = self._problems(day)
         found = {"the/trades and indices that cannot be valued": digest(problems) if problems else ""}
+        found["the/warnings about the trades file"] = digest(self.book.warnings) if self.book.warnings else ""
         for group in groups:
             found |= dependencies(group, stages_for(group))
         return found

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from fnmatch import fnmatchcase
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from storage.errors import Refusal
 from storage.inputs.encoding import decode
 from storage.inputs.limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, require_within
+from storage.inputs.workbook_marks import Marks, read_marks
 from storage.project import Source
 
 # The rows that are not blank: each one's number as an editor shows it, and its trimmed cells.
@@ -46,11 +47,13 @@ class Grid(NamedTuple):
         name: What messages call the grid.
         sheet: The sheet's name, or None outside a workbook.
         readers: One for each possible separator of a text file, and a single one for other formats.
+        marks: Reads a sheet's merged ranges and error cells, which `readers` give as empty. None outside a workbook.
     """
 
     name: str
     sheet: str | None
     readers: list[RowReader]
+    marks: Callable[[], Marks] | None = None
 
 
 def read_grids(data: bytes, name: str, source: Source) -> list[Grid]:
@@ -116,14 +119,13 @@ def _workbook(data: bytes, name: str, wanted: str | tuple[str, ...] | None) -> l
                 if not found:
                     raise Refusal(f"{name} has no sheet {pattern!r}. Choose among {', '.join(names)}.")
                 chosen += found
-        return [
-            _grid_of_values(
-                f"{name}, sheet {sheet}," if len(names) > 1 else name,
-                sheet,
-                book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
-            )
-            for sheet in dict.fromkeys(chosen or names[:1])
-        ]
+        grids = []
+        for sheet in dict.fromkeys(chosen or names[:1]):
+            cells = book.get_sheet_by_name(sheet)
+            title = f"{name}, sheet {sheet}," if len(names) > 1 else name
+            marks = cache(partial(read_marks, data, name, sheet, cells.merged_cell_ranges or ()))
+            grids.append(_grid_of_values(title, sheet, cells.to_python(skip_empty_area=False))._replace(marks=marks))
+        return grids
     except (CalamineError, zipfile.BadZipFile) as error:
         raise Refusal(f"{name} cannot be read as a workbook: {error}. Save it again, without a password.") from None
 

@@ -12,7 +12,7 @@ from storage.errors import Faults, Refusal
 from storage.inputs.numbers import UNITS, parse_rate
 from storage.inputs.sheet import MOST_FAULTS
 
-_BARE_RATE_LIMIT = 0.3  # above this, a rate with no % beside it is more likely a percentage
+BARE_RATE_LIMIT = 0.3  # above this, a rate with no % beside it is more likely a percentage
 
 
 class PlausibleRange(NamedTuple):
@@ -61,8 +61,8 @@ def rate_term(name: str, cell: str) -> float:
     rate = round(number / UNITS[unit or "decimal"], 12) + 0.0
     if np.isnan(rate):
         raise EngineError(f"{name} is empty. Write it like 3.5% or 0.035.")
-    if abs(rate) >= (1.0 if unit else _BARE_RATE_LIMIT):
-        meant = rate / 100 if abs(rate) < 100 * _BARE_RATE_LIMIT else rate / 10_000
+    if abs(rate) >= (1.0 if unit else BARE_RATE_LIMIT):
+        meant = rate / 100 if abs(rate) < 100 * BARE_RATE_LIMIT else rate / 10_000
         raise WrongUnit(f"{name} {cell} reads as {100 * rate:g}%. Write {100 * meant:g}% or {meant:g}.")
     return rate
 
@@ -99,7 +99,7 @@ def to_decimals(
         if not len(rows):
             continue
         limits = _RANGES.get(kind.rpartition("_")[2], _RATE)
-        high = np.where((limits is _RATE) & (scales[rows] == 1), _BARE_RATE_LIMIT, limits.high)
+        high = np.where((limits is _RATE) & (scales[rows] == 1), BARE_RATE_LIMIT, limits.high)
         wrong = rows[(values[rows] <= limits.low) | (values[rows] >= high)]
         long_curve = kind == "swap" and any(key.tenor.years >= 10 for key in keys) and len(set(values[rows[:9]])) > 4
         tiny = long_curve and scales[rows[0]] > 1 and np.abs(values[rows]).max() < _LEAST_CURVE

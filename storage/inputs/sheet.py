@@ -1,7 +1,7 @@
 """Finding the header in a user's file, whatever stands above it, and reading the table of text cells below."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
@@ -9,6 +9,7 @@ from typing import TypeVar
 from riskengine.errors import EngineError
 from storage.errors import Faults, Refusal, nearest
 from storage.inputs.grids import Grid
+from storage.inputs.workbook_marks import is_error
 from storage.project import Source
 
 Value = TypeVar("Value")
@@ -20,6 +21,11 @@ _HEADER_WITHIN = 50  # rows that are not blank
 def plain(header: str) -> str:
     """Return a header in the form in which headers are compared: `Trade ID` becomes `trade_id`."""
     return re.sub(r"[\s_-]+", "_", header.strip().lower())
+
+
+def squeezed(text: str) -> str:
+    """Return only the letters and digits of a text, in lower case: `Pay/Rec` and `PayRec` become `payrec`."""
+    return re.sub(r"[\W_]+", "", text.lower())
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +93,7 @@ class Sheet:
 
 def read_sheet(
     grid: Grid, source: Source, fields: Collection[str], is_header: Callable[[list[str]], bool], wanted: str,
-    synonyms: Mapping[str, str] | None = None,
+    synonyms: Mapping[str, str] | None = None, strict: bool = False,
 ) -> Sheet:  # fmt: skip
     """Find the header in a grid, and return the table under it.
 
@@ -102,6 +108,8 @@ def read_sheet(
             renamed to their fields.
         wanted: A description of the header, for the message when there is none.
         synonyms: Maps other headers to fields. A synonym stands for its field where that has no other column.
+        strict: Whether to write a workbook's merged values and errors into the cells, and to keep a row whose `where`
+            cell is an error.
 
     Raises:
         Refusal: There is no header, the entry names a column or field that does not exist, a field has two columns, or
@@ -143,16 +151,23 @@ def read_sheet(
     faults = Faults()
     rows = []
     lines = []
-    for line, cells in grid.readers[number].rows():
-        if line <= header_line or cells == header or (len(cells) == 1 and cells[0].startswith("#")):
-            continue
+    body: Iterable[tuple[int, list[str]]] = (
+        (line, cells)
+        for line, cells in grid.readers[number].rows()
+        if line > header_line and cells != header and not (len(cells) == 1 and cells[0].startswith("#"))
+    )
+    if strict and grid.marks:
+        body = grid.marks().applied(body, header_line, len(header))
+    for line, cells in body:
         if len(cells) > len(header) and len(grid.readers) > 1:
             faults.add(
                 f"{name} row {line} has {len(cells)} cells under {len(header)} headers. "
                 "Add the header, or put quotes around cells that hold the separator."
             )
         cells = cells[: len(header)] + [""] * (len(header) - len(cells))  # beside a workbook's table, cells are notes
-        if any(cells) and all(cells[position].casefold() == value for position, value in conditions):
+        if any(cells) and all(
+            cells[at].casefold() == value or (strict and is_error(cells[at])) for at, value in conditions
+        ):
             rows.append(cells)
             lines.append(line)
     faults.raise_any(MOST_FAULTS)
