@@ -14,12 +14,12 @@ from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm, forward_co
 from riskengine.lmm.estimates import Estimates
 from riskengine.lmm.levels import AtmVolatilities
 from riskengine.lmm.slopes import LmmJacobian
-from riskengine.market.bootstrap import bootstrap, parallel_move, pillar_jacobian
+from riskengine.market.bootstrap import bootstrap, curve_content, implied_quotes, parallel_move, pillar_jacobian
 from riskengine.market.caplets import Caplets, caplet_jacobian, fit_caplets
 from riskengine.market.cube import Cube, fit_cube
 from riskengine.market.cube_jacobian import cube_jacobian
 from riskengine.market.curve import Curve
-from riskengine.market.fixings import Fixings
+from riskengine.market.fixings import Fixings, FixingsByIndex
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.quotes import Quotes
 from riskengine.settings import SMILE_MODELS, LmmSettings, Settings
@@ -35,17 +35,23 @@ class History:
     Args:
         fixings: The index's published rates.
         curves: Its curves up to the market's date, from which the LMM's correlation is estimated.
+        curve_fixings: By index name, the fixings that curve quotes under way have locked in, such as futures on the
+            discount index. For the market's own index, `fixings` serve unless it is named here.
     """
 
-    def __init__(self, fixings: Fixings | None = None, curves: Sequence[Curve] = ()) -> None:
+    def __init__(
+        self, fixings: Fixings | None = None, curves: Sequence[Curve] = (), curve_fixings: FixingsByIndex | None = None
+    ) -> None:
         self.fixings = fixings or Fixings()
         self.curves = tuple(sorted(curves, key=lambda curve: curve.day))
+        self.curve_fixings = curve_fixings or {}
         self._estimates: dict[tuple[int, LmmSettings], Estimates] = {}
 
-    def with_fixings(self, fixings: Fixings) -> "History":
-        """A copy with other fixings, which reuses the correlation estimates."""
+    def with_fixings(self, fixings: Fixings, curve_fixings: FixingsByIndex | None = None) -> "History":
+        """A copy with other fixings, and other `curve_fixings` if given, which reuses the correlation estimates."""
         history = copy(self)
         history.fixings = fixings
+        history.curve_fixings = self.curve_fixings if curve_fixings is None else curve_fixings
         return history
 
     def estimates(self, count: int, settings: LmmSettings) -> Estimates:
@@ -103,11 +109,25 @@ class Market:
     @property
     def curve(self) -> Curve:
         """The curve that reprices the curve quotes."""
+        settings = self.settings.curve
         return self._layer(
             "curve",
-            lambda: self.quotes.curve.content,
-            lambda _: bootstrap(self.quotes.curve, self.settings.curve.smooth),
+            lambda: curve_content(self.quotes.curve, self.curve_fixings),
+            lambda _: bootstrap(self.quotes.curve, settings.smooth, self.curve_fixings, settings.convexity),
         )
+
+    @property
+    def curve_fixings(self) -> FixingsByIndex:
+        """By index name, the fixings that the curve quotes under way take."""
+        return {self.quotes.index.name: self.history.fixings, **self.history.curve_fixings}
+
+    def implied(self, quotes: Quotes, fixings: FixingsByIndex | None = None) -> Vector:
+        """The decimal values that the curve gives for curve quotes of this date or a later one.
+
+        Those under way take `fixings`, or else the `curve_fixings`. Raises `EngineError` if one is missing.
+        """
+        models = self.settings.curve.convexity
+        return implied_quotes(quotes, self.curve, self.quotes.curve, fixings or self.curve_fixings, models)
 
     @property
     def cube(self) -> Cube:
@@ -163,7 +183,7 @@ class Market:
     @cached_property
     def curve_jacobian(self) -> Matrix:
         """The derivatives `[pillar, curve quote]` of the log discount factors."""
-        return pillar_jacobian(self.quotes.curve, self.curve)
+        return pillar_jacobian(self.quotes.curve, self.curve, self.curve_fixings, self.settings.curve.convexity)
 
     @cached_property
     def parallel_move(self) -> Vector:

@@ -43,10 +43,44 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class ConvexityModel(Section):
+    """A `[[curve.convexity]]` entry: the Hull-White model that gives the convexity adjustments of futures.
+
+    Attributes:
+        index: The name of the index that it is for. None is every index with no entry of its own.
+        volatility: The short rate's yearly normal volatility, as a decimal: 0.0105 for 105 bp.
+        mean_reversion: Its yearly speed of mean reversion, as a decimal.
+    """
+
+    index: str | None = None
+    volatility: float = Field(ge=0)
+    mean_reversion: float = Field(default=0.0, ge=0, lt=1)
+
+    @field_validator("index")
+    @classmethod
+    def _in_capitals(cls, name: str | None) -> str | None:
+        return name and name.strip().upper()
+
+    @field_validator("volatility")
+    @classmethod
+    def _is_a_decimal(cls, volatility: float) -> float:
+        if volatility > 0.05:
+            raise ValueError(f"{volatility:g} is over 500 bp. Give a normal volatility as a decimal: 0.0105 for 105 bp")
+        return volatility
+
+
 class CurveSettings(Section):
-    """The `[curve]` section: how log discount factors are interpolated between pillars."""
+    """The `[curve]` section: how log discount factors are interpolated, and the convexity of futures."""
 
     interpolation: Literal["log_linear", "log_cubic"] = "log_linear"
+    convexity: tuple[ConvexityModel, ...] = ()
+
+    @field_validator("convexity")
+    @classmethod
+    def _one_an_index(cls, entries: tuple[ConvexityModel, ...]) -> tuple[ConvexityModel, ...]:
+        if len({entry.index for entry in entries}) < len(entries):
+            raise ValueError("Two entries are for the same index. Remove one")
+        return entries
 
     @property
     def smooth(self) -> bool:

@@ -46,11 +46,13 @@ class QuoteFields(Section):
     index: str | None = None
     kind: str | None = None
     expiry: str | datetime.date | None = None
-    tenor: str | None = None
+    tenor: str | datetime.date | None = None
     strike: str | float | None = None
     shift: str | float | None = None
     other_index: str | None = None
     unit: str | None = None
+    convexity: str | float | None = None
+    convexity_unit: str | None = None
 
 
 class MarketSource(Source, QuoteFields):

@@ -39,7 +39,8 @@ def test_every_layout_is_read(tmp_path):
     (tmp_path / "riskengine.toml").write_text("\n".join(['trades = "none"', *entries]))
     project = load_project(tmp_path / "riskengine.toml")
     faults = Faults()
-    assert [len(read_source(project, source, faults)[0].values) for source in project.market] == [3, 1, 2, 4, 8, 3, 1]
+    counts = [len(read_source(project, source, faults)[0].values) for source in project.market]
+    assert counts == [3, 3, 3, 1, 2, 4, 8, 3, 1]
 
 
 def test_risk(tmp_path):

@@ -1,26 +1,23 @@
 """A date's first task: build a group's markets, and run the stages on them."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from datetime import date
+from dataclasses import dataclass, field
 from functools import lru_cache
-
-import numpy as np
 
 from flows.daily.inputs import GroupInputs, MarketInputs
 from flows.daily.output import Output
 from flows.daily.stages import stages_named
 from flows.daily.work import Calibrated, MarketWork
 from riskengine.calibration import History, Market, calibrate
-from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
-from riskengine.market.bootstrap import bootstrap
+from riskengine.market.bootstrap import bootstrap, curve_content
 from riskengine.market.curve import Curve
-from riskengine.market.keys import QuoteKey
+from riskengine.market.fixings import FixingsByIndex
 from riskengine.market.quotes import Quotes
 from riskengine.market_set import MarketSet
 from riskengine.risk.bumps import Bumps
-from riskengine.settings import Settings
+from riskengine.settings import CurveSettings, Settings
 
 
 def market_of(inputs: MarketInputs, settings: Settings) -> Market:
@@ -28,10 +25,10 @@ def market_of(inputs: MarketInputs, settings: Settings) -> Market:
     past = inputs.past_curves
     curves = []
     for quotes in map(past.at, range(len(past.days))) if past else ():
-        indices = quotes.index, *quotes.others
+        content = quotes.others, curve_content(quotes, inputs.curve_fixings)
         with suppress(EngineError):  # that date reports its own failure; here it is one observation fewer
-            curves.append(_past_curve(indices, quotes.day, quotes.keys, quotes.values.tobytes(), settings.curve.smooth))
-    return calibrate(inputs.quotes, History(inputs.fixings, curves), settings)
+            curves.append(_past_curve(_PastDate(content, quotes, inputs.curve_fixings), settings.curve))
+    return calibrate(inputs.quotes, History(inputs.fixings, curves, inputs.curve_fixings), settings)
 
 
 def markets_of(inputs: Iterable[MarketInputs], settings: Settings) -> MarketSet:
@@ -62,10 +59,16 @@ def output_of(calibrated: Calibrated) -> Output:
     return calibrated.output
 
 
+@dataclass(frozen=True, slots=True)
+class _PastDate:
+    """What an earlier curve is built from. Two are equal if their `content` is."""
+
+    content: Hashable
+    quotes: Quotes = field(compare=False)
+    fixings: FixingsByIndex = field(compare=False)
+
+
 @lru_cache(maxsize=8192)
-def _past_curve(
-    indices: tuple[RateIndex, ...], day: date, keys: tuple[QuoteKey, ...], values: bytes, smooth: bool
-) -> Curve:
+def _past_curve(past: _PastDate, settings: CurveSettings) -> Curve:
     """Curves are remembered, because neighbouring dates share all but one of their past curves."""
-    quotes = Quotes(indices[0], day, keys, np.frombuffer(values), np.zeros(len(keys), dtype=bool), indices[1:])
-    return bootstrap(quotes, smooth)
+    return bootstrap(past.quotes, settings.smooth, past.fixings, settings.convexity)

@@ -7,14 +7,15 @@ from datetime import date
 from functools import reduce
 from operator import add
 
-import numpy as np
-
+from riskengine.dates.futures import exchange_period
 from riskengine.errors import EngineError, Problem
-from riskengine.market.instruments import instruments, start_dates
+from riskengine.market.convexity import futures_periods, missing_convexity
+from riskengine.market.instruments import instruments
+from riskengine.market.quoted_periods import require_fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
+from riskengine.market.selection import displaced, lapsed, without
+from riskengine.settings import CurveSettings
 from storage.inputs.market import IndexData
-
-_PREFERENCE = ("swap", "basis", "future", "fra", "deposit", "zero", "discount")
 
 
 class CurveSets:
@@ -25,16 +26,19 @@ class CurveSets:
     Attributes:
         history: The quotes of the dates that have all that they need.
         lacking: For each other date, what it lacks.
-        problems: By date, the warnings about quotes that are left out.
+        problems: By date, the warnings about quotes that are left out, or taken otherwise than a user may expect.
+        fixings: The fixings of every index, by name.
     """
 
-    def __init__(self, name: str, data: Mapping[str, IndexData]) -> None:
+    def __init__(self, name: str, data: Mapping[str, IndexData], settings: CurveSettings) -> None:
         self.data = data
+        self.settings = settings
+        self.fixings = {each: data[each].fixings for each in data}
         own = data[name].curves
         self.history = own
         self.lacking = dict[date, str]()
         self.problems: dict[date, list[Problem]] = defaultdict(list)
-        plain = len({key.kind for key in own.keys}) == 1 and own.keys[0].kind == "swap"
+        plain = all(key.kind == "swap" and not key.end for key in own.keys)
         if own.keys and (own.index.discount in data or not plain):
             dates = []
             for day in own.days.tolist():
@@ -58,33 +62,47 @@ class CurveSets:
                 wanted.append(discount)
         joined = reduce(add, (found[each] for each in sorted(found)))
         others = tuple(found[each].index for each in sorted(found) if each != name)
-        return self._distinct(self._unstarted(replace(joined, index=found[name].index, others=others)))
+        quotes = self._distinct(self._current(replace(joined, index=found[name].index, others=others)))
+        instruments(quotes)  # raises if a quote has started, or lacks its other index
+        require_fixings(quotes, self.fixings)
+        self._check_futures(quotes)
+        return quotes
 
-    def _unstarted(self, quotes: Quotes) -> Quotes:
-        """A future stays quoted through its period, when part of its rate is history."""
-        kept = np.ones(len(quotes), dtype=bool)
-        indices = {each.name: each for each in (quotes.index, *quotes.others)}
-        for row in (row for row, key in enumerate(quotes.keys) if key.kind == "future"):
-            try:
-                start_dates(indices[quotes.keys[row].rate_index], quotes.day, quotes.keys[row : row + 1])
-            except EngineError:
-                kept[row] = False
-                self._warn(quotes, row, "its period has begun, so it is not used.")
-        return quotes.where(kept)
+    def _current(self, quotes: Quotes) -> Quotes:
+        """Files often go on quoting a contract that has expired."""
+        rows = lapsed(quotes)
+        futures = [row for row in rows if quotes.keys[row].kind == "future"]
+        self._warn(quotes, futures, "it has expired, so it is not used.")
+        swaps = [row for row in rows if row not in futures]
+        self._warn(
+            quotes, swaps, "it has ended, or has begun and is no overnight swap of one period, so it is not used."
+        )
+        return without(quotes, rows)
 
     def _distinct(self, quotes: Quotes) -> Quotes:
         """Where quotes of different kinds end on one date, that of the preferred kind stays."""
-        kept = np.ones(len(quotes), dtype=bool)
-        best = dict[tuple[str, date], int]()
-        pillars = instruments(quotes).pillars.tolist()
-        keys = quotes.keys
-        for row in sorted(range(len(quotes)), key=lambda row: _PREFERENCE.index(keys[row].kind)):
-            first = best.setdefault((keys[row].rate_index, pillars[row]), row)
-            if keys[first].kind != keys[row].kind:
-                kept[row] = False
-                self._warn(quotes, row, f"it ends on the same date as {keys[first]}, which is used instead.")
-        return quotes.where(kept)
+        losers = displaced(quotes)
+        for row, winner in losers.items():
+            self._warn(quotes, [row], f"it ends on the same date as {winner}, which is used instead.")
+        return without(quotes, list(losers))
 
-    def _warn(self, quotes: Quotes, row: int, message: str) -> None:
-        if quotes.keys[row].rate_index == quotes.index.name:
-            self.problems[quotes.day].append(Problem("warning", "quote", str(quotes.keys[row]), message))
+    def _check_futures(self, quotes: Quotes) -> None:
+        periods = futures_periods(quotes.index, quotes)
+        if problem := missing_convexity(list(periods.values()), quotes, self.settings.convexity):
+            self.problems[quotes.day].append(problem)
+        unlisted = [
+            row
+            for row, period in periods.items()
+            if exchange_period(quotes.index, period.start, quotes.keys[row].tenor) != period
+        ]
+        message = (
+            "it is no listed contract, so it is taken to run for its tenor from its expiry, like an FRA. Give a third "
+            "Wednesday as the expiry, or for one month of an overnight rate the first of the month."
+        )
+        self._warn(quotes, unlisted, message)
+
+    def _warn(self, quotes: Quotes, rows: list[int], message: str) -> None:
+        """Gives one warning for all of the index's own quotes among these rows."""
+        if keys := [quotes.keys[row] for row in rows if quotes.keys[row].rate_index == quotes.index.name]:
+            more = f" The same holds for {len(keys) - 1} more, back to {keys[0]}." * (len(keys) > 1)
+            self.problems[quotes.day].append(Problem("warning", "quote", str(keys[-1]), message + more))

@@ -38,6 +38,7 @@ def _var_history(group: GroupDay) -> str:
 
 CONVENTIONS = Input("conventions", lambda group: group.markets[0].conventions_digest(group.day))
 CURVE_QUOTES = Input("curve quotes", lambda group: group.markets[0].curve_digest(group.day))
+CURVE_FIXINGS = Input("fixings in curve quotes", lambda group: group.markets[0].curve_fixings_digest(group.day))
 SWAPTION_QUOTES = Input(
     "swaption quotes", lambda group: group.markets[0].swaptions.digest(group.day) * group.has_swaptions
 )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from riskengine.arrays import Dates, Ints, Matrix
 from riskengine.dates.indices import Indices
 from riskengine.errors import Problem
-from riskengine.market.fixings import Fixings
+from riskengine.market.fixings import Fixings, FixingsByIndex
 from riskengine.market.quotes import QuoteHistory, Quotes
 from riskengine.products.catalogue import resolve
 from riskengine.products.contract import Contract, Decisions
@@ -50,6 +50,7 @@ class MarketInputs:
         quoted_on: The date of each quote, which is earlier for one that is carried.
         past_curves: The correlation's window of curve quotes, or None where the default correlation applies.
         problems: The warnings about these quotes.
+        curve_fixings: By index name, the fixings that the date's curve quotes and the past ones have locked in.
     """
 
     quotes: Quotes
@@ -57,6 +58,7 @@ class MarketInputs:
     past_curves: QuoteHistory | None
     fixings: Fixings
     problems: tuple[Problem, ...]
+    curve_fixings: FixingsByIndex
 
 
 @dataclass(frozen=True, slots=True, eq=False)

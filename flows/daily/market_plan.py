@@ -14,9 +14,11 @@ from riskengine.dates.calendar import as_dates
 from riskengine.errors import Problem
 from riskengine.lmm.correlation import MIN_CHANGES
 from riskengine.market.fixings import Fixings
+from riskengine.market.quoted_periods import locked_fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
 from riskengine.market.screening import Screen
 from riskengine.settings import Settings
+from storage.errors import Refusal
 from storage.inputs.market import IndexData
 
 CARRY_DAYS = 3  # business days for which volatility quotes stand in for missing ones
@@ -82,23 +84,43 @@ class MarketPlan:
         data: The index's own quotes and fixings, as they were read.
         curves: Its curve quotes, with those of the indices that it is built on.
         calibrations: What its calibration depends on, by date and by whether that is of the curve alone. It is a cache.
+
+    Raises:
+        Refusal: If a `[[curve.convexity]]` entry names an index that has no quotes.
     """
 
     def __init__(self, name: str, data: Mapping[str, IndexData], settings: Settings) -> None:
+        if unknown := [each.index for each in settings.curve.convexity if each.index and each.index not in data]:
+            raise Refusal(
+                f"[[curve.convexity]] names {unknown[0]}, which has no quotes. Write one of {', '.join(data)}."
+            )
         self.data = data[name]
         self.settings = settings
         self.index = data[name].curves.index
-        self.sets = CurveSets(name, data)
+        self.sets = CurveSets(name, data, settings.curve)
         self.curves = self.sets.history
         self.swaptions = VolatilityPlan(self.data.swaptions, "swaption")
         self.caps = VolatilityPlan(self.data.caps, "cap")
         self.calibrations: dict[tuple[date, bool], dict[str, str]] = {}
         self._curve_keys = _key_digests(self.curves)
+        self._convexity_digests = {
+            day: digest(day, sorted((str(key), value) for key, value in given.items()))
+            for day, given in self.curves.convexities.items()
+        }
+        self._is_future = np.array([key.kind == "future" for key in self.curves.keys], dtype=bool)
+        self._locked: dict[date, dict[str, Fixings]] = {}  # for each date with quotes under way, their fixings
+        if self._is_future.any() or any(key.end for key in self.curves.keys):
+            dates = map(self.curves.at, range(len(self.curves.days)))
+            self._locked = {each.day: found for each in dates if (found := locked_fixings(each, self.sets.fixings))}
         self._conventions = {index.name: digest(index) for index in (self.index, *self.curves.others)}
 
     def has(self, day: date) -> bool:
         """Whether the date has the quotes for a curve."""
         return self.curves.has(day)
+
+    def has_futures(self, day: date) -> bool:
+        """Whether any of the date's curve quotes is a future."""
+        return bool(self._is_future[self.curves.window(day, 1).key_numbers].any())
 
     def has_swaptions(self, day: date) -> bool:
         """Whether the date has swaption quotes, its own or carried ones."""
@@ -118,7 +140,8 @@ class MarketPlan:
             problems += warnings
             quoted_on += [volatilities.day] * len(volatilities)
         past = self._past_curves(day) if len(quotes.volatilities) else None
-        return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems))
+        locked = self._locked_on(past.days if past else as_dates([day]))
+        return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems), locked)
 
     def past_quotes(self, days: Dates) -> Matrix:
         """The last date's quotes on each of these dates, as `[day, quote]`, with NaN for those absent or flagged."""
@@ -138,6 +161,10 @@ class MarketPlan:
         left_out = [problem.subject for problem in self.sets.problems.get(day, ())]
         return digest(self._curves_digest(self.curves.window(day, 1)), left_out)
 
+    def curve_fixings_digest(self, day: date) -> str:
+        """A digest of the fixings that the date's curve quotes have locked in. It is empty if none is under way."""
+        return self._locked_digest(as_dates([day]))
+
     def conventions_digest(self, day: date) -> str:
         """A digest of the conventions of the indices that the date's curve quotes are of."""
         numbers = self.curves.key_numbers[self.curves.rows(self.curves.position(day) - 1)]
@@ -147,7 +174,22 @@ class MarketPlan:
     def past_curves_digest(self, day: date) -> str:
         """A digest of the earlier curve quotes that the date's correlation is estimated from, if any are."""
         past = self._past_curves(day)
-        return self._curves_digest(past.window(past.days[-2].item(), len(past.days))) if past else ""
+        if past is None:
+            return ""
+        earlier = past.window(past.days[-2].item(), len(past.days))
+        return self._curves_digest(earlier) + self._locked_digest(earlier.days)
+
+    def _locked_on(self, days: Dates) -> dict[str, Fixings]:
+        """By index name, the fixings that the curve quotes of any of these dates have locked in."""
+        spans: dict[str, tuple[date, date]] = {}
+        for day in days.tolist() if self._locked else ():
+            for name, fixings in self._locked.get(day, {}).items():
+                spans[name] = min(fixings.days[0].item(), spans.get(name, (day, day))[0]), day
+        return {name: self.sets.fixings[name].between(*span) for name, span in sorted(spans.items())}
+
+    def _locked_digest(self, days: Dates) -> str:
+        parts = [part for name, each in self._locked_on(days).items() for part in (name, each.days, each.rates)]
+        return digest(*parts) if parts else ""
 
     def _covering(self, days: Dates) -> QuoteHistory:
         if not len(days):
@@ -156,7 +198,8 @@ class MarketPlan:
         return self.curves.window(last, self.curves.position(last) - self.curves.position(first) + 1)
 
     def _curves_digest(self, curves: QuoteHistory) -> str:
-        return digest(curves.days, curves.offsets, self._curve_keys[curves.key_numbers], curves.values)
+        parts = [curves.days, curves.offsets, self._curve_keys[curves.key_numbers], curves.values]
+        return digest(*parts, *(self._convexity_digests[day] for day in curves.convexities))
 
     def _past_curves(self, day: date) -> QuoteHistory | None:
         window = self.curves.window(day, self.settings.lmm.correlation_window + 1)

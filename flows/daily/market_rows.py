@@ -20,6 +20,7 @@ from riskengine.market.quotes import Quotes
 def quote_labels(keys: tuple[QuoteKey, ...]) -> pa.Table:
     """The columns that name each quote. They are remembered, since most dates have the quotes of the one before."""
     parts = {name: [getattr(key, name) for key in keys] for name in ("kind", "expiry", "tenor", "strike")}
+    parts["tenor"] = [key.end or key.tenor for key in keys]
     columns = {"quote_id": list(keys)} | parts
     return pa.table({name: pa.array([part and str(part) for part in c], pa.string()) for name, c in columns.items()})
 

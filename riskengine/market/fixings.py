@@ -39,6 +39,11 @@ class Fixings:
         swap_rates = {key: rate for key, rate in self.swap_rates.items() if first <= key[0] < end}
         return Fixings(self.days[rows], self.rates[rows], swap_rates)
 
+    def updated(self, later: "Fixings") -> "Fixings":
+        """These fixings together with those of `later`, whose rate holds where both have a date."""
+        days, rows = np.unique(np.append(later.days, self.days), return_index=True)
+        return Fixings(days, np.append(later.rates, self.rates)[rows], {**self.swap_rates, **later.swap_rates})
+
     def on(self, index: RateIndex, days: Dates) -> Vector:
         """The rates fixed on these dates. Raises `EngineError` if one is missing."""
         if len(missing := days[~np.isin(days, self.days)]):

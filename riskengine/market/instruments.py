@@ -9,31 +9,38 @@ from typing import Protocol
 import numpy as np
 
 from riskengine.arrays import Dates, Matrix, Vector
-from riskengine.dates.calendar import add_months, as_dates, years_from
+from riskengine.dates.calendar import as_dates, years_from
+from riskengine.dates.futures import ReferencePeriod, rate_periods
 from riskengine.dates.indices import RateIndex, basis_conventions
 from riskengine.dates.standard_swaps import deposits, standard_swaps
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
+from riskengine.market.coupon_rates import CouponRates, PeriodRates
 from riskengine.market.curve import Curve, Span
+from riskengine.market.daily_rates import DailyRates, Observation
+from riskengine.market.fixings import Fixings, FixingsByIndex
 from riskengine.market.keys import QuoteKey
+from riskengine.market.quoted_periods import quoted_period
 from riskengine.market.quotes import Quotes
 from riskengine.market.swap_values import SwapValues
 
 _ONE_DAY = Tenor(1, "D")
+_NO_FIXINGS = Fixings()
 
 
 class InstrumentGroup(Protocol):
-    """The instruments behind the quotes of one kind and index. `pillars` holds each one's last payment date.
+    """The instruments behind the quotes of one kind and index. `pillars` holds each one's date on the curve.
 
-    In its methods, `own` is that index's curve, and `other` is the second leg's, or the same again.
+    In its methods, `own` is that index's curve, and `other` is the second leg's, or the same again. `fixings`
+    are the index's, from before the curves' date.
     """
 
     pillars: Dates
 
-    def implied(self, own: Curve, other: Curve) -> Vector:
+    def implied(self, own: Curve, other: Curve, fixings: Fixings) -> Vector:
         """The value that the curves give for each quote."""
 
-    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+    def jacobian(self, own: Curve, other: Curve, fixings: Fixings) -> Matrix:
         """The derivatives `[quote, pillar]` of `implied` to the log discount factors."""
 
 
@@ -58,30 +65,55 @@ def start_dates(index: RateIndex, day: date, keys: Sequence[QuoteKey]) -> Dates:
 
 
 class _Rates:
-    """Swaps, or deposits, FRAs and futures. A future's rate is taken as a forward rate, with no convexity."""
+    """Swaps, or deposits and FRAs."""
 
     def __init__(self, index: RateIndex, other: RateIndex, day: date, keys: Sequence[QuoteKey]) -> None:
         starts = start_dates(index, day, keys)
         if keys[0].kind == "swap":
-            self.swaps = standard_swaps(index, starts, [key.tenor for key in keys])
+            self.swaps = standard_swaps(index, starts, [key.end or key.tenor for key in keys])
         else:
             starts = index.calendar.adjust(starts)
-            ends = as_dates([_period_end(index, start, key) for start, key in zip(starts.tolist(), keys, strict=True)])
+            ends = as_dates(
+                [index.calendar.after(start, key.tenor).item() for start, key in zip(starts, keys, strict=True)]
+            )
             self.swaps = deposits(index, starts, ends)
-        self.pillars = self.swaps.last_payments
+        # The forward rate is to step where a swap between two dates ends, and not some days later when it pays.
+        ends = self.swaps.ends[np.diff(self.swaps.owners, append=len(keys)) > 0]
+        self.pillars = np.where([key.end is not None for key in keys], ends, self.swaps.last_payments)
 
-    def implied(self, own: Curve, other: Curve) -> Vector:
+    def implied(self, own: Curve, other: Curve, fixings: Fixings) -> Vector:
         return SwapValues(self.swaps, own).par_rates
 
-    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+    def jacobian(self, own: Curve, other: Curve, fixings: Fixings) -> Matrix:
         return SwapValues(self.swaps, own).par_rate_jacobian
 
 
-def _period_end(index: RateIndex, start: date, key: QuoteKey) -> date:
-    if key.kind == "future" and not index.term_months and start.weekday() == 2 and 15 <= start.day <= 21:
-        later = add_months(start.replace(day=15), key.tenor.length).item()  # compounded to a later third Wednesday
-        return index.calendar.adjust(later.replace(day=15 + (2 - later.weekday()) % 7)).item()
-    return index.calendar.after(start, key.tenor).item()
+class _OneRate:
+    """The forward rates of quotes with a `quoted_period`, all of which are worked out in the same way."""
+
+    def __init__(self, index: RateIndex, periods: Sequence[ReferencePeriod]) -> None:
+        self.index = index
+        self.periods = rate_periods(index, periods)
+        self.observation = Observation(simple=periods[0].averaged) if periods[0].is_daily(index) else None
+        self.pillars = self.periods.rate_ends
+        self._by_day: dict[date, CouponRates] = {}
+
+    def implied(self, own: Curve, other: Curve, fixings: Fixings) -> Vector:
+        return self._rates(own.day).forecast(own, fixings)
+
+    def jacobian(self, own: Curve, other: Curve, fixings: Fixings) -> Matrix:
+        count = len(self.periods)
+        return self._rates(own.day).pull_back(own, fixings, np.ones(count), np.arange(count), count)
+
+    def _rates(self, day: date) -> CouponRates:
+        """The rates as seen on a curve's date, which may be earlier than that of the quotes."""
+        if day not in self._by_day:
+            self._by_day[day] = (
+                PeriodRates(self.index, self.periods, day)
+                if self.observation is None
+                else DailyRates(self.index, self.periods, day, self.observation)
+            )
+        return self._by_day[day]
 
 
 class _Basis:
@@ -94,15 +126,15 @@ class _Basis:
         self.own_has_spread = index.term_months <= other.term_months
         self.pillars = self.legs[0].last_payments
 
-    def implied(self, own: Curve, other: Curve) -> Vector:
+    def implied(self, own: Curve, other: Curve, fixings: Fixings) -> Vector:
         spread, flat = self._valued(own, other)
         return flat.swaps.total(flat.floating) / spread.annuities - spread.par_rates
 
-    def jacobian(self, own: Curve, other: Curve) -> Matrix:
+    def jacobian(self, own: Curve, other: Curve, fixings: Fixings) -> Matrix:
         spread, flat = self._valued(own, other)
         per_annuity = 1 / spread.annuities
         return flat.pull_back(per_annuity, 0 * per_annuity) - spread.pull_back(
-            per_annuity, self.implied(own, other) * per_annuity
+            per_annuity, self.implied(own, other, fixings) * per_annuity
         )
 
     def _valued(self, own: Curve, other: Curve) -> tuple[SwapValues, SwapValues]:
@@ -125,12 +157,12 @@ class _Points:
         self.are_rates = keys[0].kind == "zero"
         self.years = years_from(day, ends)
 
-    def implied(self, own: Curve, other: Curve) -> Vector:
+    def implied(self, own: Curve, other: Curve, fixings: Fixings) -> Vector:
         logs = own.log_projection(own.times(self.pillars)) - own.log_projection(own.times([self.day]))
         return -logs / self.years if self.are_rates else np.exp(logs)
 
-    def jacobian(self, own: Curve, other: Curve) -> Matrix:
-        by_log = -1 / self.years if self.are_rates else self.implied(own, other)
+    def jacobian(self, own: Curve, other: Curve, fixings: Fixings) -> Matrix:
+        by_log = -1 / self.years if self.are_rates else self.implied(own, other, fixings)
         return own.pull_back_each(own.times(self.pillars), by_log, projected=True)
 
 
@@ -144,26 +176,39 @@ _GROUPS: dict[str, Callable[[RateIndex, RateIndex, date, Sequence[QuoteKey]], In
 class Instruments:
     """The instruments behind a date's curve quotes. They depend on what is quoted, and not on the values.
 
-    `pillars` holds each quote's last payment date, and `owners` the place of its index in `quoted`.
+    `pillars` holds each quote's last payment date, or for a future or a swap between two dates the end of its rate.
+    `owners` holds the place of its index in `quoted`. A future's value is its forward rate, with no convexity.
 
     Raises:
-        EngineError: If a quote has started, or needs the curve of an index that has no quotes.
+        EngineError: If a quote has started and cannot use fixings, is over, or needs the curve of an index that has
+            no quotes.
     """
 
     def __init__(self, indices: tuple[RateIndex, ...], day: date, keys: tuple[QuoteKey, ...]) -> None:
         self.indices = {index.name: index for index in indices}
         self.quoted = sorted({key.rate_index for key in keys})
-        rows: dict[tuple[str, str, str], list[int]] = {}
+        rows: dict[tuple[str, str, str, tuple[bool, bool] | None], list[int]] = {}
+        periods = {}
         for row, key in enumerate(keys):
-            rows.setdefault((key.rate_index, key.other_index or key.rate_index, key.kind), []).append(row)
+            index = self.indices[key.rate_index]
+            method = None
+            if period := quoted_period(index, day, key):
+                if period.known_on <= day:
+                    raise EngineError(f"{key} has no fixing left to come on {day}. Remove the quote.")
+                periods[row] = period
+                method = period.averaged, period.is_daily(index)
+            rows.setdefault((key.rate_index, key.other_index or key.rate_index, key.kind, method), []).append(row)
         self.groups: list[tuple[str, str, list[int], InstrumentGroup]] = []
         self.pillars = as_dates([day] * len(keys))
-        for (name, other, kind), members in rows.items():
+        for (name, other, kind, method), members in rows.items():
             if other not in self.quoted:
                 raise EngineError(f"{keys[members[0]]} needs the curve of {other} on {day}. Add its quotes.")
-            group = _GROUPS.get(kind, _Rates)(
-                self.indices[name], self.indices[other], day, [keys[row] for row in members]
-            )
+            index = self.indices[name]
+            group: InstrumentGroup
+            if method:
+                group = _OneRate(index, [periods[row] for row in members])
+            else:
+                group = _GROUPS.get(kind, _Rates)(index, self.indices[other], day, [keys[row] for row in members])
             self.groups.append((name, other, members, group))
             self.pillars[members] = group.pillars
         self.owners = np.array([self.quoted.index(key.rate_index) for key in keys], dtype=np.int64)
@@ -175,23 +220,29 @@ class Instruments:
         firsts = np.searchsorted(self.owners, np.arange(len(self.quoted) + 1)).tolist()
         return (firsts[own], firsts[own + 1]), (firsts[other], firsts[other + 1])
 
-    def implied(self, curve: Curve, built_from: "Instruments | None" = None) -> Vector:
-        """The value that a curve gives for each quote. `built_from` are its own instruments, if not these."""
-        views = (built_from or self)._views(curve)
+    def implied(
+        self, curve: Curve, built_from: "Instruments | None" = None, fixings: FixingsByIndex | None = None
+    ) -> Vector:
+        """The value that a curve gives for each quote. `built_from` are its own instruments, if not these.
+
+        `fixings` are needed for quotes that are under way on the curve's date.
+        """
+        views = (built_from or self).views(curve)
         values = np.empty(len(self.pillars))
         for name, other, rows, group in self.groups:
-            values[rows] = group.implied(views[name], views[other])
+            values[rows] = group.implied(views[name], views[other], (fixings or {}).get(name, _NO_FIXINGS))
         return values
 
-    def jacobian(self, curve: Curve) -> Matrix:
+    def jacobian(self, curve: Curve, fixings: FixingsByIndex) -> Matrix:
         """The derivatives `[quote, pillar]` of `implied` to the curve's log discount factors."""
-        views = self._views(curve)
+        views = self.views(curve)
         jacobian = np.empty((len(self.pillars), len(curve.pillars)))
         for name, other, rows, group in self.groups:
-            jacobian[rows] = group.jacobian(views[name], views[other])
+            jacobian[rows] = group.jacobian(views[name], views[other], fixings.get(name, _NO_FIXINGS))
         return jacobian
 
-    def _views(self, curve: Curve) -> dict[str, Curve]:
+    def views(self, curve: Curve) -> dict[str, Curve]:
+        """By name, the curve of each quoted index, given one that was built from these instruments."""
         if len(self.quoted) == 1:
             return {self.quoted[0]: curve}
         spans = {name: self.spans(name) for name in self.quoted}

@@ -55,6 +55,7 @@ class QuoteKey(NamedTuple):
         strike: The strike of a volatility quote.
         other_index: The second index of a basis swap.
         shift: The decimal shift of a Black volatility.
+        end: The last date of a swap between two dates, which its id has in place of the tenor. Make one with `between`.
     """
 
     rate_index: str
@@ -64,6 +65,19 @@ class QuoteKey(NamedTuple):
     strike: Strike | None = None
     other_index: str | None = None
     shift: float = 0.0
+    end: date | None = None
+
+    @classmethod
+    def between(cls, rate_index: str, start: date, end: date) -> "QuoteKey":
+        """The key of an index's swap between two dates. Its `tenor` is their distance in calendar days.
+
+        Raises `EngineError` unless the end is after the start.
+        """
+        if end <= start:
+            raise EngineError(
+                f"a swap from {start} cannot end on {end}. Give its start as the expiry, and its end as the tenor."
+            )
+        return cls(rate_index, "swap", start, Tenor((end - start).days, "D"), end=end)
 
     @classmethod
     def parse(cls, quote_id: str, shift: float = 0.0) -> "QuoteKey":
@@ -73,6 +87,8 @@ class QuoteKey(NamedTuple):
         """
         try:
             index, kind, *terms = quote_id.split("/")
+            if kind == "swap" and len(terms) == 2 and not is_tenor(terms[1]):
+                return cls.between(index.upper(), *map(date.fromisoformat, terms))
             strike = Strike.parse(terms.pop()) if FAMILIES[kind] else None
             other_index = terms.pop().upper() if kind == "basis" else None
             tenor = Tenor.parse(terms.pop())
@@ -113,4 +129,5 @@ class QuoteKey(NamedTuple):
 
 @lru_cache(maxsize=100_000)
 def _quote_id(key: QuoteKey) -> str:
-    return "/".join(str(part) for part in key[:6] if part is not None)
+    parts = key.rate_index, key.kind, key.expiry, key.end or key.tenor, key.strike, key.other_index
+    return "/".join(str(part) for part in parts if part is not None)

@@ -14,6 +14,8 @@ from riskengine.dates.indices import INDICES, Indices, RateIndex, find_index
 from riskengine.errors import EngineError
 from riskengine.market.keys import FAMILIES, QuoteKey
 
+MAX_CONVEXITY = 0.02
+
 
 @dataclass(frozen=True, slots=True)
 class QuoteLayout:
@@ -37,6 +39,7 @@ class Quotes:
         values: The value of each quote, as a decimal: 0.0425 for 4.25%.
         flagged: Whether screening found each quote implausible.
         others: The other indices on which this one's curve is built. Their curve quotes are included.
+        convexities: For the futures that come with one, the futures rate less the forward rate, as a decimal.
     """
 
     index: RateIndex
@@ -45,6 +48,7 @@ class Quotes:
     values: Vector
     flagged: Mask
     others: tuple[RateIndex, ...] = ()
+    convexities: Mapping[QuoteKey, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -53,6 +57,7 @@ class Quotes:
         values: Mapping[str, float] | Mapping[QuoteKey, float],
         index: str | None = None,
         indices: Indices = INDICES,
+        convexities: Mapping[str, float] | None = None,
     ) -> "Quotes":
         """Check and sort one date's quotes. None is flagged.
 
@@ -62,10 +67,13 @@ class Quotes:
                 where a Black quote has a shift.
             index: The name of the index whose market this is. It is needed where the quotes are of several term rates.
             indices: The definitions in which the indices are looked up.
+            convexities: By quote id, a future's rate less its forward rate, as a decimal. A future's value is its
+                rate: 0.0375 for a price of 96.25.
 
         Raises:
             EngineError: If a quote id or an index is unknown, it is unclear which index is meant, two ids name the same
-                quote, a volatility belongs to another index, or a value is implausible as a decimal.
+                quote, a volatility belongs to another index, a value is implausible as a decimal, or a convexity is
+                not that of a quoted future.
         """
         by_key = {QuoteKey.parse(key) if isinstance(key, str) else key: value for key, value in values.items()}
         quoted = [find_index(name, indices) for name in sorted({key.rate_index for key in by_key})]
@@ -82,22 +90,34 @@ class Quotes:
             large = key.is_black or key.kind == "discount"
             if not (0 if positive else -1) < value < (10 if large else 1):
                 raise EngineError(f"{key} is {value}, which is implausible. Give decimals: 0.0425 for 4.25%.")
+        adjustments = {QuoteKey.parse(quote_id): value for quote_id, value in (convexities or {}).items()}
+        for key, value in adjustments.items():
+            if key.kind != "future" or key not in by_key:
+                raise EngineError(f"{key} has a convexity, but is no future among the quotes. Leave it out.")
+            if not 0 <= value <= MAX_CONVEXITY:
+                raise EngineError(f"{key} has the implausible convexity {value}. Give decimals: 0.0002 for 2 bp.")
         keys = tuple(sorted(by_key, key=QuoteKey.order))
         numbers = np.array([by_key[key] for key in keys], dtype=np.float64)
         others = [o for o in quoted if o != own]
-        return cls(own, day, keys, numbers, np.zeros(len(keys), dtype=bool), tuple(others))
+        return cls(own, day, keys, numbers, np.zeros(len(keys), dtype=bool), tuple(others), adjustments)
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def __getitem__(self, rows: slice) -> "Quotes":
-        return Quotes(self.index, self.day, self.keys[rows], self.values[rows], self.flagged[rows], self.others)
+        keys = self.keys[rows]
+        return Quotes(self.index, self.day, keys, self.values[rows], self.flagged[rows], self.others, self.convexities)
 
     def __add__(self, later: "Quotes") -> "Quotes":
         """Return these quotes followed by `later`, with the date and indices of these. Nothing is sorted."""
         values = np.append(self.values, later.values)
         flagged = np.append(self.flagged, later.flagged)
-        return replace(self, keys=self.keys + later.keys, values=values, flagged=flagged)
+        convexities = {**self.convexities, **later.convexities}
+        return replace(self, keys=self.keys + later.keys, values=values, flagged=flagged, convexities=convexities)
+
+    def index_of(self, key: QuoteKey) -> RateIndex:
+        """Return the index that one of the quotes is of."""
+        return next(index for index in (self.index, *self.others) if index.name == key.rate_index)
 
     @property
     def layout(self) -> QuoteLayout:
@@ -155,6 +175,7 @@ class QuoteHistory:
         key_numbers: The place in `keys` of each row's key.
         values: The value of each row, as a decimal.
         others: The other indices whose curve quotes are included.
+        convexities: The `Quotes.convexities` of each date that has any.
     """
 
     index: RateIndex
@@ -164,6 +185,7 @@ class QuoteHistory:
     key_numbers: Ints
     values: Vector
     others: tuple[RateIndex, ...] = ()
+    convexities: Mapping[date, Mapping[QuoteKey, float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, index: RateIndex, dates: Sequence[Quotes]) -> "QuoteHistory":
@@ -174,7 +196,9 @@ class QuoteHistory:
         offsets = np.cumsum([0, *map(len, dates)])
         values = np.concatenate([[], *(quotes.values for quotes in dates)])
         others = tuple(dict.fromkeys(other for quotes in dates for other in quotes.others))
-        return cls(index, tuple(keys), as_dates([quotes.day for quotes in dates]), offsets, numbers, values, others)
+        days = as_dates([quotes.day for quotes in dates])
+        convexities = {quotes.day: quotes.convexities for quotes in dates if quotes.convexities}
+        return cls(index, tuple(keys), days, offsets, numbers, values, others, convexities)
 
     def position(self, day: date) -> int:
         """Return how many of the dates are on or before `day`. The last of those is `days[position - 1]`."""
@@ -192,14 +216,9 @@ class QuoteHistory:
         """Return the quotes of `days[position]`, with none flagged."""
         rows = self.rows(position)
         keys = tuple([self.keys[number] for number in self.key_numbers[rows].tolist()])
-        return Quotes(
-            self.index,
-            self.days[position].item(),
-            keys,
-            self.values[rows],
-            np.zeros(len(keys), dtype=bool),
-            self.others,
-        )
+        day = self.days[position].item()
+        flagged = np.zeros(len(keys), dtype=bool)
+        return Quotes(self.index, day, keys, self.values[rows], flagged, self.others, self.convexities.get(day, {}))
 
     def window(self, day: date, length: int) -> "QuoteHistory":
         """Return the history of the last `length` dates on or before `day`, or of all those if there are fewer."""
@@ -207,6 +226,7 @@ class QuoteHistory:
         first = max(end - length, 0)
         offsets = self.offsets[first : end + 1]
         rows = slice(self.offsets[first], self.offsets[end])
+        days = self.days[first:end].tolist() if self.convexities else ()
         return QuoteHistory(
             self.index,
             self.keys,
@@ -215,4 +235,5 @@ class QuoteHistory:
             self.key_numbers[rows],
             self.values[rows],
             self.others,
+            {each: self.convexities[each] for each in days if each in self.convexities},
         )

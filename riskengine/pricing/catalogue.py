@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from riskengine.errors import EngineError
 from riskengine.pricing import arrears, bond_options, caps, european, fra, linear, par_yield, range_accrual, simulated
+from riskengine.pricing.future import FuturePricer
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.smile import UnderSmileModel
@@ -43,6 +44,7 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     (claims.ZeroCouponSwap, "curve"): linear.ZeroCouponSwapPricer,
     (claims.ParRate, "curve"): linear.ParRatePricer,
     (claims.Fra, "curve"): fra.FraPricer,
+    (claims.Future, "curve"): FuturePricer,
     (claims.ParYieldSwap, "curve"): par_yield.ParYieldSwapPricer,
     (claims.ParYieldEuropean, "sabr"): par_yield.ParYieldEuropeanPricer,
     (claims.European, "sabr"): european.EuropeanPricer,

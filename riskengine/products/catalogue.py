@@ -10,6 +10,7 @@ from riskengine.products.cap import CapContract, CollarContract, FloorContract
 from riskengine.products.contract import Contract
 from riskengine.products.european import EuropeanContract
 from riskengine.products.fra import FraContract
+from riskengine.products.future import FutureContract
 from riskengine.products.range_accrual import RangeAccrualContract
 from riskengine.products.ratchet import RatchetCapContract, StickyCapContract
 from riskengine.products.swap import SwapContract
@@ -24,6 +25,7 @@ PRODUCTS: dict[str, type[Contract]] = {
     "collar": CollarContract,
     "basis_swap": BasisSwapContract,
     "fra": FraContract,
+    "future": FutureContract,
     "callable_swap": CallableSwapContract,
     "arrears_swap": ArrearsSwapContract,
     "arrears_cap": ArrearsCapContract,

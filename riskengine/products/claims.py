@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from riskengine.arrays import Dates, Vector
+from riskengine.dates.futures import ReferencePeriod
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.periods import RatePeriods
 from riskengine.dates.standard_swaps import StandardSwaps
@@ -117,6 +118,20 @@ class Fra(Claim):
 
     leg: FloatingLeg
     strike: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Future(Claim):
+    """The margin of a future that was traded at the rate `strike`. Its `leg` is the one exchange `period`."""
+
+    leg: FloatingLeg
+    strike: float
+    period: ReferencePeriod
+
+    @property
+    def batch(self) -> Hashable:
+        """How the floating rate is worked out."""
+        return self.leg.rate_kind
 
 
 class Exercise(NamedTuple):

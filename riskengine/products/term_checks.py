@@ -83,7 +83,7 @@ def _checked_type(contract: "Contract") -> list[str]:
     trade = contract.trade
     if trade.type == "straddle" and trade.product != "swaption":
         raise EngineError(f"a {trade.product} cannot be a straddle. Book its two sides apart.")
-    if contract.product_side is None and trade.type is None:
+    if contract.product_side is None and trade.type is None and trade.product != "future":
         raise EngineError(f"a {trade.product} needs a type. Write payer or receiver.")
     if contract.product_side == 1 and trade.type == "receiver":
         raise EngineError(f"a {trade.product} has no type. Leave it empty, and give the direction in position.")

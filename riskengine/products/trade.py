@@ -102,6 +102,11 @@ class Trade:
     netting_set: str | None = None
     tags: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def has_price_strike(self) -> bool:
+        """Whether it is a future whose `strike` is a price, from 50 to 110, and not a rate."""
+        return self.product == "future" and 50 <= (self.strike or 0) <= 110
+
     def check(self) -> None:
         """Raises `EngineError` for terms that are wrong whatever the product."""
         for name, allowed in CHOICES.items():
@@ -128,7 +133,7 @@ class Trade:
             if amount is not None and amount > MAX_NOTIONAL:
                 raise EngineError(f"{name} {amount:g} is over the limit of {MAX_NOTIONAL:g}. Correct it.")
         for name in ("strike", "spread", "other_spread", "lower", "upper"):
-            if not abs(rate := getattr(self, name) or 0) < 1:
+            if not abs(rate := getattr(self, name) or 0) < 1 and not (name == "strike" and self.has_price_strike):
                 raise EngineError(f"{name} {rate:g} reads as {rate:.0%}. Give it as a decimal.")
         for name in ("premium", "gearing", "age"):
             if not math.isfinite(getattr(self, name) or 0):

@@ -49,7 +49,8 @@ def standard_group(key: QuoteKey) -> str:
 def takes(group: Selection, key: QuoteKey, day: date) -> bool:
     """Whether a quote meets all of a selection's conditions on that date."""
     matches = any(fnmatchcase(str(key), pattern) for pattern in group.quotes)
-    return matches and _within(key.expiry_years(day), group.expiries) and _within(key.tenor.years, group.tenors)
+    expiry = max(key.expiry_years(day), 0.0)  # a quote under way counts as starting at once
+    return matches and _within(expiry, group.expiries) and _within(key.tenor.years, group.tenors)
 
 
 def _within(years: float, ends: tuple[str, str] | None) -> bool:

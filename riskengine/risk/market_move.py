@@ -49,7 +49,8 @@ class MarketMove:
         self.fixings, self.correlation, self.calibration = (self.names.index(name) for name in STANDARD_GROUPS[3:])
         moving = {self.fixings, *groups[np.concatenate([move.changed for move in self._moves])].tolist()}
         # Only the surface is sure to have one optimum. Any other method may fall back, or find another, between dates.
-        if markets.settings.lmm.calibration != "surface":
+        self._several_optima = markets.settings.lmm.calibration != "surface"
+        if self._several_optima or any(move.convexity_changed for move in self._moves):
             moving.add(self.calibration)
         if any(market.history.curves for market in (*previous, *markets)):
             moving.add(self.correlation)
@@ -64,7 +65,8 @@ class MarketMove:
                 np.isin(groups, list(moved)),
                 new_fixings=self.fixings in moved,
                 new_correlation=self.correlation in moved,
-                old_optimum=self.calibration in self.moving and self.calibration not in moved,
+                new_convexity=self.calibration in moved,
+                old_optimum=self._several_optima and self.calibration not in moved,
                 shared=shared,
             )
             for move, groups, shared in zip(self._moves, self._groups, self._shared, strict=True)

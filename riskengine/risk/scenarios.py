@@ -6,6 +6,7 @@ import numpy as np
 
 from riskengine.arrays import BASIS_POINT, Dates, Matrix, Vector
 from riskengine.errors import EngineError
+from riskengine.market.quoted_periods import quoted_periods
 from riskengine.market_set import MarketSet
 from riskengine.pricing.book import Book
 from riskengine.risk.greeks import Greeks
@@ -59,18 +60,31 @@ def historical_scenarios(markets: MarketSet, days: Dates, past: Matrix) -> Scena
 
     `past` is `[day, quote]`, with NaN for a quote that is absent or flagged. A rate with no change on a date moves as
     its neighbours by maturity do. A volatility with none stays, and so does one that is flagged today, or that the
-    change would take to zero.
+    change would take to zero. The change of a quote under way is scaled to the share of it that is still unfixed.
     """
     moves = np.diff(past, axis=0)
     count = markets.curve_count
     rates = moves[:, :count]
     volatilities = moves[:, count:]
+    _scale_to_unfixed(markets, days[1:], rates)
     if np.isnan(rates).any():
         _fill_rates(markets, rates)
     unknown = np.isnan(volatilities).all(axis=1)
     volatilities[~(volatilities + markets.values[count:] > 0) | markets.flagged[count:]] = 0
     volatilities[unknown] = np.nan
     return Scenarios(markets, [str(day) for day in days[1:]], moves)
+
+
+def _scale_to_unfixed(markets: MarketSet, days: Dates, moves: Matrix) -> None:
+    """More of such a quote was open on an earlier date, so the same move of rates changed it by more."""
+    periods = {
+        market.quotes.keys[row]: period
+        for market in markets
+        for row, period in quoted_periods(market.quotes.curve).items()
+    }
+    for key, period in periods.items():
+        if (share := period.unfixed_share(markets.day)) < 1:
+            moves[:, markets.keys.index(key)] *= [share / period.unfixed_share(day) for day in days.tolist()]
 
 
 def _fill_rates(markets: MarketSet, moves: Matrix) -> None:

@@ -46,11 +46,13 @@ def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[Quot
                     *(saved[f"{array}{number}"] for array in _ARRAYS),
                     units,
                     notes,
+                    dict(convexities),
                 )  # type: ignore[call-arg]
-                for number, (name, keys, units, notes) in enumerate(json.loads(saved["tables"].tobytes()))
+                for number, (name, keys, units, notes, convexities) in enumerate(json.loads(saved["tables"].tobytes()))
             ]
     tables = parse()
-    texts = json.dumps([(table.name, table.keys, table.units, table.notes) for table in tables], default=str)
+    parts = [(each.name, each.keys, each.units, each.notes, list((each.convexities or {}).items())) for each in tables]
+    texts = json.dumps(parts, default=str)
     arrays = {f"{array}{number}": getattr(table, array) for number, table in enumerate(tables) for array in _ARRAYS}
     with suppress(OSError):
         cache_file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -61,9 +63,10 @@ def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[Quot
 
 
 def _key_from_json(parts: list) -> QuoteKey:
-    index, kind, expiry, tenor, strike, other_index, shift = parts
+    index, kind, expiry, tenor, strike, other_index, shift, end = parts
     expiry = date.fromisoformat(expiry) if isinstance(expiry, str) else expiry and Tenor(*expiry)
-    return QuoteKey(index, kind, expiry, Tenor(*tenor), strike and Strike(*strike), other_index, shift)
+    end = end and date.fromisoformat(end)
+    return QuoteKey(index, kind, expiry, Tenor(*tenor), strike and Strike(*strike), other_index, shift, end)
 
 
 @cache

@@ -11,7 +11,7 @@ from storage.inputs.quote_terms import KEY_FIELDS, FieldReader
 from storage.inputs.sheet import Sheet, plain, read_sheet
 from storage.project import MarketSource
 
-FIELDS = ("date", *KEY_FIELDS, "unit", "value", "bid", "ask")
+FIELDS = ("date", *KEY_FIELDS, "unit", "convexity", "convexity_unit", "value", "bid", "ask")
 _SYNONYMS = {"term": "tenor", "maturity": "tenor", "offer": "ask", "observation_date": "date"}
 _STRIKE = re.compile(r"atm.*|[+\u2212-]?[\d.,]+(?:e[+-]?\d+)?\s*(?:%|bps?)?", re.IGNORECASE)
 

@@ -2,6 +2,7 @@
 
 import glob
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -56,6 +57,7 @@ class _MergedQuotes:
     key_numbers: Ints
     days: Dates
     values: Vector
+    convexities: dict[tuple[date, QuoteKey], float]
 
     def key_mask(self, index: RateIndex, kinds: tuple[str, ...]) -> Mask:
         """Return `[key]`: whether each key belongs to the index and is of one of the kinds."""
@@ -68,7 +70,12 @@ class _MergedQuotes:
         days, firsts = np.unique(self.days[rows], return_index=True)
         keys = tuple(key for key, wanted in zip(self.keys, chosen, strict=True) if wanted)
         numbers = (np.cumsum(chosen) - 1)[self.key_numbers[rows]]
-        return QuoteHistory(index, keys, days, np.append(firsts, rows.sum()), numbers, self.values[rows])
+        convexities: dict[date, dict[QuoteKey, float]] = {}
+        for (day, key), value in self.convexities.items():
+            if key.rate_index == index.name and key.kind in kinds:
+                convexities.setdefault(day, {})[key] = value
+        offsets = np.append(firsts, rows.sum())
+        return QuoteHistory(index, keys, days, offsets, numbers, self.values[rows], convexities=convexities)
 
 
 def source_files(project: Project, source: Source) -> list[tuple[Path, str]]:
@@ -189,7 +196,21 @@ def _merge(files: list[QuoteFile]) -> _MergedQuotes:
         faults.add(f"{keys[numbers[row]]} is quoted twice on {days[row]}: {first}, and {second}. Remove one of them.")
     faults.raise_any()
     keep = np.append(True, ~repeated)
-    return _MergedQuotes(keys, numbers[keep], days[keep], values[keep])
+    return _MergedQuotes(keys, numbers[keep], days[keep], values[keep], _convexities(files))
+
+
+def _convexities(files: list[QuoteFile]) -> dict[tuple[date, QuoteKey], float]:
+    """Return the convexities of all files by date and key. Raises `Refusal` if a future has two on one date."""
+    found: dict[tuple[date, QuoteKey], tuple[float, str]] = {}
+    for file in files:
+        for position, value in (file.convexities or {}).items():
+            day = file.days[position].item()
+            key = file.keys[file.key_numbers[position]]
+            place = f"{file.name} row {file.lines[position]}"
+            first_value, first_place = found.setdefault((day, key), (value, place))
+            if first_value != value:
+                raise Refusal(f"{key} has two convexities on {day}, in {first_place} and {place}. Remove one of them.")
+    return {quote: value for quote, (value, _) in found.items()}
 
 
 def _place(files: list[QuoteFile], position: int) -> str:

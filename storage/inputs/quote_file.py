@@ -16,6 +16,7 @@ from riskengine.dates.indices import Indices
 from riskengine.errors import EngineError
 from riskengine.market.keys import QuoteKey
 from storage.errors import Faults, Refusal
+from storage.inputs.convexities import read_convexities
 from storage.inputs.grids import Grid
 from storage.inputs.layout import ValueColumn, find_table, value_columns
 from storage.inputs.numbers import NO_VALUE, UNITS, parse_rate
@@ -40,6 +41,7 @@ class QuoteFile:
         lines: `[quote]`, each quote's row number as an editor shows it.
         units: The units that the values were written in.
         notes: Sentences for the user on what was assumed or left out.
+        convexities: The decimal adjustment of each future that has one, by the quote's position.
     """
 
     name: str
@@ -50,6 +52,7 @@ class QuoteFile:
     lines: Ints
     units: list[str]
     notes: list[str]
+    convexities: dict[int, float] | None = None
 
 
 def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: Indices) -> QuoteFile:
@@ -112,7 +115,19 @@ def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: 
         keys, key_numbers, numbers[rows, column_numbers], scales, lambda quote: sheet.place(rows[quote])
     )
     units = [unit for unit, scale in UNITS.items() if scale in scales]
-    return QuoteFile(sheet.name, keys, key_numbers, days, values, np.array(sheet.lines)[rows], units, notes)
+    convexities = None
+    if any(row_fields["convexity"]) or any("convexity" in fields for fields in column_fields):
+        cells = [
+            (
+                keys[number],
+                column_fields[column].get("convexity", row_fields["convexity"][row]),
+                column_fields[column].get("convexity_unit", row_fields["convexity_unit"][row]),
+            )
+            for number, row, column in zip(key_numbers.tolist(), rows.tolist(), column_numbers.tolist(), strict=True)
+        ]
+        convexities = read_convexities(cells, lambda quote: sheet.place(rows[quote]), notes)
+    lines = np.array(sheet.lines)[rows]
+    return QuoteFile(sheet.name, keys, key_numbers, days, values, lines, units, notes, convexities)
 
 
 def _date_from_name(name: str, sheet_name: str | None, file_name: str) -> date:

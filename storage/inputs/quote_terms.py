@@ -11,7 +11,7 @@ from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
 from riskengine.market.keys import ATM, CURVE_KINDS, FAMILIES, NEED_AN_EXPIRY, QuoteKey, Strike
 from storage.inputs.dates import DateReader
-from storage.inputs.numbers import UNITS
+from storage.inputs.numbers import UNITS, parse_rate
 from storage.inputs.plausibility import WrongUnit, rate_term
 from storage.inputs.sheet import plain
 from storage.project import MarketSource
@@ -59,6 +59,8 @@ class FieldReader:
             "tenor": self.tenor,
             "strike": self.strike,
             "shift": lambda cell: rate_term("shift", cell),
+            "convexity": parse_rate,
+            "convexity_unit": _unit,
         }
 
     def is_tenor(self, cell: str) -> bool:
@@ -124,7 +126,7 @@ def make_key(
         kind: One of `KINDS`.
         expiry: The option's expiry or the forward start. An FRA that starts at spot becomes a deposit.
         tenor: The length. Deposits, FRAs, futures and caplets default to the index's own term; on an overnight index,
-            to one day for a deposit and three months for the others.
+            to one day for a deposit and three months for the others. A swap from a date may have its end date.
         strike: The strike of a volatility, by default at the money.
         shift: The shift of a Black volatility, as a decimal.
         other_index: The name of a basis swap's second index.
@@ -145,7 +147,14 @@ def make_key(
     if kind in ("zero", "discount") and (end := tenor or expiry):
         return QuoteKey(index, kind, end, NO_TIME) if isinstance(end, date) else QuoteKey(index, kind, None, end)
     if isinstance(tenor, date):
-        raise EngineError(f"has the date {tenor} for the tenor of a {kind}. Write it like 10Y.")
+        if kind != "swap":
+            raise EngineError(f"has the date {tenor} for the tenor of a {kind}. Write it like 10Y.")
+        if not isinstance(expiry, date) or expiry >= tenor:
+            raise EngineError(
+                f"has the date {tenor} for the tenor of a swap. Write it like 10Y, or give the swap's start, an "
+                "earlier date, as its expiry."
+            )
+        return QuoteKey.between(index, expiry, tenor)
     if tenor is None and kind in ("deposit", "fra", "future", "caplet_normal", "caplet_black"):
         tenor = Tenor(term or 3, "M") if term or kind != "deposit" else OVERNIGHT
     if tenor is None or not tenor.length:
