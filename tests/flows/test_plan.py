@@ -134,6 +134,6 @@ def test_a_field_that_a_later_release_adds_changes_no_digest():
 
 def test_every_section_of_the_settings_is_listed_by_a_stage(project):
     more = "[smile]\nmodels = ['mixture']\n[var]\n[[stress]]\nname = 'up'\nmoves = [{ of = 'rates', bp = 1 }]"
-    project.append("riskengine.toml", more)
+    project.append("riskengine.toml", f"{more}\n[tables]\nprojected_cashflows = true")
     listed = {name.removeprefix("settings/") for name in project.plan().dependencies(DAYS[0])}
     assert set(Settings.model_fields) <= listed

@@ -32,6 +32,7 @@ def sofr(folder, settings, only=None, model="", days=DAYS):
 
 def euribor(folder, book):
     project = SmallProject(folder)
+    own_terms = book == "own-terms.csv"
     rows = ["date,index,kind,expiry,tenor,strike,value"]
     days = business_days(date(2024, 8, 5), date(2024, 8, 6))
     for number, day in enumerate(days):
@@ -41,10 +42,13 @@ def euribor(folder, book):
             strike = terms.pop() if "normal" in kind else ""
             rows.append(",".join([str(day), index, kind, *["", *terms][-2:], strike, f"{value:.7f}"]))
         rows.append(f"{day},{EURIBOR},fixing,,,,0.0405")
+        if own_terms:
+            rows.append(f"{day},EUR-ESTR,future,2026-06-17,3M,,96.65")
     project.write("quotes.csv", "\n".join(rows) + "\n")
     project.write("lives.csv", "age,lx\n55,1000\n70,850\n90,250\n")
     project.write("book.csv", (BOOKS / book).read_text())
     project.write("riskengine.toml", 'trades = "book.csv"\n[[market]]\npath = "quotes.csv"\n[simulation]\npaths = 512')
+    project.append("riskengine.toml", "\n[tables]\nprojected_cashflows = true" * own_terms)
     return project.plan(), days[-1]
 
 
