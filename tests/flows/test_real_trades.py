@@ -61,7 +61,9 @@ def test_the_reader_takes_every_exact_trade_as_it_was_written(bookings, tmp_path
         assert contract.trade.strike == pytest.approx(written.strike, abs=1e-13)
 
 
-@pytest.mark.parametrize(("name", "count", "least_exact"), [("single-currency", 13_690, 0), ("uncleared USD", 1271, 0)])
+@pytest.mark.parametrize(
+    ("name", "count", "least_exact"), [("single-currency", 13_690, 11_811), ("uncleared USD", 1271, 758)]
+)
 def test_no_fewer_are_exact_than_the_manual_says(bookings, name, count, least_exact):
     members = group(bookings, name)
     exact = [each for each in members if each.trade]
