@@ -13,7 +13,7 @@ import typer
 from flows.cli import app
 from riskengine import Trade
 from storage import read_table
-from storage.project import Project
+from storage.project import Project, Source
 from storage.store.schema import SCHEMAS
 from storage.store.store import Store
 from tests.support.projects import run
@@ -71,7 +71,7 @@ def test_the_public_names_and_their_first_arguments(name):
 def surface():
     """Every command's options, every key of the project file, every trade field and every column."""
     schema = Project.model_json_schema()
-    sections = {"Project": schema, **schema["$defs"]}
+    sections = {"Project": schema, "Source": Source.model_json_schema(), **schema["$defs"]}
     commands = typer.main.get_command(app).commands.items()
     return {
         *(f"{name} {option}" for name, command in commands for each in command.params for option in each.opts),

@@ -92,6 +92,8 @@ def life_of(terms: ScheduleTerms, start: date, maturity: date | Tenor, frequency
     first, last = terms.adjust([start, end]).tolist()
     if last <= first:
         raise _empty(first, last)
+    if terms.stub is None and terms.roll == "imm":  # as the third-Wednesday rule of QuantLib and ORE has it
+        from_start = _roll_beside(terms, "imm", start) is not None
     anchor = start if from_start else end
     if terms.roll:
         return Life(first, last, _roll_beside(terms, terms.roll, anchor) or anchor, terms.roll)

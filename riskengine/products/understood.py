@@ -71,6 +71,7 @@ def understood_terms(contract: Contract) -> UnderstoodTerms:
     dates = leg.terms.dates
     taken = contract.required + contract.optional
     amortisation = trade.amortisation
+    is_from_start = contract.life is not None and dates.adjust(contract.life.anchor).item() == contract.life.first
     is_range = trade.product == "range_accrual"
     return UnderstoodTerms(
         position=trade.position,
@@ -89,7 +90,7 @@ def understood_terms(contract: Contract) -> UnderstoodTerms:
         maturity=leg.periods.ends[-1].item(),
         float_frequency=frequency_name(leg.terms.frequency),
         float_day_count=leg.terms.day_count,
-        stub=dates.stub or "short_front",
+        stub=dates.stub or ("short_back" if is_from_start else "short_front"),
         roll=None
         if contract.life is None or not leg.terms.frequency or leg.terms.frequency.unit != "M"
         else str(contract.life.roll),

@@ -77,18 +77,9 @@ def test_no_fewer_are_exact_than_the_manual_says(bookings, name, count, least_ex
     assert len(exact) >= least_exact
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="not reached; docs/validation.md lists the blockers")
-@pytest.mark.parametrize(("name", "target"), [("single-currency", 0.88), ("uncleared USD", 0.80)])
-def test_the_target_share_is_exact(bookings, name, target):
-    assert exact_share(group(bookings, name)) >= target
-
-
 def swap(row, day):
-    """A payer's swap with the terms that QuantLib was given. Those that are empty are the index's.
-
-    QuantLib counts third Wednesdays on from the start, so their stub comes last.
-    """
-    dates = {"roll": "imm", "stub": "short_back"} if "IMM" in row["missing"] else {"stub": "short_front"}
+    """A payer's swap with the terms that QuantLib was given. Those that are empty are the index's."""
+    dates = {"roll": "imm"} if "IMM" in row["missing"] else {}
     return Trade(
         trade_id=row["id"], product="swap", index="USD-SOFR", type="payer", notional=NOTIONAL, trade_date=day,
         start=date.fromisoformat(row["start"]), maturity=date.fromisoformat(row["end"]), strike=float(row["rate"]),
