@@ -30,7 +30,7 @@ class BermudanContract(SwaptionContract):
         days = np.unique(calendar.adjust(list(self.trade.exercise_dates)))
         if days[0].item() != expiry:
             raise EngineError(f"the expiry {expiry} is not the first of the exercise_dates. Leave the expiry empty.")
-        places = np.searchsorted(starts, days)
+        places = np.searchsorted(self._last_chances(starts), days)
         if places[-1] == len(starts):
             raise EngineError(
                 f"no period of the swap starts on or after the exercise date {days[-1]}. Remove that date."

@@ -16,7 +16,7 @@ from riskengine.dates.schedule import Life, life_of
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError
 from riskengine.market.fixings import FixingsByIndex
-from riskengine.products.amortisation import amortised
+from riskengine.products.amortisation import amortised, put_off_steps
 from riskengine.products.claims import Claim, Payments, TradeState
 from riskengine.products.leg_periods import fixed_leg, floating_leg
 from riskengine.products.leg_terms import LegTerms, leg_terms
@@ -94,6 +94,7 @@ class Contract(ABC):
         self.expiry = self._expiry()
         self.life: Life | None = None
         self.legs = self._legs()
+        self.warnings += put_off_steps(self.legs, trade)
         self.floating = next(leg for leg in self.legs if isinstance(leg, FloatingLeg))
         self.premium = self._premium()
 

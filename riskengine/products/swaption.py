@@ -18,6 +18,7 @@ from riskengine.products.legs import common_starts
 from riskengine.products.trade import Trade
 
 _DAY = timedelta(days=1)
+_JUST_AFTER = timedelta(days=7)
 
 
 class SwaptionContract(Contract):
@@ -98,19 +99,36 @@ class SwaptionContract(Contract):
         if self.expiry is None:
             raise EngineError(f"a {self.trade.product} needs an expiry. Fill it in.")
         starts = common_starts(self.legs)
-        self._require_no_early_start(self.expiry, starts)
-        if not len(starts := starts[starts >= np.datetime64(self.expiry)]):
+        chances = self._last_chances(starts)
+        self._require_no_early_start(self.expiry, chances)
+        if not len(ahead := starts[chances >= np.datetime64(self.expiry)]):
             raise EngineError(
                 f"no period of the swap starts on or after the expiry {self.expiry}. Check expiry and start."
             )
         exercises = tuple(
             Exercise(day, start, self.index.spot(day) if self.pays_cash else None)
-            for day, start in self._entries(self.expiry, starts)
+            for day, start in self._entries(self.expiry, ahead)
             if day >= self.first_day
         )
         if not exercises:
             raise EngineError(f"the option expires before its trade_date {self.trade.trade_date}. Check both dates.")
+        self._warn_of_missed_starts(exercises, starts)
         return exercises
+
+    def _last_chances(self, starts: Dates) -> Dates:
+        """The last date on which an exercise enters each start: that date, or after a holiday the next business day."""
+        return self.index.calendar.adjust(starts, "following")
+
+    def _warn_of_missed_starts(self, exercises: tuple[Exercise, ...], starts: Dates) -> None:
+        """An exercise date just after a period's start is probably meant for that period, and waits for the next."""
+        for day, start, _ in exercises if starts[0] < np.datetime64(exercises[-1].day) else ():
+            missed = max(starts[starts < np.datetime64(start)].tolist(), default=date.min)
+            if timedelta(0) < day - missed <= _JUST_AFTER and start - day > 4 * _JUST_AFTER:
+                self.warnings.append(
+                    f"the exercise date {day} is just after the period from {missed} starts, so it takes effect only "
+                    f"from {start}. If it is meant for that period, give a date on or before {missed}."
+                )
+                return
 
     def _require_no_early_start(self, expiry: date, starts: Dates) -> None:
         """An expiry early in the first period is a slip, which would lose that whole period."""

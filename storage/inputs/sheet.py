@@ -108,8 +108,8 @@ def read_sheet(
             renamed to their fields.
         wanted: A description of the header, for the message when there is none.
         synonyms: Maps other headers to fields. A synonym stands for its field where that has no other column.
-        strict: Whether to write a workbook's merged values and errors into the cells, and to keep a row whose `where`
-            cell is an error.
+        strict: Whether to write a workbook's merged values, units and errors into the cells, to keep its columns that
+            have no header, and to keep a row whose `where` cell is an error.
 
     Raises:
         Refusal: There is no header, the entry names a column or field that does not exist, a field has two columns, or
@@ -138,6 +138,9 @@ def read_sheet(
     if not candidates:
         raise Refusal(f"{name} has no header in its first {_HEADER_WITHIN} rows. It needs {wanted}.")
     _, header_line, number, header = min(candidates)
+    written = header
+    if strict and grid.marks:
+        header = grid.marks().whole_header(dict(grid.readers[number].rows()), header_line)
     names = labels(header)
     for field, mapped in source.columns.items():
         if field not in names:
@@ -154,7 +157,7 @@ def read_sheet(
     body: Iterable[tuple[int, list[str]]] = (
         (line, cells)
         for line, cells in grid.readers[number].rows()
-        if line > header_line and cells != header and not (len(cells) == 1 and cells[0].startswith("#"))
+        if line > header_line and cells != written and not (len(cells) == 1 and cells[0].startswith("#"))
     )
     if strict and grid.marks:
         body = grid.marks().applied(body, header_line, len(header))

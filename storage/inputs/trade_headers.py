@@ -143,6 +143,7 @@ _UNREAD = re.compile(
 )
 _UNIT = re.compile(r"(.+?)(?:(?<!marg)in)?(bps?|pct|percent)")
 _PREMIUM_IN_UNITS = re.compile(r"(?:premium|upfront)(?:in)?(?:k|m|mm|mn|000s?|usd|eur|gbp|jpy|chf|paid|received)")
+_MULTIPLES = {1e3: "k 000 000s thousand thousands", 1e6: "m mm mn mio mln million millions", 1e9: "bn billion billions"}
 _LONG_NAMES = [squeezed(field) for field in FIELDS if len(squeezed(field)) > 11]
 
 
@@ -188,3 +189,9 @@ def header_unit(header: str) -> str | None:
         return "%"
     match = _UNIT.fullmatch(squeezed(header))
     return match and ("bp" if match[2].startswith("bp") else "%")
+
+
+def header_multiple(header: str) -> float:
+    """Return what a header such as `Notional (mm)` or `Premium, 000s` says that its amounts are multiples of, or 1."""
+    words = re.findall(r"[a-z]+|\d+s?", header.lower())[1:]
+    return next((size for size, names in _MULTIPLES.items() if set(names.split()) & set(words)), 1.0)

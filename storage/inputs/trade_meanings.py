@@ -15,13 +15,18 @@ from storage.inputs.plausibility import BARE_RATE_LIMIT, WrongUnit
 from storage.inputs.sheet import plain, squeezed
 from storage.inputs.trade_cells import DATE_FIELDS, RATE_FIELDS, field_parsers, listed_dates
 from storage.inputs.trade_columns import Column, TradeTable
+from storage.inputs.trade_headers import header_multiple
 from storage.inputs.trade_words import flag, known_word, product_name
 from storage.project import TradeSource
 
 REMEDY = "Map the column to a field with [trades] columns, or list it in tags or ignore."
 IF_MISTAKEN = "If the column means something else, name it in [trades] columns, tags or ignore."
 
-_BARE_SPREAD_LIMIT = 0.1  # a spread of 0.25 is far more likely to mean 0.25% than 25%
+_BARE_SPREAD_LIMIT = 0.03  # a spread of 0.05 is far more likely to mean 0.05% than 5%
+_BARE_SPREAD_LIMITS = dict.fromkeys(("range_accrual", "ratchet_cap", "sticky_cap"), BARE_RATE_LIMIT)
+_AMOUNTS = ("notional", "other_notional", "premium")
+_MAPPED_AS_USUAL = (("buy", "long"), ("sell", "short"))  # such a mapping is for swaps, and leaves an FRA's words alone
+_LARGEST_MULTIPLIED = 1e12
 _ONE_LEG = ("cap", "floor", "collar")
 _RATE_OR_LAG = re.compile(
     "rate|floor|strike|fixing|reset|barrier|lag|delay|gearing|multiplier"
@@ -53,6 +58,9 @@ class CellReader:
         table: The table, whose cells settle the order of day and month and the decimal mark.
         source: The `[trades]` entry.
         mortality: Reads the mortality table at a path.
+
+    Attributes:
+        warnings: What may be misread in the table as a whole.
     """
 
     def __init__(self, table: TradeTable, source: TradeSource, mortality: Callable[[str], Any]) -> None:
@@ -80,9 +88,16 @@ class CellReader:
         self._in_header_unit = {
             column
             for column in table.columns
-            if column.unit
-            and any(abs(_bare(cell)) >= BARE_RATE_LIMIT for cell in {row[column.position] for row in rows})
+            if column.unit and any(_is_no_decimal(column, cell) for cell in {row[column.position] for row in rows})
         }
+        self.warnings = [
+            f"the column {column.header!r} is read as decimals, so 0.25 is 25%, since none of its numbers is "
+            f"{BARE_RATE_LIMIT} or more. If they are in {column.unit}, write that in the cells."
+            for column in table.columns
+            if column.unit and column.is_core and column.name in ("strike", "lower", "upper")
+            if column not in self._in_header_unit
+            and any(0 < abs(_bare(row[column.position])) < BARE_RATE_LIMIT for row in rows)
+        ]
 
     def own_word(self, field: str, cell: str) -> str | None:
         """Return what `[trades] values` maps a cell of a field to, or None."""
@@ -117,11 +132,18 @@ class CellReader:
         text = cell if mapped is None else mapped
         if field == "business_day" and text.lower() == "none":
             raise EngineError(f"{cell!r} may mean no adjustment or no value. Write unadjusted, or leave it empty.")
+        if field.endswith("averaging") and text.lower() == "none":
+            doubt = "That may mean no compounding or no value. Write simple or compound."
+            return (Term("uncompounded", True, doubt),)
+        if field == "position" and product == "fra" and (known_word(field, cell), text) in _MAPPED_AS_USUAL:
+            text = cell
         if not text or (text.lower() in NO_VALUE and field not in ("trade_id", "book")):
             return ()
         if field in RATE_FIELDS:
             return (Term(field, self._rate(field, column, text, product), doubt),)
         value = (self._core_parsers if column.is_core else self._parsers)[field](text)
+        if field in _AMOUNTS and not text[-1].isalpha():
+            value = _in_header_multiple(value, column, text)
         if field == "position" and value in ("buy", "sell"):
             return _bought_or_sold(value == "buy", cell, product)
         if field == "type" and _has_own_side(product) and mapped is None and plain(text) != value:
@@ -132,15 +154,15 @@ class CellReader:
 
     def _rate(self, field: str, column: Column, cell: str, product: str) -> float:
         bare = _bare(cell)
-        if field == "strike" and product == "future" and 50 <= bare <= 110:
-            return bare
+        if field == "strike" and product == "future" and _is_price(price := _bare(cell.removesuffix("%"))):
+            return price
         if column.unit and abs(bare) > 0:
             if column in self._in_header_unit:
                 return self._parsers[field](cell + column.unit)
             if not column.is_core or field == "spread":  # a cell that a spreadsheet shows as 3.5% holds 0.035
                 raise EngineError(f"{cell} may be in {column.unit} or a decimal. Write the unit in the cell.")
         rate = self._parsers[field](cell)
-        if field.endswith("spread") and abs(bare) >= _BARE_SPREAD_LIMIT and product != "range_accrual":
+        if field.endswith("spread") and abs(bare) >= _BARE_SPREAD_LIMITS.get(product, _BARE_SPREAD_LIMIT):
             raise EngineError(f"{cell} reads as {rate:.0%}. Write it with % or bp.")
         return rate
 
@@ -226,6 +248,26 @@ def _bought_or_sold(bought: bool, cell: str, product: str) -> tuple[Term, ...]:
         f'{{ position = {{ "{cell}" = "short" }} }}. If not, list the column in tags or ignore.'
     )
     return (Term("position", "short", doubt),)
+
+
+def _in_header_multiple(amount: float, column: Column, cell: str) -> float:
+    """An amount times the multiple that its header states, as `Notional (mm)` does."""
+    if column.unit and amount:
+        raise EngineError(f"{cell} is under a header in {column.unit}, and an amount of money is needed. Give that.")
+    multiple = header_multiple(column.header)
+    if multiple > 1 and abs(amount) * multiple >= _LARGEST_MULTIPLIED:
+        raise EngineError(f"{cell} under {column.header!r} reads as {amount * multiple:,.0f}. Write it like 10m.")
+    return amount * multiple
+
+
+def _is_price(number: float) -> bool:
+    return 50 <= number <= 110
+
+
+def _is_no_decimal(column: Column, cell: str) -> bool:
+    """Whether a cell shows that its column's numbers are in the header's unit. A future's price shows nothing."""
+    bare = _bare(cell)
+    return abs(bare) >= BARE_RATE_LIMIT and not (column.unit == "%" and _is_price(bare))
 
 
 def _has_own_side(product: str) -> bool:

@@ -21,7 +21,7 @@ from storage.inputs.trade_words import product_name
 from storage.inputs.workbook_marks import NO_STORED_VALUE, column_letters, is_error
 
 _TOTAL = re.compile(r"(?:.*\s)?(?:(?:grand|sub)[\s_-]?)?(?:totals?|sum)(?:[\s:(].*)?", re.IGNORECASE)
-_NEED_THE_CONTRACT = ("frequency", "day_count", "reset", "expiry", "start", "maturity")
+_NEED_THE_CONTRACT = ("frequency", "day_count", "reset", "uncompounded", "expiry", "start", "maturity")
 
 
 class _Claim(NamedTuple):
@@ -150,6 +150,8 @@ class TradeRows:
             return all(leg.day_count == term.value for leg in legs)
         if term.field == "reset":
             return term.value == (frequency_name(contract.index.term) if contract.index.is_term else "1D")
+        if term.field == "uncompounded":  # an overnight rate is compounded by its own definition
+            return all(getattr(leg, "resets", None) is None for leg in contract.legs)
         with suppress(EngineError):
             return _dates(resolve(replace(contract.trade, **{term.field: term.value}), self._indices)) == _dates(
                 contract

@@ -86,13 +86,14 @@ def read_trades(project: Project) -> Trades:
         for grid in read_grids(read_bytes(file, name), name, source):
             table = read_table(grid, source)
             tables.append(table)
-            rows = TradeRows(table, CellReader(table, source, mortality), project.indices, grid.sheet)
+            cells = CellReader(table, source, mortality)
+            rows = TradeRows(table, cells, project.indices, grid.sheet)
             for number in range(len(table.sheet.rows)):
                 try:
                     _add(trades, table, rows, number)
                 except Refusal as error:
                     faults.add(str(error))
-            warnings += _label_warnings(table, rows)
+            warnings += [*cells.warnings, *_label_warnings(table, rows)]
             if grid.marks and grid.marks().errors is None:
                 warnings.append(f"{name} is in a format that can hide error cells and merged ones. Save it as .xlsx.")
     trades.notes.extend(_check_listed_headers(project, tables, faults))

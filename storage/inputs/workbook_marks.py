@@ -1,13 +1,14 @@
-"""What a sheet's values leave out: its merged ranges, its error cells and its formulas with no stored value.
+"""What a sheet's values leave out: merged ranges, error cells, formulas with no stored value, and units in formats.
 
-The library that reads the values gives all of these as empty cells, so the last two come from the sheet's own XML.
+The library that reads the values gives only the first of these, so the others come from the sheet's own XML.
 """
 
 import io
 import re
 import zipfile
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from decimal import Decimal, InvalidOperation
 from typing import NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
@@ -19,6 +20,10 @@ NO_STORED_VALUE = "#NO STORED VALUE"  # the text that stands for a formula whose
 
 _ERROR = re.compile(r"#[^\W\d][\w/ ]*[!?]|#N/A\b.*|#(?:NV|GETTING_DATA|NO STORED VALUE)|#{3,}|Err:\d{3}", re.IGNORECASE)
 _WORKBOOK = "xl/workbook.xml"
+_STYLES = "xl/styles.xml"
+_BUILT_IN_PERCENTAGES: dict[str | None, str] = {"9": "0%", "10": "0.00%"}
+_HUNDREDTHS = "hundredths"
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')  # the parts of a number format that stand for no digits
 _ERROR_TYPES = (b't="e"', b"t='e'")
 _FORMULA_WITHOUT_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)(?!\s*<(?:\w+:)?v>[^<])")
 
@@ -29,15 +34,26 @@ class Marks(NamedTuple):
     Attributes:
         merged: The first and the last cell of each merged range.
         errors: The text of each error cell, or `NO_STORED_VALUE`. None if the file's format hides them.
+        units: The unit that each number's format shows it in, where it shows one: see `_shown_unit`.
     """
 
     merged: list[tuple[Cell, Cell]]
     errors: dict[Cell, str] | None
+    units: Mapping[Cell, str] = {}
+
+    def whole_header(self, rows: Mapping[int, list[str]], header_line: int) -> list[str]:
+        """Return the header with the texts that are merged down into it, and as wide as the widest row below."""
+        width = max(len(cells) for line, cells in rows.items() if line >= header_line)
+        header = dict(enumerate(rows[header_line]))
+        for (top, left), (bottom, right) in self.merged:
+            if top < header_line <= bottom and left == right and left < len(rows.get(top, ())):
+                header[left] = rows[top][left]
+        return [header.get(column, "") for column in range(max(width, max(header) + 1))]
 
     def applied(
         self, rows: Iterable[tuple[int, list[str]]], header_line: int, width: int
     ) -> list[tuple[int, list[str]]]:
-        """Return the numbered rows under a header of `width` cells, with errors and merged values written in.
+        """Return the numbered rows under a header of `width` cells, with errors, units and merges written in.
 
         A blank row stays blank under a merged range, since a table's rows may each be two lines high.
         """
@@ -45,6 +61,9 @@ class Marks(NamedTuple):
         for (line, column), text in (self.errors or {}).items():
             if line > header_line and column < width:
                 table.setdefault(line, [""] * width)[column] = text
+        for (line, column), unit in self.units.items():
+            if line in table and column < width:
+                table[line][column] = _with_unit(table[line][column], unit)
         lines = sorted(table)
         for (top, left), (bottom, right) in self.merged:
             if top in table and left < width:
@@ -85,11 +104,12 @@ def read_marks(data: bytes, name: str, sheet: str, merged: Iterable[tuple[Cell, 
             if _WORKBOOK not in archive.namelist():
                 return Marks(ranges, None)
             xml = archive.read(_sheet_part(archive, sheet))
+            styles = _styles_with_units(archive.read(_STYLES)) if _STYLES in archive.namelist() else {}
         may_have_errors = any(mark in xml for mark in _ERROR_TYPES) or _FORMULA_WITHOUT_VALUE.search(xml)
-        errors, arrays = _errors(xml) if may_have_errors else ({}, [])
+        errors, arrays, units = _scan(xml, styles) if may_have_errors or styles else ({}, [], {})
     except (KeyError, ValueError, ElementTree.ParseError, zipfile.BadZipFile) as error:
         raise Refusal(f"{name} cannot be read as a workbook: {error}. Save it again.") from None
-    return Marks(ranges + arrays, errors)
+    return Marks(ranges + arrays, errors, units)
 
 
 def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
@@ -104,9 +124,37 @@ def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
     return next((name for name in archive.namelist() if name.lower() == part.lower()), part)
 
 
-def _errors(xml: bytes) -> tuple[dict[Cell, str], list[tuple[Cell, Cell]]]:
-    """Return a sheet's error cells, and the ranges of the array formulas among them that have no stored value."""
+def _styles_with_units(xml: bytes) -> dict[str, str]:
+    """Return, by the number that cells refer to it by, the `_shown_unit` of each style that has one."""
+    styles = ElementTree.fromstring(xml)
+    own = {each.get("numFmtId"): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
+    codes = _BUILT_IN_PERCENTAGES | own
+    units = (_shown_unit(codes.get(each.get("numFmtId"), "")) for each in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {str(number): unit for number, unit in enumerate(units) if unit}
+
+
+def _shown_unit(code: str) -> str:
+    """Return `_HUNDREDTHS` for a percentage's format, "%" or "bp" for one that only writes that, or else no text."""
+    positive = code.partition(";")[0]
+    if "%" in _LITERAL.sub("", positive):
+        return _HUNDREDTHS
+    written = "".join(part.strip('"\\') for part in _LITERAL.findall(positive) if part[0] in '"\\').strip().lower()
+    return {"%": "%", "bp": "bp", "bps": "bp"}.get(written, "")
+
+
+def _with_unit(cell: str, unit: str) -> str:
+    """Return a number as its format shows it, but with all its digits."""
+    try:
+        number = Decimal(cell)
+    except InvalidOperation:
+        return cell
+    return f"{number.scaleb(2):f}%" if unit == _HUNDREDTHS else f"{number:f}{unit}"
+
+
+def _scan(xml: bytes, styles: Mapping[str, str]) -> tuple[dict[Cell, str], list[tuple[Cell, Cell]], dict[Cell, str]]:
+    """Return a sheet's error cells, the array formulas among them that have no stored value, and its numbers' units."""
     errors = {}
+    units = {}
     arrays = []
     line = 0
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
@@ -119,7 +167,9 @@ def _errors(xml: bytes) -> tuple[dict[Cell, str], list[tuple[Cell, Cell]]]:
             column = _cell(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
             kind = cell.get("t")
             value = cell.findtext(f"{space}v")
-            if kind == "e":
+            if value and kind in (None, "n") and (style := cell.get("s", "0")) in styles:
+                units[line, column] = styles[style]
+            elif kind == "e":
                 errors[line, column] = value if value and is_error(value) else "#VALUE!"
             elif not value and (formula := cell.find(f"{space}f")) is not None:
                 is_stored_text = (kind == "str" and value is not None) or cell.find(f"{space}is") is not None
@@ -128,7 +178,7 @@ def _errors(xml: bytes) -> tuple[dict[Cell, str], list[tuple[Cell, Cell]]]:
                     if formula.get("t") == "array" and "ref" in formula.attrib:
                         arrays.append(((line, column), _cell(formula.attrib["ref"].rpartition(":")[2])))
         row.clear()
-    return errors, arrays
+    return errors, arrays, units
 
 
 def _cell(reference: str) -> Cell:

@@ -240,3 +240,31 @@ def test_a_basis_swap_has_deltas_to_both_curves_and_their_discount_curve():
 )
 def test_a_term_that_cannot_be_honoured_fails_its_trade_by_name(one, words):
     assert words in price([one], market(DAY, swap_quotes())).failures["T"]
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_an_exercise_on_a_periods_start_enters_it_although_that_is_a_saturday(listed):
+    saturday = date(2026, 6, 13)
+    dates = {"exercise_dates": (saturday, date(2027, 6, 13))} if listed else {"expiry": saturday}
+    terms = {"start": date(2025, 6, 13), "maturity": date(2028, 6, 13), "business_day": "unadjusted", "strike": 0.04}
+    contract = resolve(trade("callable_swap", **terms, **dates), INDICES)
+    entries = [(each.day, each.start) for each in contract.exercises]
+    assert entries == [(date(2026, 6, 15), saturday), (date(2027, 6, 14), date(2027, 6, 13))]
+    assert contract.warnings == []
+    friday = trade("callable_swap", **terms, exercise_dates=(date(2026, 6, 12), date(2027, 6, 11)))
+    assert value(contract.trade, sofr_market()) == pytest.approx(value(friday, sofr_market()), rel=0.01)
+
+
+def test_an_exercise_date_that_just_misses_a_period_is_warned_of():
+    terms = {"start": date(2025, 6, 9), "maturity": "3Y", "strike": 0.04}
+    (warning,) = resolve(trade("callable_swap", expiry=date(2026, 6, 10), **terms), INDICES).warnings
+    assert "takes effect only from 2027-06-09" in warning
+    assert resolve(trade("callable_swap", expiry=date(2026, 5, 8), **terms), INDICES).warnings == []
+
+
+def test_a_notional_that_waits_for_the_next_period_is_warned_of():
+    terms = {"index": EURIBOR, "start": date(2025, 6, 18), "maturity": "2Y", "strike": 0.025}
+    midyear = trade("swap", amortisation=((date(2025, 12, 18), 0.5),), **terms)
+    assert value(replace(midyear, float_frequency="6M"), euro_market()) == value(midyear, euro_market())
+    assert "does not hold for the fixed leg's period from 2025-06-18" in resolve(midyear, INDICES).warnings[0]
+    assert resolve(replace(midyear, amortisation=((date(2026, 6, 18), 0.5),)), INDICES).warnings == []

@@ -281,3 +281,35 @@ def test_the_manuals_usual_names_have_the_meaning_that_it_gives():
     assert [
         (name, field) for field, *names in rows for name in names if trade_headers.meaning_of(name).name != field
     ] == []
+
+
+def test_a_futures_price_is_no_rate_and_shows_no_unit(read):
+    future = {"trade_id": "F", "product": "future", "type": None, "maturity": "3M", "strike": None}
+    trades = read({"strike": None, "Fixed Rate (%)": "0.045"}, future | {"Fixed Rate (%)": "95.6"})
+    assert "may be in % or a decimal" in trades.bad[0].message
+    assert trades.contracts[0].trade.strike == only(read(future | {"strike": "95.6%"})).strike == 95.6
+
+
+def test_a_sold_fra_stays_a_receiver_when_sell_is_mapped_for_swaps(read):
+    mapping = 'values = { position = { Sell = "short" } }'
+    fra = FRA | {"Buy/Sell": "Sell", "type": "Rec"}
+    assert only(read(fra, settings=mapping)) == only(read(fra))
+    assert only(read({"Buy/Sell": "Sell"}, settings=mapping)).position == "short"
+
+
+def test_a_mapped_header_keeps_its_unit(read):
+    mapping = 'columns = { notional = "Notional (mm)", premium = "Premium (bp)", strike = "Rate (%)" }'
+    row = {"notional": None, "strike": None, "Notional (mm)": "10", "Premium (bp)": "", "Rate (%)": "4"}
+    assert only(read(row, settings=mapping)) == replace(PLAIN, notional=1e7)
+    assert only(read(row | {"Notional (mm)": "100m"}, settings=mapping)) == PLAIN
+    assert "reads as 10,000,000,000,000" in read(row | {"Notional (mm)": "1e7"}, settings=mapping).bad[0].message
+    assert "amount of money" in read(row | {"Premium (bp)": "185"}, settings=mapping).bad[0].message
+    assert "0.25 is 25%" in read(row | {"Rate (%)": "0.25"}, settings=mapping).warnings[0].message
+    assert "reads as 5%" in read({"spread": "0.05"}).bad[0].message
+
+
+def test_no_compounding_is_not_compounded(read):
+    euribor = {"index": "EUR-EURIBOR-3M", "Compounding": "None"}
+    assert "no compounding" in read(euribor | {"float_frequency": "1Y"}).bad[0].message
+    assert only(read(euribor)).averaging is None
+    assert only(read({"Compounding": "None"})) == PLAIN

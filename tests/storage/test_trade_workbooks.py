@@ -119,8 +119,37 @@ def test_errors_in_a_label_are_one_warning(tmp_path):
 
 
 def test_an_old_format_does_not_claim_to_have_no_errors():
-    assert read_marks(b"\xd0\xcf\x11\xe0", "book.xls", "Book", [((1, 3), (3, 3))]) == ([((2, 3), (4, 3))], None)
+    assert read_marks(b"\xd0\xcf\x11\xe0", "book.xls", "Book", [((1, 3), (3, 3))]) == ([((2, 3), (4, 3))], None, {})
 
 
 def test_column_letters():
     assert [column_letters(n) for n in range(800)] == [openpyxl.utils.get_column_letter(n + 1) for n in range(800)]
+
+
+def test_a_cell_is_read_in_the_unit_that_its_format_shows(tmp_path):
+    book, sheet = workbook(6)
+    sheet["J1"] = "Fixed Rate (%)"
+    cells = [
+        (0.045, "0.00%"),
+        (4.5, "General"),
+        (0.25, '0.00"%"'),
+        (12.5, '0.0" bp"'),
+        (0.001234, "0.000%;[Red]-0.000%"),
+    ]
+    for row, (value, shown_as) in enumerate([*cells, (0.25, r"0.00\%")], 2):
+        sheet[f"J{row}"] = value
+        sheet[f"J{row}"].number_format = shown_as
+    strikes = [contract.strike for contract in read(book, tmp_path).contracts]
+    assert strikes == [0.045, 0.045, 0.0025, 0.00125, 0.001234, 0.0025]
+
+
+def test_no_column_beside_the_header_is_lost(tmp_path):
+    book, sheet = workbook(1)
+    sheet.insert_rows(1)
+    sheet["L1"] = "Spread"
+    sheet.merge_cells("L1:L2")
+    sheet["L3"] = "25bp"
+    sheet["N3"] = "6M"
+    trades = read(book, tmp_path)
+    assert trades.contracts[0].spread == 0.0025
+    assert ["'column N' is not used" in each.message for each in trades.warnings] == [True]
