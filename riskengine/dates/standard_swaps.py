@@ -39,7 +39,7 @@ def standard_swaps(index: RateIndex, starts: Dates, maturities: Sequence[Tenor |
     Raises:
         EngineError: If a swap has no length, or ends past the calendars.
     """
-    on_month_ends = (ends_month(index.calendar, starts) & index.end_of_month).tolist()
+    on_month_ends = ends_month(index.calendar, starts).tolist() if index.end_of_month else [False] * len(starts)
     ends, stubs = zip(
         *map(_period_ends, [index] * len(starts), starts.tolist(), maturities, on_month_ends), strict=True
     )

@@ -8,7 +8,9 @@ import sys
 import tempfile
 from datetime import date
 from pathlib import Path
+from unittest.mock import patch
 
+import numpy as np
 import pytest
 
 from riskengine.settings import SMILE_MODELS
@@ -19,6 +21,9 @@ RECORD = Path(__file__).parents[1] / "promised" / "results.json"
 BOOKS = Path(__file__).parents[1] / "promised" / "books"
 PRICES_ONLY = "[sensitivities]\nmeasures = []\n[attribution]\nmethods = []\n"
 RISK = "[var]\nwindow = 4\n[[stress]]\nname = 'up'\nmoves = [{ of = 'rates', bp = 50 }]\n"
+# The illiquid method's search for an anchor ends in one of many minima, and which one depends on the processor.
+ANCHOR = [0.047, 0.45, 0.087, 0.077, -38.9, -0.4, 0.215, 0.0185, -2.4, -1.52, -1.42, 0.864, 0.3, -0.0177, 60, -2.78]
+SECOND_ORDER = ("gamma/value", "vanna/value", "volga/value", "second_order")  # differences of differences
 
 
 def sofr(folder, settings, only=None, model="", days=DAYS):
@@ -70,7 +75,8 @@ CASES = {
 def outcome(name, folder):
     """A case's results versions, its fingerprint, and the sum and the sum of sizes of each column, by kind of row."""
     plan, day = CASES[name](folder / "project")
-    tables = computed(plan, day)
+    with patch("riskengine.lmm.estimates.find_anchor", return_value=np.array(ANCHOR)):
+        tables = computed(plan, day)
     assert not len(tables["problems"].query("severity == 'error'")), tables["problems"].message.tolist()
     sums = {}
     for table, rows in tables.items():
@@ -89,7 +95,8 @@ def outcome(name, folder):
 def differences(old, new):
     """The sums that differ by more than another processor's rounding can explain."""
     pairs = {name: (old.get(name, [0, 0]), new.get(name, [0, 0])) for name in {*old, *new}}
-    return sorted(name for name, (a, b) in pairs.items() if b != pytest.approx(a, abs=2e-5 * a[1] + 1e-6))
+    shares = {name: 2e-3 if name.endswith(SECOND_ORDER) else 2e-5 for name in pairs}
+    return sorted(name for name, (a, b) in pairs.items() if b != pytest.approx(a, abs=shares[name] * a[1] + 1e-6))
 
 
 def raised(old, new):
