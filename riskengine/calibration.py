@@ -77,6 +77,7 @@ class Market:
         self._layers: dict[str, Any] = {}
         self._known: Layers = {}
         self._nudged: dict[bytes, Market] = {}
+        self._parallel_only = False
 
     @property
     def day(self) -> date:
@@ -105,6 +106,13 @@ class Market:
         if (key := move.tobytes()) not in self._nudged:
             self._nudged[key] = self.moved(self.quotes.moved(move))
         return self._nudged[key]
+
+    def for_parallel_moves(self) -> "Market":
+        """The same market, whose quicker `lmm_jacobian` is right only for moves of all curve quotes together."""
+        market = copy(self)
+        market._parallel_only = True
+        vars(market).pop("lmm_jacobian", None)
+        return market
 
     @property
     def curve(self) -> Curve:
@@ -205,7 +213,8 @@ class Market:
         """What turns derivatives to the LMM's loadings into derivatives to the market."""
         atm = self.atm
         jacobian = atm.jacobian(self.cube_jacobian if atm.cube else None, self.caplet_jacobian if atm.caplets else None)
-        return LmmJacobian(self.lmm, jacobian)
+        along = self.curve_jacobian @ self.parallel_move if self._parallel_only else None
+        return LmmJacobian(self.lmm, jacobian, along)
 
     def _layer(self, name: str, inputs: Callable[[], Hashable], build: Callable[[Any], Layer]) -> Layer:
         if name not in self._layers:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskengine.arrays import Matrix
+from riskengine.arrays import Matrix, Vector
 from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration
 from riskengine.lmm.correlation import yearly_forwards
@@ -18,18 +18,20 @@ class LmmJacobian:
     Args:
         lmm: The calibration.
         atm_jacobian: The derivatives to the market of the at-the-money volatilities that it was fitted to.
+        along: If given, the only move of the curve's pillars for which the derivatives need to be right.
 
     Raises:
         EngineError: If the Jacobian of the fit's conditions to its unknowns is singular.
     """
 
-    def __init__(self, lmm: LmmCalibration, atm_jacobian: MarketJacobian) -> None:
+    def __init__(self, lmm: LmmCalibration, atm_jacobian: MarketJacobian, along: Vector | None = None) -> None:
         self.lmm = lmm
         self.atm_jacobian = atm_jacobian
         model = lmm.model
         curve = lmm.frame.atm.curve
         targets = lmm.source.on(curve)
-        steps = _STEP * np.eye(len(curve.pillars))
+        self._directions = np.eye(len(curve.pillars)) if along is None else along[None] / np.linalg.norm(along)
+        steps = _STEP * self._directions
         base = lmm.fit.conditions(targets)
         by_unknown, by_target = lmm.fit.derivatives(targets)
         by_curve = np.column_stack([lmm.fit.conditions(lmm.source.on(curve.moved(step))) - base for step in steps])
@@ -48,5 +50,5 @@ class LmmJacobian:
         """Turn one number's derivatives to the model's `growth_loadings` into its row of derivatives to the market."""
         by_unknown = self.lmm.fit.pull_back(by_growth * self.weights[:, None])
         by_weight = np.einsum("ckf,ckf->k", by_growth, self.lmm.model.vectors)
-        by_curve = by_unknown @ self.unknowns_by_curve + by_weight @ self.weights_by_curve
+        by_curve = (by_unknown @ self.unknowns_by_curve + by_weight @ self.weights_by_curve) @ self._directions
         return self.atm_jacobian.combined((by_unknown @ self.unknowns_by_atm)[None]).plus(by_curve)

@@ -6,12 +6,14 @@ optimum is always a zero of the gradient and moves smoothly with the quotes.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.arrays import BASIS_POINT, Matrix, Vector, total_by
 from riskengine.blas import one_blas_thread
 from riskengine.errors import EngineError
 from riskengine.lmm.fit import cell_edges
@@ -27,6 +29,7 @@ FIXING_KNOTS = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 15, 20, 25, 30, 40, 60])
 _TIME_SLOPE = 5.0
 _FIXING_BEND = 5.0
 _FIXING_SLOPE = 0.5
+_SAME_CURVATURE = 1e-3  # after a step this short, the last Hessian still serves
 
 
 class Quadratic(NamedTuple):
@@ -107,26 +110,32 @@ class SurfaceObjective:
         self.swaptions = swaptions
         self.targets = targets
         self.factors = factors
-        self.durations = swaptions.durations(surface.times).T  # [cell, swaption]
+        self.durations = durations = swaptions.durations(surface.times).T  # [cell, swaption]
+        # Most swaptions live through few of the cells, so only those pairs are worked on. They are in order of cell.
+        self._cells, self._owners = np.nonzero(durations)
+        self._durations = durations[self._cells, self._owners]
+        self._of_cell = list(starmap(slice, pairwise(np.searchsorted(self._cells, np.arange(len(durations) + 1)))))
         cells, count, knots = surface.by_fixing.shape
         loadings = (factors[:, :, None] * surface.by_fixing[:, :, None]).reshape(cells, count, -1)
-        # What a unit at each knot in time to fixing adds to each swap rate's volatility vector.
-        # The axes are [cell, swaption x factor, knot].
-        self.effects = (swaptions.exposures @ loadings).reshape(cells, -1, knots)
+        effects = [swaptions.exposures[self._owners[rows]] @ loadings[c] for c, rows in enumerate(self._of_cell)]
+        # What a unit at each knot in time to fixing adds to a swap rate's volatility vector: [pair, factor, knot].
+        self._effects = np.concatenate(effects).reshape(len(self._cells), -1, knots)
+        pairs, times = np.nonzero(surface.by_time[self._cells])
+        places = self._owners[pairs] * surface.shape[0] + times, pairs
+        shape = len(targets) * surface.shape[0], len(self._cells)
+        # Adds pairs up to [swaption x knot in time].
+        self._by_time = sparse.csr_array((surface.by_time[self._cells[pairs], times], places), shape=shape)
 
     def at(self, logs: Vector) -> Quadratic:
         """Evaluate the objective and its first derivatives at the logarithms of the knots' values."""
         surface = self.surface
         knots = np.exp(logs)
-        count = len(self.targets)
-        cells, _, width = self.effects.shape
-        in_cells = surface.by_time @ knots.reshape(surface.shape)
-        vectors = (self.effects @ in_cells[:, :, None]).reshape(cells, count, -1)
-        weighted = self.durations[:, :, None] * vectors
-        variances = np.einsum("csf,csf->s", weighted, vectors)
-        by_cell = np.einsum("csf,csfk->csk", 2 * weighted, self.effects.reshape(cells, count, -1, width))
-        by_knot = (surface.by_time.T @ by_cell.reshape(cells, -1)).reshape(-1, count, width)
-        variance_jacobian = by_knot.swapaxes(0, 1).reshape(count, -1) * knots
+        vectors = self.swaptions.exposures @ (surface.volatilities(knots)[:, :, None] * self.factors)
+        living = vectors[self._cells, self._owners]
+        weighted = self._durations[:, None] * living
+        variances = total_by(self._owners, np.einsum("pf,pf->p", weighted, living), len(self.targets))
+        by_pair = np.einsum("pf,pfk->pk", 2 * weighted, self._effects)
+        variance_jacobian = (self._by_time @ by_pair).reshape(len(self.targets), -1) * knots
         fitted, slope, _ = self.swaptions.normal_volatilities(variances)
         errors = (fitted - self.targets) / BASIS_POINT
         jacobian = variance_jacobian * (slope / BASIS_POINT)[:, None]
@@ -143,18 +152,21 @@ class SurfaceObjective:
         surface = self.surface
         knots = np.exp(logs)
         _, slope, bend = self.swaptions.normal_volatilities(point.variances)
-        weights = np.repeat(2 * self.durations * point.errors * slope / BASIS_POINT, self.factors.shape[1], axis=1)
-        in_cells = self.effects.swapaxes(1, 2) @ (weights[:, :, None] * self.effects)
+        weights = 2 * self._durations * (point.errors * slope / BASIS_POINT)[self._owners]
+        width = surface.shape[1]
+        weighted = weights[:, None, None] * self._effects
+        in_cells = [
+            self._effects[rows].reshape(-1, width).T @ weighted[rows].reshape(-1, width) for rows in self._of_cell
+        ]
         pairs = surface.by_time[:, :, None] * surface.by_time[:, None]
-        of_variances = np.tensordot(pairs, in_cells, (0, 0)).swapaxes(1, 2).reshape(len(logs), -1)
-        of_conversion = point.variance_jacobian.T @ (point.variance_jacobian * (point.errors * bend)[:, None])
-        of_exponential = np.diag(point.errors @ point.jacobian)
-        return (
-            self.gauss_newton(point)
-            + of_variances * np.outer(knots, knots)
-            + of_conversion / BASIS_POINT
-            + of_exponential
-        )
+        hessian = np.tensordot(pairs, in_cells, (0, 0)).swapaxes(1, 2).reshape(len(logs), -1)
+        hessian *= np.outer(knots, knots)
+        # Gauss and Newton's part, with that of the bend in turning variances into normal volatilities.
+        curvatures = (slope / BASIS_POINT) ** 2 + point.errors * bend / BASIS_POINT
+        hessian += point.variance_jacobian.T @ (point.variance_jacobian * curvatures[:, None])
+        hessian += surface.penalty
+        hessian[np.diag_indices(len(logs))] += point.errors @ point.jacobian
+        return hessian
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,9 +238,11 @@ def fit_surface(swaptions: Swaptions, targets: Vector, factors: Matrix, start: o
         damping = 1e-3
         last_step = 0.0
     point = objective.at(logs)
+    curvature = None
     for _ in range(300):
         # Gauss-Newton is the safer far away. Near the optimum only the full Hessian converges quickly.
-        curvature = objective.hessian(logs, point) if last_step < 0.2 else objective.gauss_newton(point)
+        if curvature is None or last_step > _SAME_CURVATURE:
+            curvature = objective.hessian(logs, point) if last_step < 0.2 else objective.gauss_newton(point)
         step, damping = _damped_step(curvature, point.gradient, damping)
         size = float(np.abs(step).max())
         if size < 1e-7 and damping <= 1:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskengine.arrays import BASIS_POINT, Matrix
+from riskengine.arrays import BASIS_POINT, Matrix, Vector
 from riskengine.errors import EngineError
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market_set import MarketSet
@@ -21,7 +21,7 @@ _SIMULATED_SIZES = 5 * BASIS_POINT, 0.05
 
 
 class ParallelBump(NamedTuple):
-    """The markets after a parallel move of this `size`, as a decimal."""
+    """The markets after a parallel move of this `size`, as a decimal. Only their parallel derivatives hold."""
 
     markets: MarketSet
     size: float
@@ -53,8 +53,8 @@ class Bumps:
             rates_up = np.pad(rate * markets.parallel_move, (0, len(volatilities)))
             volatilities_up = np.pad(np.full(len(volatilities), volatility), (markets.curve_count, 0))
             self._parallel[simulated] = (
-                ParallelBump(markets.shifted(rates_up), rate),
-                ParallelBump(markets.shifted(volatilities_up), volatility),
+                ParallelBump(self._shifted(rates_up), rate),
+                ParallelBump(self._shifted(volatilities_up), volatility),
             )
         return self._parallel[simulated]
 
@@ -78,6 +78,9 @@ class Bumps:
             for markets, size in self.parallel(pricer.uses_lmm)
         )
         return np.column_stack([by_rate, by_volatility[:, 1]])
+
+    def _shifted(self, change: Vector) -> MarketSet:
+        return MarketSet(market.for_parallel_moves() for market in self.markets.shifted(change))
 
 
 def _next_common_day(markets: MarketSet) -> date:
