@@ -176,6 +176,40 @@ class SimulationSettings(Section):
     measure: Literal["spot", "terminal"] = "spot"
 
 
+class BermudanSettings(Section):
+    """The `[bermudan]` section: what the LMM of a Bermudan or a callable swap is matched to.
+
+    `strike` matches each trade's co-terminal Europeans at its own strike. `atm` keeps the date's own calibration.
+    """
+
+    calibration: Literal["strike", "atm"] = "strike"
+
+
+class CapSettings(Section):
+    """The `[caps]` section: what the LMM of an arrears cap, a ratchet or a range accrual is matched to.
+
+    `strike` matches the caplets at the trade's own strikes. `atm` keeps the date's own calibration.
+    """
+
+    calibration: Literal["strike", "atm"] = "strike"
+
+
+class CmsSettings(Section):
+    """The `[cms]` section: replication on the cube.
+
+    Attributes:
+        smile_extent: The decimal distance from the forward rate beyond which the smile's volatility is held flat.
+    """
+
+    smile_extent: float = Field(default=0.02, gt=0, le=0.5)
+
+
+class PricingSettings(Section):
+    """The `[pricing]` section: whether a trade that reaches beyond the date's quotes gets a warning, or fails."""
+
+    beyond_quotes: Literal["warning", "error"] = "warning"
+
+
 class SensitivitySettings(Section):
     """The `[sensitivities]` section: the measures to store. An empty list turns the stage off."""
 
@@ -251,6 +285,7 @@ class VarSettings(Section):
     window: int = Field(default=250, ge=1, le=5000)
     confidence: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field(default=(0.99, 0.975), min_length=1)
     simulated: Literal["sensitivities", "full"] = "sensitivities"
+    full_within: int = Field(default=31, ge=0, le=3660)  # calendar days before an exercise date
     test_days: int = Field(default=250, ge=10, le=5000)
 
     @field_validator("confidence", mode="before")
@@ -301,6 +336,10 @@ class Settings(Section):
     lmm: LmmSettings = LmmSettings()
     smile: SmileSettings = SmileSettings()
     simulation: SimulationSettings = SimulationSettings()
+    bermudan: BermudanSettings = BermudanSettings()
+    caps: CapSettings = CapSettings()
+    cms: CmsSettings = CmsSettings()
+    pricing: PricingSettings = PricingSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
     attribution: AttributionSettings = AttributionSettings()
     diagnostics: DiagnosticSettings = DiagnosticSettings()
