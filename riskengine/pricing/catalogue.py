@@ -48,6 +48,8 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     (claims.ParYieldSwap, "curve"): par_yield.ParYieldSwapPricer,
     (claims.ParYieldEuropean, "sabr"): par_yield.ParYieldEuropeanPricer,
     (claims.European, "sabr"): european.EuropeanPricer,
+    (claims.MidCurve, "sabr"): european.MidCurvePricer,
+    (claims.ParYieldMidCurve, "sabr"): par_yield.ParYieldMidCurvePricer,
     (claims.Cap, "caplets"): caps.CapPricer,
     (claims.Arrears, "formula"): arrears.ArrearsFormulaPricer,
     (claims.ZeroCouponOption, "formula"): bond_options.ZeroCouponFormulaPricer,

@@ -8,15 +8,18 @@ from scipy import sparse
 
 from riskengine.arrays import Matrix, Vector
 from riskengine.calibration import Market
-from riskengine.dates.calendar import years_from
+from riskengine.dates.calendar import as_dates, years_from
 from riskengine.formulas.options import bachelier
 from riskengine.market.curve import Curve
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market_set import MarketSet
 from riskengine.pricing.legs import FixedBatch, FloatingBatch
 from riskengine.pricing.linear import SwapPricer
+from riskengine.pricing.mid_curve import MidCurves, Underlying
 from riskengine.pricing.pricer import IndexPricer, Values
+from riskengine.pricing.slopes import by_node
 from riskengine.products.claims import European
+from riskengine.products.gaps import NOTICE_DAYS, gap_days
 from riskengine.simulation.engine import BlockExecutor
 
 _STEP = 1e-7  # in the forward, for the slope of the smile
@@ -26,7 +29,8 @@ class EuropeanPricer(IndexPricer):
     """Values Europeans on the cube.
 
     An option on a swap with its own terms is one on the standard swap over the same dates, at the strike that gives
-    that swap the same value today. This takes the ratios of the two swaps' annuities as constant.
+    that swap the same value today. This takes the ratios of the two swaps' annuities as constant. An option whose
+    swap starts well after its expiry is priced by `MidCurves`, which asks for the LMM if the gap is over five weeks.
 
     Attributes:
         times: The years to each expiry.
@@ -48,11 +52,20 @@ class EuropeanPricer(IndexPricer):
         self.sides = -np.array([leg.sign for leg in fixed])
         days = self.floating.total((self.floating.periods.ends - self.floating.periods.starts).astype(np.float64))
         self.tenors = np.round(days * 12 / 365.25) / 12
-        self.times = years_from(day, [exercise.day for exercise in exercises])
+        expiries = as_dates([exercise.day for exercise in exercises])
+        self.times = years_from(day, expiries)
         self.paid = years_from(day, [exercise.paid_on or exercise.day for exercise in exercises])
         self.gearings = np.array([claim.swap.floating.gearing for claim in claims])
         self._own_rows = np.flatnonzero([claim.standard is not None for claim in claims])
         self._own_swaps = SwapPricer(own, day) if (own := [each.swap for each in claims if each.standard]) else None
+        starts = self.floating.periods.starts[np.searchsorted(self.floating.owners, numbers)]
+        self._mid_rows = rows = np.flatnonzero(gap_days(self.index, expiries, starts) > NOTICE_DAYS)
+        self._mid_curves = None
+        if len(rows):
+            ends = self.floating.periods.ends[np.searchsorted(self.floating.owners, rows, side="right") - 1]
+            self._mid_curves = MidCurves(
+                self.index, expiries[rows], self.times[rows], starts[rows], ends, self.sides[rows]
+            )
 
     def forwards_and_annuities(self, market: Market) -> tuple[Vector, Vector]:
         """Each swap's par rate, and the value of its fixed leg at a rate of one."""
@@ -65,8 +78,10 @@ class EuropeanPricer(IndexPricer):
         forwards, annuities = self.forwards_and_annuities(market)
         strikes = self._standard_strikes(market, forwards, annuities)
         volatilities = market.cube.volatility(self.times, self.tenors, forwards, strikes)
-        option = bachelier(forwards, strikes, volatilities * np.sqrt(self.times), self.sides)
-        return Values(self.gearings * self._delay(market.curve) * annuities * option.price)
+        prices = bachelier(forwards, strikes, volatilities * np.sqrt(self.times), self.sides).price
+        if self._mid_curves:
+            prices[self._mid_rows] = self._mid_curves.prices(market, self._underlying(forwards, annuities, strikes))
+        return Values(self.gearings * self._delay(market.curve) * annuities * prices)
 
     def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
         """The derivatives, with each option's volatility sliding along the smile as its forward moves."""
@@ -80,22 +95,40 @@ class EuropeanPricer(IndexPricer):
         root = np.sqrt(self.times)
         middle, up, down = (cube.smile(parameters, self.times, forwards + h, strikes) for h in (0, _STEP, -_STEP))
         option = bachelier(forwards, strikes, middle * root, self.sides)
+        prices = option.price
         by_floating = sizes * (option.delta + option.vega * root * (up - down) / (2 * _STEP))
-        by_annuity = sizes * option.price - by_floating * forwards
-        values = sizes * annuities * option.price
+        by_annuity = np.zeros(len(prices))
+        by_strike = np.zeros(len(prices))
+        if self._own_swaps:
+            up, down = (cube.smile(parameters, self.times, forwards, strikes + h) for h in (_STEP, -_STEP))
+            by_strike = sizes * (option.vega * root * (up - down) / (2 * _STEP) - option.delta)
+        by_volatility = sizes * annuities * option.vega * root
+        by_volatility[self._mid_rows] = 0
+        by_parameter = by_volatility[:, None] * cube.smile_jacobian(parameters, self.times, forwards, strikes)
+        jacobian = market.cube_jacobian.combined(by_node(weights, by_parameter))
+        if self._mid_curves:
+            rows = self._mid_rows
+            underlying = self._underlying(forwards, annuities, strikes)
+            slopes = self._mid_curves.slopes(market, underlying)
+            prices[rows] = self._mid_curves.prices(market, underlying)
+            by_floating[rows] = sizes[rows] * slopes.by_forward
+            by_annuity[rows] = (sizes * annuities)[rows] * slopes.by_annuity
+            by_strike[rows] = sizes[rows] * slopes.by_strike
+            jacobian += slopes.by_market.combined(sparse.diags_array(sizes * annuities).tocsr()[:, rows])
+        by_annuity += sizes * prices - by_floating * forwards
+        values = sizes * annuities * prices
         by_curve = curve.pull_back_each(self.paid, values) - curve.pull_back_each(self.times, values)
         if self._own_swaps:  # whose strikes move with the curve
             rows = self._own_rows
-            up, down = (cube.smile(parameters, self.times, forwards, strikes + h) for h in (_STEP, -_STEP))
-            by_strike = (sizes * (option.vega * root * (up - down) / (2 * _STEP) - option.delta))[rows]
-            by_floating[rows] += by_strike
-            by_annuity[rows] -= by_strike * strikes[rows]
+            by_floating[rows] += by_strike[rows]
+            by_annuity[rows] -= (by_strike * strikes)[rows]
             own = self._own_swaps.jacobian(MarketSet([market]), executor).curve
-            by_curve[rows] -= (by_strike * (self.sides / self.gearings)[rows])[:, None] * own
-        by_curve += self._by_curve(market, by_floating, by_annuity)
-        by_volatility = sizes * annuities * option.vega * root
-        by_parameter = by_volatility[:, None] * cube.smile_jacobian(parameters, self.times, forwards, strikes)
-        return market.cube_jacobian.combined(_by_node(weights, by_parameter)).plus(by_curve)
+            by_curve[rows] -= (by_strike * (self.sides / self.gearings))[rows, None] * own
+        return jacobian.plus(by_curve + self._by_curve(market, by_floating, by_annuity))
+
+    def _underlying(self, forwards: Vector, annuities: Vector, strikes: Vector) -> Underlying:
+        """These terms of the mid-curve options alone."""
+        return Underlying(*(each[self._mid_rows] for each in (self.tenors, forwards, annuities, strikes)))
 
     def _standard_strikes(self, market: Market, forwards: Vector, annuities: Vector) -> Vector:
         if not self._own_swaps:
@@ -121,9 +154,7 @@ class EuropeanPricer(IndexPricer):
         return np.exp(curve.log_discount(self.paid) - curve.log_discount(self.times))
 
 
-def _by_node(weights: sparse.csr_array, by_parameter: Matrix) -> sparse.csr_array:
-    """Derivatives `[option, 3 node + k]`, from those to each option's own parameter k."""
-    data = weights.data[:, None] * np.repeat(by_parameter, np.diff(weights.indptr), axis=0)
-    columns = 3 * weights.indices[:, None] + np.arange(3)
-    shape = weights.shape[0], 3 * weights.shape[1]
-    return sparse.csr_array((data.ravel(), columns.ravel(), 3 * weights.indptr), shape=shape)
+class MidCurvePricer(EuropeanPricer):
+    """Values Europeans whose gap is long enough to need the LMM's correlation."""
+
+    uses_lmm = True

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import Matrix, Vector, tail_sums
-from riskengine.dates.calendar import years_from
+from riskengine.dates.calendar import as_dates, years_from
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market_set import MarketSet
 from riskengine.pricing.european import EuropeanPricer
@@ -16,26 +16,33 @@ from riskengine.pricing.legs import FixedBatch
 from riskengine.pricing.linear import SwapPricer
 from riskengine.pricing.pricer import Pricer, Values
 from riskengine.products.claims import ParYieldEuropean, ParYieldSwap, Swap
+from riskengine.products.gaps import counted_share, gap_days
 from riskengine.simulation.engine import BlockExecutor
 
 
 class _ParYieldPricer(Pricer):
     """The value with physical settlement, times the discounted cash annuity over the swap's own annuity.
 
-    The cash annuity discounts each fixed accrual at the swap's par rate, period by period.
+    The cash annuity discounts each fixed accrual at the swap's par rate, period by period, and at the same yield
+    over any gap before the swap starts.
 
     Args:
         physical: The pricer of the same claims with physical settlement.
         swaps: Each claim's swap.
-        paid_on: The date on which each is paid.
+        expiries, paid_on: The dates on which each amount is set, and on which it is paid.
     """
 
-    def __init__(self, physical: Pricer, swaps: Sequence[Swap], paid_on: list[date]) -> None:
+    def __init__(self, physical: Pricer, swaps: Sequence[Swap], expiries: list[date], paid_on: list[date]) -> None:
         super().__init__(physical.claims, physical.day)
         self.physical = physical
         self.floating = SwapPricer([Swap(self.index, (replace(swap.floating, sign=1.0),)) for swap in swaps], self.day)
         self.fixed = FixedBatch([swap.fixed for swap in swaps], np.arange(len(swaps)), len(swaps), self.day)
         self.paid = years_from(self.day, paid_on)
+        periods = self.fixed.periods
+        starts = periods.starts[np.searchsorted(periods.owners, np.arange(len(swaps)))]
+        gaps = gap_days(self.index, as_dates(expiries), starts)
+        lengths = self.fixed.total((periods.ends - periods.starts).astype(np.float64))
+        self._gap_shares = counted_share(gaps) * gaps / lengths
 
     def value(self, markets: MarketSet, executor: BlockExecutor) -> Values:
         """The value of each cash settlement."""
@@ -68,7 +75,9 @@ class _ParYieldPricer(Pricer):
         growth = 1 + fixed.sizes * rates[fixed.owners]
 
         def so_far(values: Vector) -> Vector:
-            return fixed.total(values)[fixed.owners] - tail_sums(values, fixed.owners) + values
+            return (
+                ((1 + self._gap_shares) * fixed.total(values))[fixed.owners] - tail_sums(values, fixed.owners) + values
+            )
 
         coupons = fixed.sizes * np.exp(-so_far(np.log(growth)))
         cash = fixed.total(coupons)
@@ -81,7 +90,7 @@ class ParYieldSwapPricer(_ParYieldPricer):
 
     def __init__(self, claims: Sequence[ParYieldSwap], day: date) -> None:
         swaps = [Swap(claim.index, claim.legs) for claim in claims]
-        super().__init__(SwapPricer(swaps, day), swaps, [claim.paid_on or day for claim in claims])
+        super().__init__(SwapPricer(swaps, day), swaps, [day] * len(claims), [claim.paid_on or day for claim in claims])
 
 
 class ParYieldEuropeanPricer(_ParYieldPricer):
@@ -93,4 +102,11 @@ class ParYieldEuropeanPricer(_ParYieldPricer):
         exercises = [claim.exercises[0] for claim in claims]
         physical = [replace(claim, exercises=(claim.exercises[0]._replace(paid_on=None),)) for claim in claims]
         paid_on = [exercise.paid_on or exercise.day for exercise in exercises]
-        super().__init__(EuropeanPricer(physical, day), [claim.swap for claim in claims], paid_on)
+        expiries = [exercise.day for exercise in exercises]
+        super().__init__(EuropeanPricer(physical, day), [claim.swap for claim in claims], expiries, paid_on)
+
+
+class ParYieldMidCurvePricer(ParYieldEuropeanPricer):
+    """Values such options whose gap is long enough to need the LMM's correlation."""
+
+    uses_lmm = True

@@ -169,6 +169,16 @@ class ParYieldEuropean(European):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class MidCurve(European):
+    """A European whose swap starts so long after its expiry that its value on the cube needs the LMM's correlation."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ParYieldMidCurve(ParYieldEuropean):
+    """A `MidCurve` that settles in cash at the par yield."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Bermudan(Swaption):
     """A swaption with any number of exercise dates."""
 

@@ -1,7 +1,7 @@
 """European swaptions and straddles."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from riskengine.dates.indices import Indices, RateIndex, find_index
 from riskengine.dates.schedule import life_of
@@ -12,12 +12,15 @@ from riskengine.products.claims import (
     Claim,
     European,
     Exercise,
+    MidCurve,
     ParYieldEuropean,
+    ParYieldMidCurve,
     ParYieldSwap,
     Swap,
     TradeState,
 )
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.gaps import CORRELATED_DAYS
 from riskengine.products.leg_periods import fixed_leg, floating_leg
 from riskengine.products.leg_terms import standard_terms
 from riskengine.products.swaption import SwaptionContract
@@ -42,7 +45,9 @@ class EuropeanContract(SwaptionContract):
 
     def _option(self) -> Claim:
         swap = self.swap.after(self.exercises[0].start)
-        kind = ParYieldEuropean if self.settlement == "cash_par_yield" else European
+        kind: type[European] = ParYieldEuropean if self.settlement == "cash_par_yield" else European
+        if self.model == "sabr" and self._needs_correlation():
+            kind = ParYieldMidCurve if kind is ParYieldEuropean else MidCurve
         self.claim_type = kind
         if self.model == "sabr" and swap.fixed.periods.accruals.max() > _LONGEST_FIXED_PERIOD:
             self.warnings.append(
@@ -50,6 +55,12 @@ class EuropeanContract(SwaptionContract):
                 "which pays so seldom. Set model to lmm for a value on its own terms."
             )
         return kind(self.index, swap, self.exercises, self._standard(swap), model=self.model)
+
+    def _needs_correlation(self) -> bool:
+        """Whether the swap starts so long after the expiry that its volatility depends on the LMM."""
+        expiry, start, _ = self.exercises[0]
+        latest = start - timedelta(days=CORRELATED_DAYS)
+        return expiry < latest and self.index.spot(expiry) < latest
 
     def _standard(self, swap: Swap) -> Swap | None:
         """The index's standard swap over the same dates, unless that is the swap itself."""

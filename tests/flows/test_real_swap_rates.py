@@ -1,0 +1,29 @@
+"""Mid-curve swaptions and CMS on real USD-SOFR quotes. The tests print the figures that docs/validation.md gives."""
+
+from dataclasses import replace
+from datetime import date
+
+import pytest
+
+from flows.daily.plan import Plan
+from storage.project import load_project
+from tests.flows.test_real_data import CONFIG, real_market
+from tests.support.markets import forward_and_annuity, priced, trade
+from tests.support.projects import needs_real_data
+
+pytestmark = needs_real_data
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return Plan.of(load_project(CONFIG))
+
+
+def test_a_mid_curve_is_near_the_lmms_price(plan):
+    on = real_market(plan, date(2023, 3, 15))
+    one = trade("swaption", trade_date=on.day, expiry="1Y", start="5Y", maturity="5Y")
+    one = replace(one, strike=forward_and_annuity(one, on)[0])
+    formula, simulated = (1e4 * priced(replace(one, model=model), on).npv for model in ("sabr", "lmm"))
+    print(f"1Y into the 5Y swap that starts 5Y later: {formula:.1f} bp, and {simulated:.1f} in the LMM")
+    assert formula == pytest.approx(171, rel=0.02)
+    assert formula == pytest.approx(simulated, rel=0.02)
