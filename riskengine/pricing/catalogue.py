@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from riskengine.errors import EngineError
 from riskengine.pricing import arrears, bond_options, caps, european, fra, linear, par_yield, range_accrual, simulated
+from riskengine.pricing.cms import CmsOptionPricer, CmsSpreadPricer, CmsSwapPricer, ParSpreadPricer
 from riskengine.pricing.future import FuturePricer
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer
@@ -43,6 +44,7 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     (claims.BasisSwap, "curve"): linear.SwapPricer,
     (claims.ZeroCouponSwap, "curve"): linear.ZeroCouponSwapPricer,
     (claims.ParRate, "curve"): linear.ParRatePricer,
+    (claims.ParSpread, "curve"): ParSpreadPricer,
     (claims.Fra, "curve"): fra.FraPricer,
     (claims.Future, "curve"): FuturePricer,
     (claims.ParYieldSwap, "curve"): par_yield.ParYieldSwapPricer,
@@ -52,6 +54,10 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     (claims.ParYieldMidCurve, "sabr"): par_yield.ParYieldMidCurvePricer,
     (claims.Cap, "caplets"): caps.CapPricer,
     (claims.Arrears, "formula"): arrears.ArrearsFormulaPricer,
+    (claims.CmsSwap, "formula"): arrears.ArrearsFormulaPricer,
+    (claims.CmsSwap, "replication"): CmsSwapPricer,
+    (claims.CmsOption, "replication"): CmsOptionPricer,
+    (claims.CmsSpreadOption, "replication"): CmsSpreadPricer,
     (claims.ZeroCouponOption, "formula"): bond_options.ZeroCouponFormulaPricer,
     **_on_paths(claims.Swap, simulated.SimulatedSwapPricer),
     **_on_paths(claims.European, simulated.SimulatedSwaptionPricer),
@@ -59,6 +65,8 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     **_on_paths(claims.Cap, caps.SimulatedCapPricer),
     **_on_paths(claims.ResettingCap, caps.ResettingCapPricer),
     **_on_paths(claims.Arrears, arrears.ArrearsPricer),
+    **_on_paths(claims.CmsSwap, arrears.ArrearsPricer),
+    **_on_paths(claims.CmsOption, arrears.ArrearsPricer),
     **_on_paths(claims.ZeroCouponOption, bond_options.ZeroCouponOptionPricer),
     **_on_paths(claims.BondOption, bond_options.BondOptionPricer),
     **_on_paths(claims.RangeLeg, range_accrual.RangePricer),

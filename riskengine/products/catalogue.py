@@ -2,11 +2,18 @@
 
 from riskengine.dates.indices import INDICES, Indices
 from riskengine.errors import EngineError
-from riskengine.products.arrears import ArrearsCapContract, ArrearsSwapContract, CmsSwapContract
+from riskengine.products.arrears import ArrearsCapContract, ArrearsSwapContract
 from riskengine.products.basis_swap import BasisSwapContract
 from riskengine.products.bermudan import BermudanContract, CallableSwapContract
 from riskengine.products.bond_options import AnnuityOptionContract, ZeroCouponSwaptionContract
 from riskengine.products.cap import CapContract, CollarContract, FloorContract
+from riskengine.products.cms import (
+    CmsCapContract,
+    CmsFloorContract,
+    CmsSpreadCapContract,
+    CmsSpreadFloorContract,
+    CmsSwapContract,
+)
 from riskengine.products.contract import Contract
 from riskengine.products.european import EuropeanContract
 from riskengine.products.fra import FraContract
@@ -30,6 +37,10 @@ PRODUCTS: dict[str, type[Contract]] = {
     "arrears_swap": ArrearsSwapContract,
     "arrears_cap": ArrearsCapContract,
     "cms_swap": CmsSwapContract,
+    "cms_cap": CmsCapContract,
+    "cms_floor": CmsFloorContract,
+    "cms_spread_cap": CmsSpreadCapContract,
+    "cms_spread_floor": CmsSpreadFloorContract,
     "zc_swaption": ZeroCouponSwaptionContract,
     "annuity_option": AnnuityOptionContract,
     "range_accrual": RangeAccrualContract,

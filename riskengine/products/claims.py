@@ -259,6 +259,23 @@ class Arrears(Claim):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class CmsSwap(Arrears):
+    """Such coupons on a swap rate of any tenor, which are paid whatever their sign."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class CmsOption(Arrears):
+    """Such coupons on a swap rate of any tenor, which are paid only if they are positive."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class CmsSpreadOption(Arrears):
+    """Options on the par rate of each of the `swaps` less that of its match among the `other_swaps`."""
+
+    other_swaps: StandardSwaps
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class RangeLeg(Claim):
     """Coupons of `gearing rate + spread`, each for the share of its `days` on which the term rate is in a range.
 
@@ -284,6 +301,13 @@ class ParRate(Claim):
     """The par rate of one standard swap. It is no claim to money, but a number that later dates need."""
 
     swap: StandardSwaps
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ParSpread(ParRate):
+    """The par rate of one standard swap less that of an `other_swap`."""
+
+    other_swap: StandardSwaps
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -11,6 +11,7 @@ from riskengine.dates.day_counts import day_count_name
 from riskengine.dates.frequency import frequency_name, parse_frequency
 from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
+from riskengine.products.cms import cms_tenors
 from riskengine.products.trade import CHOICES
 from storage.inputs import trade_words
 from storage.inputs.numbers import UNITS, parse_amount, parse_rate
@@ -72,7 +73,7 @@ def field_parsers(
         "model": plain,
         "trade_date": read_date,
         "amortisation": amortisation,
-        "cms_tenor": lambda cell: str(Tenor.parse(cell)),
+        "cms_tenor": lambda cell: "-".join(map(str, cms_tenors(cell))),
         "mortality": mortality,
         "exercised_on": lambda cell: "never" if cell.lower() == "never" else read_date(cell),
         "premium_date": premium_date,

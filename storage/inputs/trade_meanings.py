@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from riskengine.errors import EngineError
+from riskengine.products.arrears import ArrearsSwapContract
 from riskengine.products.catalogue import PRODUCTS
 from storage.errors import Refusal
 from storage.inputs.dates import AmbiguousDate, DateReader
@@ -22,7 +23,11 @@ REMEDY = "Map the column to a field with [trades] columns, or list it in tags or
 IF_MISTAKEN = "If the column means something else, name it in [trades] columns, tags or ignore."
 
 _BARE_SPREAD_LIMIT = 0.1  # a spread of 0.25 is far more likely to mean 0.25% than 25%
-_ONE_LEG = ("cap", "floor", "collar")
+_BARE_SPREAD_STRIKE_LIMIT = 0.05  # and an option on the spread between two rates is far more likely struck at 0.05%
+_ON_A_SPREAD = ("cms_spread_cap", "cms_spread_floor")
+_CAPS_AND_FLOORS = ("cap", "floor", "cms_cap", "cms_floor", *_ON_A_SPREAD)
+_ONE_LEG = (*_CAPS_AND_FLOORS, "collar")
+_IN_ARREARS = re.compile("(?:is|reset|rate)?(?:in)?arrears(?:flag)?")
 _RATE_OR_LAG = re.compile(
     "rate|floor|strike|fixing|reset|barrier|lag|delay|gearing|multiplier"
 )  # zero is a value of these
@@ -140,18 +145,20 @@ class CellReader:
             if not column.is_core or field == "spread":  # a cell that a spreadsheet shows as 3.5% holds 0.035
                 raise EngineError(f"{cell} may be in {column.unit} or a decimal. Write the unit in the cell.")
         rate = self._parsers[field](cell)
-        if field.endswith("spread") and abs(bare) >= _BARE_SPREAD_LIMIT and product != "range_accrual":
+        is_high_spread = field.endswith("spread") and abs(bare) >= _BARE_SPREAD_LIMIT and product != "range_accrual"
+        if is_high_spread or (field == "strike" and product in _ON_A_SPREAD and abs(bare) >= _BARE_SPREAD_STRIKE_LIMIT):
             raise EngineError(f"{cell} reads as {rate:.0%}. Write it with % or bp.")
         return rate
 
     def _by_context(self, column: Column, cell: str, product: str) -> tuple[Term, ...]:
         name = column.name
-        if name == "style" and product_name(cell) == product.replace("callable_swap", "bermudan"):
+        kind = product.rpartition("_")[2] if product in _CAPS_AND_FLOORS else product
+        if name == "style" and product_name(cell) in (product, kind.replace("callable_swap", "bermudan")):
             return ()
         if name in ("direction", "style"):
             return self._direction(column, cell, product)
         if name in ("cap_rate", "floor_rate"):
-            if product == name.removesuffix("_rate"):
+            if kind == name.removesuffix("_rate"):
                 return self._of_field("strike", column, cell, product)
             if product == "collar":
                 return self._of_field("upper" if name == "cap_rate" else "lower", column, cell, product)
@@ -164,6 +171,10 @@ class CellReader:
             return self._of_field("expiry", column, cell, product)
         if name in ("frequency", "day_count", "reset"):
             return self._of_no_leg(column, cell, product)
+        if _IN_ARREARS.fullmatch(squeezed(column.header)) and _is_set_in_arrears(product):
+            if flag(cell):
+                return ()
+            raise EngineError(f"it holds {cell!r}, but a {product} is always set in arrears, at each period's end.")
         self._require_no_effect(column, cell)
         return ()
 
@@ -181,7 +192,8 @@ class CellReader:
         field = "float_day_count" if name == "day_count" else "float_frequency"
         terms = self._of_field(field, column, cell, product)
         if name == "reset":
-            doubt = f"The index gives the reset frequency, and has another. {REMEDY}"
+            giver = "The float_frequency" if product.startswith("cms_") else "The index"
+            doubt = f"{giver} gives the reset frequency, and has another. {REMEDY}"
         elif product in _ONE_LEG or (product, name) == ("fra", "day_count"):
             return terms
         else:
@@ -231,6 +243,10 @@ def _bought_or_sold(bought: bool, cell: str, product: str) -> tuple[Term, ...]:
 def _has_own_side(product: str) -> bool:
     """Whether the product takes no type, as a cap does not."""
     return product in PRODUCTS and PRODUCTS[product].product_side is not None
+
+
+def _is_set_in_arrears(product: str) -> bool:
+    return product in PRODUCTS and issubclass(PRODUCTS[product], ArrearsSwapContract)
 
 
 def _says_no(cell: str) -> bool:

@@ -148,6 +148,8 @@ class TradeRows:
             return all(frequency_name(leg.frequency) == term.value for leg in legs)
         if term.field == "day_count":
             return all(leg.day_count == term.value for leg in legs)
+        if term.field == "reset" and contract.trade.cms_tenor:
+            return term.value == frequency_name(contract.floating.terms.frequency)
         if term.field == "reset":
             return term.value == (frequency_name(contract.index.term) if contract.index.is_term else "1D")
         with suppress(EngineError):

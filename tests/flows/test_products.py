@@ -48,7 +48,7 @@ def test_every_product_gets_prices_risk_and_pnl(project):
         )
     assert max(gap for _, gap in sql(PNL_GAPS)) < 1e-6
     paying = {"swap", "arrears_swap", "arrears_cap", "cms_swap", "range_accrual", "sticky_cap"}
-    paying |= {"basis_swap", "callable_swap"}
+    paying |= {"basis_swap", "callable_swap", "cms_cap", "cms_floor", "cms_spread_cap", "cms_spread_floor"}
     assert {product for (product,) in sql("select product from cashflows")} == paying
     assert sql("select distinct product from prices where upper_bound >= npv") == [("bermudan",)]
     assert sql("select count(*) from problems where scope = 'trade'") == [(0,)]
@@ -58,13 +58,18 @@ def test_every_product_gets_prices_risk_and_pnl(project):
     )
     assert [gaps[product] for product in ("swap", "basis_swap", "fra")] == pytest.approx([0] * 3, abs=1e-7)
     by_delta = "select date, trade_id, sum(value) as delta from sensitivities where measure = 'delta' group by all"
-    stressed = sql(
-        f"select pnl, delta from stress join ({by_delta}) using (date, trade_id) where trade_id in ('15', '16')"
-    )
+    chosen = "trade_id in ('15', '16', '20', '21', '22', '23')"
+    stressed = sql(f"select pnl, delta from stress join ({by_delta}) using (date, trade_id) where {chosen}")
     assert [pnl for pnl, _ in stressed] == pytest.approx([delta for _, delta in stressed], rel=0.01)
     terms = "fixed_frequency, fixed_day_count, float_frequency, start::text, exercise_dates[:23]"
     assert sql(f"select distinct {terms} from trades where product = 'callable_swap'") == [
         ("6M", "30/360", "6M", "2024-08-07", "2026-08-05 | 2027-02-04")
+    ]
+    assert sql(
+        "select distinct cms_tenor, float_frequency, model from trades where trade_id in ('23', '24') order by 1"
+    ) == [
+        ("10Y", "3M", "replication"),
+        ("10Y-2Y", "6M", "replication"),
     ]
 
 

@@ -12,11 +12,14 @@ import pytest
 from flows.daily.calibrating import market_of
 from flows.daily.plan import Plan
 from riskengine import Trade
+from riskengine.dates.day_counts import day_count_name
+from riskengine.products.catalogue import resolve
 from storage.inputs.trades import read_trades
 from storage.project import load_project
 from tests.support.dtcc import book, index_entries, trades_file
 from tests.support.dtcc_oracle import value_bp
 from tests.support.dtcc_reports import new_trades
+from tests.support.dtcc_swap_rates import NO_TENOR
 from tests.support.oracle import Oracle
 from tests.support.projects import MARKET_DATA, database, needs_real_data, real_project, run
 
@@ -25,6 +28,7 @@ pytestmark = needs_real_data
 DTCC = MARKET_DATA / "dtcc"
 DAYS = (date(2024, 1, 22), date(2024, 12, 31))
 NOTIONAL = 1e8
+DAY_COUNTS = ("fixed_day_count", "float_day_count", "other_day_count")  # the reader turns their codes into names
 
 
 @pytest.fixture(scope="module")
@@ -57,24 +61,31 @@ def test_the_reader_takes_every_exact_trade_as_it_was_written(bookings, tmp_path
     assert len(trades.contracts) == len(exact)
     for contract in trades.contracts:
         written = bookings[contract.trade.trade_id].trade
-        assert replace(contract.trade, strike=written.strike) == written
+        day_counts = {name: day_count_name(code) for name in DAY_COUNTS if (code := getattr(written, name))}
+        assert replace(contract.trade, strike=written.strike) == replace(written, **day_counts)
         assert contract.trade.strike == pytest.approx(written.strike, abs=1e-13)
 
 
 @pytest.mark.parametrize(
-    ("name", "count", "least_exact"), [("single-currency", 13_690, 11_811), ("uncleared USD", 1271, 758)]
+    ("name", "count", "least_exact"), [("single-currency", 13_690, 11_812), ("uncleared USD", 1271, 758)]
 )
 def test_no_fewer_are_exact_than_the_manual_says(bookings, name, count, least_exact):
     members = group(bookings, name)
     exact = [each for each in members if each.trade]
     print(f"{name}: {len(exact)} of {len(members)} are exact, {exact_share(members):.1%}")
-    offered = [each for each in members if each.blocker not in ("exotic", "inflation")]
-    print(f"  without exotic and inflation trades: {exact_share(offered):.1%} of {len(offered)}")
+    offered = [each for each in members if each.blocker not in ("exotic", "inflation", NO_TENOR)]
+    print(f"  without exotics, inflation and unnamed swap rates: {exact_share(offered):.1%} of {len(offered)}")
     print("  blockers:", Counter(each.blocker for each in members if each.blocker).most_common())
     print("  caveats:", Counter(caveat for each in exact for caveat in each.caveats).most_common())
     print(f"  exact with no caveat: {sum(not each.caveats for each in exact) / len(members):.1%}")
     assert len(members) == count
     assert len(exact) >= least_exact
+
+
+def test_the_one_option_whose_swap_rates_are_named_is_booked(bookings):
+    (one,) = (each.trade for each in bookings.values() if each.trade and each.trade.cms_tenor)
+    assert (one.product, one.index, one.cms_tenor) == ("cms_spread_floor", "EUR-EURIBOR-6M", "30Y-2Y")
+    assert resolve(one).floating.periods.accruals.tolist() == [1]
 
 
 def swap(row, day):

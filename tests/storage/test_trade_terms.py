@@ -25,6 +25,8 @@ PLAIN = Trade(
 )  # fmt: skip
 CAP = {"product": "cap", "type": None}
 SWAPTION = {"product": "swaption", "expiry": "2025-06-16"}
+CMS = {"product": "cms_cap", "type": None, "cms_tenor": "10Y"}
+SPREAD = CMS | {"product": "cms_spread_floor", "cms_tenor": "10Y-2Y"}
 FRA = {"product": "fra", "index": "EUR-EURIBOR-6M", "maturity": "6M"}
 EXERCISES = (date(2025, 6, 16), date(2026, 6, 16))
 
@@ -85,7 +87,10 @@ def test_every_field_has_a_parser():
         (CAP | {"product": "collar", "strike": None, "cap_rate": "5%", "floor_rate": "0"}, {"product": "collar", "type": None, "strike": None, "upper": 0.05, "lower": 0.0}),
         (FRA | {"type": None, "buy_sell": "Sell"}, FRA | {"type": "receiver"}),
         ({"product": "swaption", "Expiry Date": "2025-06-16", "Option Type": "European"}, {"product": "swaption", "expiry": EXERCISES[0]}),
+        (CMS | {"product": "CMS Cap", "strike": None, "cap_rate": "4%", "frequency": "Q", "Cap/Floor": "Cap"}, CMS | {"float_frequency": "3M"}),
+        (SPREAD | {"cms_tenor": "10 yr \u2013 24M", "strike": "-25bp", "buy_sell": "Sell"}, SPREAD | {"strike": -0.0025, "position": "short"}),
         # Columns that agree with the trade
+        (CMS | {"In Arrears": "Y", "reset_frequency": "Annual"}, CMS),
         ({"fixed_rate": "0.04", "end_date": "2035-06-18", "Expiration Date": "2035-06-18", "buy_sell": "Buy"}, {}),
         ({"day_count": "A/360", "frequency": "Annual", "reset_frequency": "Daily", "status": "Live", "active": "Y"}, {}),
         ({"position": "short", "buy_sell": "Sell", "upfront": "5k", "premium": "5000"}, {"position": "short", "premium": 5e3}),
@@ -102,6 +107,11 @@ def test_terms_as_desks_write_them(read, cells, terms):
         ({"day_count": "30/360"}, "'day_count' holds '30/360'.*which leg.*columns.*tags or ignore"),
         ({"Frequency": "6M"}, "'Frequency' holds '6M'.*which leg"),
         ({"ResetFrequency": "3M"}, "'ResetFrequency' holds '3M'"),
+        (CMS | {"type": "", "ResetFrequency": "Daily"}, "'ResetFrequency' holds 'Daily'.*float_frequency"),
+        (CMS | {"type": "", "In Arrears": "N"}, "'In Arrears'.*always set in arrears"),
+        (CMS | {"type": "", "floor_rate": "1%"}, "a cms_cap has no floor rate"),
+        (SPREAD | {"type": "", "strike": "0.25"}, "reads as 25%"),
+        (SPREAD | {"type": "", "cms_tenor": "10Y-5Y-2Y"}, "cms_tenor.*like 10Y-2Y"),
         ({"buy_sell": "Sell"}, "'buy_sell' holds 'Sell'.*values"),
         ({"position": "Sell", "type": "receiver"}, "'position' holds 'Sell'"),
         (FRA | {"type": "", "position": "short", "buy_sell": "Sell"}, "disagree on position"),

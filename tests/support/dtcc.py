@@ -18,6 +18,7 @@ from storage.indices import IndexEntry, build_indices
 from tests.support import dtcc_legs as legs
 from tests.support.dtcc_indices import UNNAMED_RATE, Index
 from tests.support.dtcc_reports import NotExact, Report
+from tests.support.dtcc_swap_rates import cms_option, is_on_swap_rates
 
 _SWAPTION_TYPES = {"PAYER": "payer", "CALL": "payer", "RECEIVER": "receiver", "PUT": "receiver", "STRADDLE": "straddle"}
 _CAP_PRODUCTS = {"CALL": "cap", "PUT": "floor"}
@@ -46,7 +47,8 @@ class Booking:
         found = {
             "settled in another currency": settled_in,
             "flagged as non-standard": report.text("non-standardized term indicator").lower() == "true",
-            "swaption's index inferred": any(name.startswith(UNNAMED_RATE) for name in report.underliers),
+            "index inferred": is_on_swap_rates(report)
+            or any(name.startswith(UNNAMED_RATE) for name in report.underliers),
             "no holidays": any(index.rate.calendar == "WeekendsOnly" for index in self.own_indices),
         }
         return [caveat for caveat, applies in found.items() if applies]
@@ -101,11 +103,12 @@ def _entry(index: Index) -> IndexEntry:
 
 
 def _trade(report: Report) -> tuple[Trade, list[Index]]:
-    if report.kind not in _PRODUCTS:
+    kind = "cms" if is_on_swap_rates(report) else report.kind
+    if kind not in _PRODUCTS:
         raise NotExact(report.kind, report.product_name)
     if not report.underliers:
         raise NotExact("index not reported or not known")
-    terms, indices = _PRODUCTS[report.kind](report)
+    terms, indices = _PRODUCTS[kind](report)
     if (embedded := report.text("embedded option type")) not in _AT_MARKET_VALUE:
         raise NotExact("option terms not reported", f"an embedded option {embedded}")
     terms = {"start": report.day("effective date"), "maturity": report.day("expiration date")} | terms
@@ -216,6 +219,11 @@ def _cap(report: Report) -> Terms:
     return terms | {"product": _CAP_PRODUCTS[report.option_type], "strike": _strike(report)}, indices
 
 
+def _cms(report: Report) -> Terms:
+    terms, indices = cms_option(report)
+    return terms | {"strike": _strike(report)}, indices
+
+
 def _swaption(report: Report) -> Terms:
     terms, indices = _floating(report)
     if report.option_type not in _SWAPTION_TYPES:
@@ -245,4 +253,4 @@ def _swaption_dates(report: Report) -> dict[str, date | None]:
     return {"expiry": expiry, "start": start, "maturity": maturity}
 
 
-_PRODUCTS = {"swap": _swap, "fra": _fra, "basis_swap": _basis_swap, "cap": _cap, "swaption": _swaption}
+_PRODUCTS = {"swap": _swap, "fra": _fra, "basis_swap": _basis_swap, "cap": _cap, "swaption": _swaption, "cms": _cms}

@@ -100,8 +100,6 @@ def index_of(underlier: str, reset: str | None, is_ois: bool) -> Index:
         NotExact: If the engine has no such rate, or the report leaves its tenor or its compounding open.
     """
     name = _SWAPTION_RATES.get(underlier[-3:], "") if underlier.startswith(UNNAMED_RATE) else underlier.upper()
-    if re.search("SWAP RATE|CMS", name):
-        raise NotExact("exotic", underlier)
     if "CDI" in name:
         raise NotExact("Brazil's CDI", underlier)
     if (rate := next((each for each in _RATES if re.search(each.pattern, name)), None)) is None:
