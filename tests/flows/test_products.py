@@ -50,7 +50,7 @@ def test_every_product_gets_prices_risk_and_pnl(project):
     paying = {"swap", "arrears_swap", "arrears_cap", "cms_swap", "range_accrual", "sticky_cap"}
     paying |= {"basis_swap", "callable_swap", "cms_cap", "cms_floor", "cms_spread_cap", "cms_spread_floor"}
     assert {product for (product,) in sql("select product from cashflows")} == paying
-    assert sql("select distinct product from prices where upper_bound >= npv") == [("bermudan",)]
+    assert set(sql("select product from prices where upper_bound >= npv")) == {("bermudan",), ("callable_swap",)}
     assert sql("select count(*) from problems where scope = 'trade'") == [(0,)]
     projected = "select date, trade_id, sum(present_value) as total from projected_cashflows group by all"
     gaps = dict(

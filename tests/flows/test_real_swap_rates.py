@@ -7,7 +7,7 @@ import pytest
 
 from flows.daily.plan import Plan
 from storage.project import load_project
-from tests.flows.test_real_data import CONFIG, real_market
+from tests.flows.test_real_data import CONFIG, DAYS, real_market
 from tests.support.cms_oracle import CmsOracle
 from tests.support.markets import forward_and_annuity, priced, trade
 from tests.support.projects import needs_real_data
@@ -30,9 +30,8 @@ def test_a_mid_curve_is_near_the_lmms_price(plan):
     assert formula == pytest.approx(simulated, rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("day", "tenor"), [(date(2024, 2, 27), "2Y"), (date(2024, 8, 5), "10Y"), (date(2025, 1, 10), "30Y")], ids=str
-)
+@pytest.mark.parametrize("tenor", ["2Y", "10Y", "30Y"])
+@pytest.mark.parametrize("day", DAYS, ids=str)
 def test_the_convexity_is_within_a_hundredth_of_quantlibs(plan, day, tenor):
     on = real_market(plan, day)
     oracle = CmsOracle(on)

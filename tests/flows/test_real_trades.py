@@ -13,6 +13,7 @@ from flows.daily.calibrating import market_of
 from flows.daily.plan import Plan
 from riskengine import Trade
 from riskengine.dates.day_counts import day_count_name
+from riskengine.dates.frequency import frequency_name, parse_frequency
 from riskengine.products.catalogue import resolve
 from storage.inputs.trades import read_trades
 from storage.project import load_project
@@ -28,7 +29,6 @@ pytestmark = needs_real_data
 DTCC = MARKET_DATA / "dtcc"
 DAYS = (date(2024, 1, 22), date(2024, 12, 31))
 NOTIONAL = 1e8
-DAY_COUNTS = ("fixed_day_count", "float_day_count", "other_day_count")  # the reader turns their codes into names
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +51,13 @@ def table(name, day):
         return list(csv.DictReader(lines))
 
 
+def respelt(trade):
+    """The trade as the reader spells it, with `ACT/365F` for `A005` and `6W` for `42D`."""
+    spellings = {"day_count": day_count_name, "frequency": lambda text: frequency_name(parse_frequency(text))}
+    fields = {f"{leg}_{term}": spelt for leg in ("fixed", "float", "other") for term, spelt in spellings.items()}
+    return replace(trade, **{name: spelt(text) for name, spelt in fields.items() if (text := getattr(trade, name))})
+
+
 def test_the_reader_takes_every_exact_trade_as_it_was_written(bookings, tmp_path):
     exact = [each for each in bookings.values() if each.trade]
     trades_file(tmp_path / "book.csv", (each.trade for each in exact))
@@ -61,8 +68,7 @@ def test_the_reader_takes_every_exact_trade_as_it_was_written(bookings, tmp_path
     assert len(trades.contracts) == len(exact)
     for contract in trades.contracts:
         written = bookings[contract.trade.trade_id].trade
-        day_counts = {name: day_count_name(code) for name in DAY_COUNTS if (code := getattr(written, name))}
-        assert replace(contract.trade, strike=written.strike) == replace(written, **day_counts)
+        assert replace(contract.trade, strike=written.strike) == respelt(written)
         assert contract.trade.strike == pytest.approx(written.strike, abs=1e-13)
 
 

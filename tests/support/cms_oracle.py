@@ -42,7 +42,7 @@ class CmsOracle:
 
     def _rate(self, contract, terms, index, smile):
         coupon = ql.CmsCoupon(*terms, index, 1.0, 0.0, ql.Date(), ql.Date(), ql.Actual360(), True)
-        pricer = self._pricer(smile)
+        pricer = self._pricer(smile, coupon.fixingDate(), index)
         coupon.setPricer(pricer)
         mean = coupon.rate()
         if not contract.is_floored:
@@ -54,7 +54,8 @@ class CmsOracle:
         index = ql.SwapSpreadIndex("spread", *indices)
         coupon = ql.CmsSpreadCoupon(*terms, index, 1.0, 0.0, ql.Date(), ql.Date(), ql.Actual360(), True)
         cube = self._smile(coupon.fixingDate().to_date(), *indices)
-        pricer = ql.LognormalCmsSpreadPricer(self._pricer(cube), ql.makeQuoteHandle(correlation), self.curves.handle)
+        means = self._pricer(cube, coupon.fixingDate(), indices[0])
+        pricer = ql.LognormalCmsSpreadPricer(means, ql.makeQuoteHandle(correlation), self.curves.handle)
         coupon.setPricer(pricer)
         coupon.rate()
         return (pricer.capletRate if contract.side > 0 else pricer.floorletRate)(contract.strike)
@@ -68,16 +69,28 @@ class CmsOracle:
         section = smile.smileSection(ql_date(fixing), ql.Period(str(contract.tenor)))
         return section.optionPrice(contract.strike, ql.Option.Call if contract.side > 0 else ql.Option.Put)
 
-    def _pricer(self, smile):
+    def _pricer(self, smile, fixing, index):
+        """It integrates over six deviations either way, with no mean reversion."""
+        forward = index.fixing(fixing)
+        section = smile.smileSection(fixing, index.tenor())
+        below, above = (6 * np.sqrt(section.variance(forward + side * 0.5)) for side in (-1, 1))
         bounds = ql.LinearTsrPricerSettings()
-        bounds.withRateBound(-0.45, 0.5)
+        bounds.withRateBound(forward - below, forward + above)
         handle = ql.SwaptionVolatilityStructureHandle(smile)
         return ql.LinearTsrPricer(handle, ql.makeQuoteHandle(0.0), self.curves.handle, bounds)
 
     def _swap_index(self, tenor):
+        """SOFR is given as a yearly term rate, with no payment lag.
+
+        On an overnight swap index, QuantLib's cube and its pricer take forwards over a basis point apart at some month
+        ends.
+        """
         curves = self.curves
         if curves.name == "USD-SOFR":
-            return ql.OvernightIndexedSwapIndex("SOFR", ql.Period(tenor), 2, ql.USDCurrency(), curves.index, True)
+            year = ql.Period("1Y")
+            terms = 2, ql.USDCurrency(), curves.calendar
+            rate = ql.IborIndex("SOFR", year, *terms, ql.ModifiedFollowing, False, ql.Actual360(), curves.curve)
+            return ql.SwapIndex("SOFR", ql.Period(tenor), *terms, year, ql.ModifiedFollowing, ql.Actual360(), rate)
         return ql.EuriborSwapIsdaFixA(ql.Period(tenor), curves.curve, curves.handle)
 
     def _smile(self, fixing, *indices):
