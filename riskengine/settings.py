@@ -5,6 +5,7 @@ docs/project-file.md gives the meaning and the default of every key.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -88,10 +89,29 @@ class CurveSettings(Section):
         return self.interpolation == "log_cubic"
 
 
-class ScreenSettings(Section):
-    """The `[screen]` section: whether at-the-money quotes that screening flags also stay out of the swaption cube."""
+class Acceptance(Section):
+    """A `[[screen.accept]]` entry: volatility quotes that are used as given, even if screening flags them.
 
-    drop_flagged_atm: bool = False
+    Attributes:
+        quotes: Shell-style patterns, of which a quote's id must match one.
+        dates: The dates on which the quotes were given. None is every date.
+    """
+
+    quotes: tuple[str, ...] = Field(min_length=1)
+    dates: tuple[date, ...] | None = Field(default=None, min_length=1)
+
+
+class ScreenSettings(Section):
+    """The `[screen]` section: what becomes of the volatility quotes that screening flags.
+
+    Attributes:
+        drop_flagged_atm: What the cube does with a flagged swaption quote at the money. True leaves it out, and False
+            reprices it as given. With None it gets a stand-in, as other flagged quotes do.
+        accept: The quotes that are used as given.
+    """
+
+    drop_flagged_atm: bool | None = None
+    accept: tuple[Acceptance, ...] = ()
 
 
 class SabrSettings(Section):

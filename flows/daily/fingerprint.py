@@ -93,5 +93,6 @@ def _changed_settings(section: str, before: str, after: str) -> Iterator[str]:
 
 @lru_cache(maxsize=256)
 def _section(settings: Settings, name: str) -> str:
-    given = settings.model_dump(mode="json", include={name}, exclude_defaults=True).get(name)
-    return json.dumps(given, sort_keys=True) if given else ""
+    # An acceptance counts through the digest of the quotes that it changes, so that it leaves other dates as they are.
+    given = settings.model_dump(mode="json", include={name}, exclude={"screen": {"accept"}}, exclude_defaults=True)
+    return json.dumps(given[name], sort_keys=True) if given.get(name) else ""

@@ -10,6 +10,7 @@ from riskengine.dates.indices import Indices
 from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings, FixingsByIndex
 from riskengine.market.quotes import QuoteHistory, Quotes
+from riskengine.market.stand_ins import Screened
 from riskengine.products.catalogue import resolve
 from riskengine.products.contract import Contract, Decisions
 from riskengine.settings import Settings
@@ -47,10 +48,12 @@ class MarketInputs:
     """What the market of one index on one date is built from.
 
     Attributes:
+        quotes: The quotes as the models get them, with stand-ins in the place of flagged ones.
         quoted_on: The date of each quote, which is earlier for one that is carried.
         past_curves: The correlation's window of curve quotes, or None where the default correlation applies.
-        problems: The warnings about these quotes.
+        problems: The warnings about these quotes, but for those about flags.
         curve_fixings: By index name, the fixings that the date's curve quotes and the past ones have locked in.
+        volatilities: What screening made of the swaption quotes and then of the cap quotes, where there are any.
     """
 
     quotes: Quotes
@@ -59,6 +62,7 @@ class MarketInputs:
     fixings: Fixings
     problems: tuple[Problem, ...]
     curve_fixings: FixingsByIndex
+    volatilities: tuple[Screened, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -70,7 +74,7 @@ class Chunk:
 
 
 class PastQuotes(NamedTuple):
-    """For each market, its own quotes `[day, quote]` on the `days` of a VaR's window. NaN is one absent or flagged."""
+    """For each market, its own quotes `[day, quote]` on the `days` of a VaR's window. NaN is absent or left out."""
 
     days: Dates
     values: list[Matrix]

@@ -1,23 +1,24 @@
 """Which of an index's market data each date uses."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from flows.daily.curve_sets import CurveSets
 from flows.daily.digests import digest, short_digests
 from flows.daily.inputs import MarketInputs
-from riskengine.arrays import Dates, Matrix, Vector
+from riskengine.arrays import Dates, Ints, Matrix, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.errors import Problem
 from riskengine.lmm.correlation import MIN_CHANGES
 from riskengine.market.fixings import Fixings
 from riskengine.market.quoted_periods import locked_fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
-from riskengine.market.screening import Screen
-from riskengine.settings import Settings
+from riskengine.market.screening import Screen, matching
+from riskengine.market.stand_ins import Screened, Treatment, screened
+from riskengine.settings import ScreenSettings, Settings
 from storage.errors import Refusal
 from storage.inputs.market import IndexData
 
@@ -27,11 +28,14 @@ CARRY_DAYS = 3  # business days for which volatility quotes stand in for missing
 class VolatilityPlan:
     """The screened volatility quotes that each date uses. `what` says whether they are of `swaption`s or `cap`s."""
 
-    def __init__(self, history: QuoteHistory, what: str) -> None:
+    def __init__(self, history: QuoteHistory, what: str, settings: ScreenSettings) -> None:
         self.history = history
         self.what = what
         self._keys = _key_digests(history)
-        self._screened = lru_cache(maxsize=16)(Screen(history).at) if history.keys else None
+        self._screened = None
+        if history.keys:
+            screen = Screen(history, settings.accept)
+            self._screened = lru_cache(maxsize=16)(partial(screened, screen, drop_flagged_atm=settings.drop_flagged_atm))
         self._trusted = lru_cache(maxsize=5001)(self._trusted_row)
         self._digests: dict[date, str] = {}
 
@@ -41,39 +45,61 @@ class VolatilityPlan:
         earliest = self.history.index.calendar.advance(day, -CARRY_DAYS)
         return position if position >= 0 and self.history.days[position] >= earliest else None
 
-    def on(self, day: date) -> tuple[Quotes, list[Problem]] | None:
-        """The quotes that `day` uses, which keep the date they were quoted on, and the warnings about them."""
+    def screened(self, day: date) -> Screened | None:
+        """The quotes that `day` uses, with their stand-ins. They keep the date that they were quoted on."""
         if self._screened is None or (position := self.position(day)) is None:
             return None
-        quotes, problems = self._screened(position)
-        message = f"there are no {self.what} quotes on {day}, so those of {quotes.day} are used."
-        return quotes, [Problem("warning", "index", quotes.index.name, message)] * (quotes.day != day) + problems
+        return self._screened(position)
+
+    def on(self, day: date) -> tuple[Quotes, list[Problem]] | None:
+        """Those quotes as given, with their flags, and the warnings about any that are carried or missing."""
+        if (found := self.screened(day)) is None:
+            return None
+        quotes = found.given
+        messages = []
+        if quotes.day != day:
+            messages.append(f"there are no {self.what} quotes on {day}, so those of {quotes.day} are used.")
+        if len(gone := self._gone(self.history.position(day) - 1)):
+            messages.append(
+                f"{len(gone)} volatility quotes that the previous date had are missing on {quotes.day}, "
+                f"such as {self.history.keys[gone[0]]}. The fits go by the others."
+            )
+        return quotes, [Problem("warning", "index", quotes.index.name, message) for message in messages]
 
     def past(self, days: list[date]) -> Matrix:
-        """The last date's quotes on each of these dates, as `[day, quote]`, with NaN for those absent or flagged."""
+        """The last date's quotes as used on each of these dates, `[day, quote]`. NaN is one absent or left out."""
         if (last := self.position(days[-1])) is None:
             return np.empty((len(days), 0))
         numbers = self.history.key_numbers[self.history.rows(last)]
         return np.array([self._trusted(day)[numbers] for day in days])
 
     def digest(self, day: date) -> str:
-        """A digest of what `on` gives, without the wording of the warnings. It is empty if there are no quotes."""
+        """A digest of the date's quotes, their flags and their stand-ins. It is empty if there are no quotes."""
         if day not in self._digests:  # several threads ask at once, so it is set in one step
             self._digests[day] = self._digest(day)
         return self._digests[day]
 
     def _digest(self, day: date) -> str:
-        if (found := self.on(day)) is None:
+        if (found := self.screened(day)) is None:
             return ""
-        quotes, problems = found
-        keys = self._keys[self.history.key_numbers[self.history.rows(self.history.position(day) - 1)]]
-        return digest(quotes.day, keys, quotes.values, quotes.flagged, [problem.subject for problem in problems])
+        given = found.given
+        position = self.history.position(day) - 1
+        keys = self._keys[self.history.key_numbers[self.history.rows(position)]]
+        flagged = found.treatments != Treatment.SOUND
+        outcomes = found.flags.reasons, found.flags.references, found.used.values, found.last_good
+        gone = self._keys[self._gone(position)]
+        return digest(given.day, keys, given.values, found.treatments, *(each[flagged] for each in outcomes), gone)
+
+    def _gone(self, position: int) -> Ints:
+        """The numbers of the keys that the date at this position lacks, and the one before it has."""
+        before, now = (self.history.key_numbers[self.history.rows(each)] for each in (max(position - 1, 0), position))
+        return np.setdiff1d(before, now, assume_unique=True)
 
     def _trusted_row(self, day: date) -> Vector:
         row = np.full(len(self.history.keys), np.nan)
-        if self._screened and (position := self.position(day)) is not None:
-            quotes, _ = self._screened(position)
-            row[self.history.key_numbers[self.history.rows(position)]] = np.where(quotes.flagged, np.nan, quotes.values)
+        if found := self.screened(day):
+            numbers = self.history.key_numbers[self.history.rows(self.history.position(day) - 1)]
+            row[numbers] = np.where(found.used.flagged, np.nan, found.used.values)
         return row
 
 
@@ -99,8 +125,8 @@ class MarketPlan:
         self.index = data[name].curves.index
         self.sets = CurveSets(name, data, settings.curve)
         self.curves = self.sets.history
-        self.swaptions = VolatilityPlan(self.data.swaptions, "swaption")
-        self.caps = VolatilityPlan(self.data.caps, "cap")
+        self.swaptions = VolatilityPlan(self.data.swaptions, "swaption", settings.screen)
+        self.caps = VolatilityPlan(self.data.caps, "cap", settings.screen)
         self.calibrations: dict[tuple[date, bool], dict[str, str]] = {}
         self._curve_keys = _key_digests(self.curves)
         self._convexity_digests = {
@@ -135,16 +161,19 @@ class MarketPlan:
         quotes = self.curves.at(self.curves.position(day) - 1)
         problems = list(self.sets.problems.get(day, ()))
         quoted_on = [day] * len(quotes)
-        for volatilities, warnings in filter(None, () if curve_only else (self.swaptions.on(day), self.caps.on(day))):
-            quotes += volatilities
-            problems += warnings
-            quoted_on += [volatilities.day] * len(volatilities)
+        volatilities = []
+        for plan in () if curve_only else (self.swaptions, self.caps):
+            if (found := plan.screened(day)) and (reported := plan.on(day)):
+                volatilities.append(found)
+                quotes += found.used
+                problems += reported[1]
+                quoted_on += [found.used.day] * len(found.used)
         past = self._past_curves(day) if len(quotes.volatilities) else None
         locked = self._locked_on(past.days if past else as_dates([day]))
-        return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems), locked)
+        return MarketInputs(quotes, as_dates(quoted_on), past, fixings, tuple(problems), locked, tuple(volatilities))
 
     def past_quotes(self, days: Dates) -> Matrix:
-        """The last date's quotes on each of these dates, as `[day, quote]`, with NaN for those absent or flagged."""
+        """The last date's quotes as used on each of these dates, `[day, quote]`. NaN is one absent or left out."""
         curves = self._covering(days)
         rates = np.full((len(curves.days), len(curves.keys)), np.nan)
         rates[np.repeat(np.arange(len(rates)), np.diff(curves.offsets)), curves.key_numbers] = curves.values
@@ -204,6 +233,17 @@ class MarketPlan:
     def _past_curves(self, day: date) -> QuoteHistory | None:
         window = self.curves.window(day, self.settings.lmm.correlation_window + 1)
         return window if len(window.days) > MIN_CHANGES else None
+
+
+def idle_acceptances(markets: Collection[MarketPlan], settings: ScreenSettings) -> Iterator[str]:
+    """A note for each pattern in `[[screen.accept]]` that matches no volatility quote of any index."""
+    keys = tuple(key for market in markets for plan in (market.swaptions, market.caps) for key in plan.history.keys)
+    for pattern in dict.fromkeys(pattern for entry in settings.accept for pattern in entry.quotes):
+        if not matching((pattern,), keys).any():
+            yield (
+                f"[[screen.accept]] names {pattern!r}, which matches no volatility quote. Write it as the warning does, "
+                "like USD-SOFR/swaption_normal/1Y/10Y/ATM+25."
+            )
 
 
 def _key_digests(history: QuoteHistory) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from flows.daily.flag_warnings import FlagEffect, FlagWarning
 from riskengine.arrays import Vector
 from riskengine.errors import Problem
 from storage.store.schema import TablePart, joined, packed, rows
@@ -26,12 +27,17 @@ class BookScenarios(NamedTuple):
 
 @dataclass(slots=True)
 class Output:
-    """The rows by table, the problems, each book's P&L in the VaR's scenarios, and the seconds by stage."""
+    """The rows by table, the problems, each book's P&L in the VaR's scenarios, and the seconds by stage.
+
+    `flag_warnings` are those about flagged quotes, which wait for their `flag_effects` before they become problems.
+    """
 
     tables: dict[str, list[TablePart]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
     scenarios: list[BookScenarios] = field(default_factory=list)
     seconds: Counter[str] = field(default_factory=Counter)
+    flag_warnings: list[FlagWarning] = field(default_factory=list)
+    flag_effects: list[FlagEffect] = field(default_factory=list)
     _writable: Collection[str] | None = None
 
     def add(self, table: str, count: int, columns: Mapping[str, Any]) -> None:
@@ -46,12 +52,12 @@ class Output:
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
-        """A context whose seconds count towards the named stage."""
-        start = time.perf_counter()
+        """A context whose seconds count towards the named stage, but for those of any such context within it."""
+        start = time.perf_counter() - self.seconds.total()
         try:
             yield
         finally:
-            self.seconds.update({stage: time.perf_counter() - start})
+            self.seconds.update({stage: time.perf_counter() - self.seconds.total() - start})
 
     @contextmanager
     def writing(self, stage: str, tables: Collection[str]) -> Iterator[None]:
@@ -73,4 +79,6 @@ class Output:
             whole.problems += part.problems
             whole.scenarios += part.scenarios
             whole.seconds.update(part.seconds)
+            whole.flag_warnings += part.flag_warnings
+            whole.flag_effects += part.flag_effects
         return whole

@@ -11,7 +11,7 @@ from flows.daily.digests import digest
 from flows.daily.fingerprint import dependencies, fingerprint
 from flows.daily.group_day import GroupDay
 from flows.daily.inputs import Chunk, DayInputs, GroupInputs, MarketInputs, PastQuotes
-from flows.daily.market_plan import MarketPlan
+from flows.daily.market_plan import MarketPlan, idle_acceptances
 from flows.daily.stage import Stage, listed
 from flows.daily.stages import stages_for
 from riskengine.errors import Problem
@@ -45,6 +45,7 @@ class Plan:
         self.notes = trades.notes + data.notes
         self.book = BookPlan(trades, project.indices)
         self.markets = {name: MarketPlan(name, data.indices, self.settings) for name in data.indices}
+        self.notes += idle_acceptances(self.markets.values(), self.settings.screen)
         for market in self.markets.values():
             if market.index.discount and len(market.curves.days) and not market.curves.others:
                 self.notes.append(

@@ -1,8 +1,12 @@
-"""Least-squares fits of many SABR smiles at once.
+"""Fits of many SABR smiles at once, by least squares or with a limit on the pull of any one quote.
 
 The unknowns of a smile are `ln alpha`, `skew` and `excess = curvature - (skew/MAX_RHO)^2`. All the model's limits are
 then the one bound `excess >= 0`. Each smile takes its own steps and stops by itself, so it does not depend on the
 others.
+
+A quote's pull is the derivative of its loss to its error. Up to the quote's tolerance the pull is the error, as in least
+squares. Beyond it the pull levels off at twice the tolerance, as in Huber's loss, but with a smooth bend: the loss is
+convex and has three continuous derivatives, so the fitted smile has two to its quotes.
 """
 
 from dataclasses import dataclass
@@ -10,13 +14,19 @@ from functools import cached_property
 
 import numpy as np
 
-from riskengine.arrays import Mask, Matrix, Vector
+from riskengine.arrays import Mask, Matrix, Numbers, Vector
 from riskengine.compiling import inlined, kernel
 from riskengine.formulas.sabr import Expansion, hagan, solve_alpha
 
 MAX_RHO = 0.999
 _MAX_STEPS = 200
 _DIFFERENCE = 1e-7
+# The kernels keep these rows for a smile's quotes, after the three of the errors' Jacobian.
+_ERROR = 3
+_PULL = 4
+_SLOPE = 5  # the pull's derivative to the error
+_WEIGHT = 6  # the pull over the error
+_ROWS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +39,7 @@ class Smiles:
         used: Which of them are fitted. It is false on padding and on quotes to ignore.
         money: Each smile's expansion at the money.
         pinned: Each smile's at-the-money volatility, which is then matched exactly, or NaN to fit alpha freely.
+        tolerances: The error `[smile, quote]` up to which each quote counts as in least squares. By default all do.
     """
 
     wings: Expansion
@@ -36,6 +47,7 @@ class Smiles:
     used: Mask
     money: Expansion
     pinned: Vector
+    tolerances: Numbers = np.inf
 
     @property
     def level(self) -> Vector:
@@ -53,19 +65,27 @@ class Smiles:
 
     def errors(self, unknowns: Matrix) -> tuple[Matrix, Matrix]:
         """Return the fitted less quoted volatilities `[smile, quote]`, and their Jacobian `[smile, unknown, quote]`."""
-        both = _all_errors(*self.packed, unknowns)
-        return both[:, 3], both[:, :3]
+        rows = _all_errors(*self.packed, unknowns)
+        return rows[:, _ERROR], rows[:, :3]
+
+    def pulls(self, unknowns: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        """Return the quotes' pulls and their derivatives to the errors, each `[smile, quote]`, and the errors' Jacobian.
+
+        The gradient of a smile's loss is that Jacobian times its pulls.
+        """
+        rows = _all_errors(*self.packed, unknowns)
+        return rows[:, _PULL], rows[:, _SLOPE], rows[:, :3]
 
     def inverse_hessians(self, unknowns: Matrix) -> Matrix:
-        """Return the inverse Hessian `[smile, unknown, unknown]` of half of each smile's squared errors.
+        """Return the inverse Hessian `[smile, unknown, unknown]` of each smile's loss.
 
         Its row and column are zero for an unknown that is pinned, or pressed against the bound.
         """
-        errors, jacobian = self.errors(unknowns)
+        pulls, slopes, jacobian = self.pulls(unknowns)
         moved = np.stack([self.errors(unknowns + step)[1] for step in _DIFFERENCE * np.eye(3)])
-        bend = np.einsum("dsuq,sq->sud", moved - jacobian, errors) / _DIFFERENCE
-        hessians = jacobian @ jacobian.swapaxes(1, 2) + 0.5 * (bend + bend.swapaxes(1, 2))
-        pressed = (unknowns[:, 2] <= 0) & ((jacobian[:, 2] * errors).sum(axis=1) > 0)
+        bend = np.einsum("dsuq,sq->sud", moved - jacobian, pulls) / _DIFFERENCE
+        hessians = (jacobian * slopes[:, None]) @ jacobian.swapaxes(1, 2) + 0.5 * (bend + bend.swapaxes(1, 2))
+        pressed = (unknowns[:, 2] <= 0) & ((jacobian[:, 2] * pulls).sum(axis=1) > 0)
         movable = np.stack([np.isnan(self.pinned), np.ones_like(pressed), ~pressed], axis=1)
         return np.linalg.inv(np.where(movable[:, :, None] & movable[:, None], hessians, np.eye(3))) * movable[:, None]
 
@@ -73,10 +93,10 @@ class Smiles:
     def packed(self) -> tuple[Matrix, Matrix]:
         """The smiles as the two arrays that the kernels take.
 
-        The first is `[smile, quote, 7]`: the expansion's five fields, the volatility and whether it is used. The second
-        is `[smile, 6]`: the expansion at the money, and `pinned`.
+        The first is `[smile, quote, 8]`: the expansion's five fields, the volatility, whether it is used and its
+        tolerance. The second is `[smile, 6]`: the expansion at the money, and `pinned`.
         """
-        quotes = np.stack([*self.wings, self.volatilities, self.used], axis=-1)
+        quotes = np.stack(np.broadcast_arrays(*self.wings, self.volatilities, self.used, self.tolerances), axis=-1)
         return np.ascontiguousarray(quotes), np.column_stack([*self.money, self.pinned])
 
 
@@ -91,6 +111,7 @@ class SmileFit:
         curvature: `nu^2`.
         rms_error: The RMS error of the quotes in use, in the units of their volatilities.
         converged: Whether the search settled.
+        errors: The fitted less quoted volatilities `[smile, quote]`, with zero for a quote that is not in use.
     """
 
     unknowns: Matrix
@@ -99,6 +120,7 @@ class SmileFit:
     curvature: Vector
     rms_error: Vector
     converged: Mask
+    errors: Matrix
 
     @property
     def on_bound(self) -> Mask:
@@ -117,13 +139,26 @@ def fit_smiles(smiles: Smiles, start: Matrix | None = None) -> SmileFit:
     unknowns = np.column_stack([np.log(level / smiles.money.scale), np.zeros(count), 0.1 / (1 + smiles.money.time)])
     if start is not None:
         unknowns = np.where(np.isfinite(smiles.errors(start)[0].sum(axis=1, keepdims=True)), start, unknowns)
-    costs, converged = _fit(*smiles.packed, unknowns)
-    return SmileFit(unknowns, *smiles.parameters(unknowns), np.sqrt(2 * costs / smiles.used.sum(axis=1)), converged)
+    errors, converged = _fit(*smiles.packed, unknowns)
+    rms_error = np.sqrt((errors**2).sum(axis=1) / smiles.used.sum(axis=1))
+    return SmileFit(unknowns, *smiles.parameters(unknowns), rms_error, converged, errors)
+
+
+@inlined
+def _loss(error: float, tolerance: float) -> tuple[float, float, float, float]:
+    """Return one quote's loss, its pull, the pull's derivative to the error, and the pull over the error."""
+    size = abs(error)
+    if size <= tolerance:
+        return 0.5 * error * error, error, 1.0, 1.0
+    excess = size / tolerance - 1
+    root = np.sqrt(1 + excess * excess)
+    weight = (1 + excess / root) / (1 + excess)
+    return tolerance * tolerance * (excess + root - 0.5), weight * error, 1 / (root * root * root), weight
 
 
 @kernel
 def _errors(quotes: Matrix, money: Vector, unknowns: Vector, out: Matrix) -> float:
-    """Return half of one smile's squared errors, and fill `out [4, quote]` with their Jacobian and then the errors."""
+    """Return one smile's loss, and fill `out [_ROWS, quote]`."""
     alpha = np.exp(unknowns[0])
     skew = unknowns[1]
     cost = 0.0
@@ -144,26 +179,27 @@ def _errors(quotes: Matrix, money: Vector, unknowns: Vector, out: Matrix) -> flo
         out[0, q] = used * free * by_alpha * alpha
         out[2, q] = used * by_excess
         out[1, q] = used * (by_skew + by_alpha * alpha_by_skew + by_excess * 2 * skew / MAX_RHO**2)
-        out[3, q] = fitted - quotes[q, 5] if used else 0.0
-        cost += 0.5 * out[3, q] ** 2
+        out[_ERROR, q] = fitted - quotes[q, 5] if used else 0.0
+        loss, out[_PULL, q], out[_SLOPE, q], out[_WEIGHT, q] = _loss(out[_ERROR, q], quotes[q, 7])
+        cost += loss
     return cost
 
 
 @kernel
 def _all_errors(quotes: Matrix, money: Matrix, unknowns: Matrix) -> Matrix:
-    out = np.empty((len(quotes), 4, quotes.shape[1]))
+    out = np.empty((len(quotes), _ROWS, quotes.shape[1]))
     for smile in range(len(quotes)):
         _errors(quotes[smile], money[smile], unknowns[smile], out[smile])
     return out
 
 
 @kernel
-def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]:
-    """Fit every smile, changing `unknowns` in place. Return half the squared errors, and which fits converged."""
-    costs = np.empty(len(quotes))
+def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Matrix, Mask]:
+    """Fit every smile, changing `unknowns` in place. Return the errors `[smile, quote]`, and which fits converged."""
+    errors = np.empty(quotes.shape[:2])
     converged = np.zeros(len(quotes), dtype=np.bool_)
-    here = np.empty((4, quotes.shape[1]))
-    there = np.empty((4, quotes.shape[1]))
+    here = np.empty((_ROWS, quotes.shape[1]))
+    there = np.empty((_ROWS, quotes.shape[1]))
     plain = np.empty((3, 4))
     full = np.empty((3, 4))
     trial = np.empty(3)
@@ -185,11 +221,12 @@ def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]
                         trial[u] = x[u] + _DIFFERENCE * (u == v)
                     _errors(own, at_money, trial, there)
                     for u in range(3):
-                        bend[u, v] = (_dot(there[u], here[3]) - _dot(here[u], here[3])) / _DIFFERENCE
+                        bend[u, v] = (_dot(there[u], here[_PULL]) - _dot(here[u], here[_PULL])) / _DIFFERENCE
             for u in range(3):  # Gauss-Newton's matrix and the Hessian, with the gradient as a last column
-                for v in range(u, 4):
-                    plain[u, v] = _dot(here[u], here[v])
-                    full[u, v] = plain[u, v] + (0.5 * (bend[u, v] + bend[v, u]) if v < 3 else 0.0)
+                plain[u, 3] = full[u, 3] = _dot(here[u], here[_PULL])
+                for v in range(u, 3):
+                    plain[u, v] = _weighted(here[u], here[v], here[_WEIGHT])
+                    full[u, v] = _weighted(here[u], here[v], here[_SLOPE]) + 0.5 * (bend[u, v] + bend[v, u])
             pinned = not np.isnan(at_money[5])
             pressed = (x[2] <= 0) & (plain[2, 3] > 0)
             if not _step(full, plain, pinned, pressed, damping, step):
@@ -212,8 +249,8 @@ def _fit(quotes: Matrix, money: Matrix, unknowns: Matrix) -> tuple[Vector, Mask]
             if size < 1e-9:
                 converged[smile] = True
                 break
-        costs[smile] = cost
-    return costs, converged
+        errors[smile] = here[_ERROR]
+    return errors, converged
 
 
 @inlined
@@ -221,6 +258,14 @@ def _dot(first: Vector, second: Vector) -> float:
     total = 0.0
     for place in range(len(first)):
         total += first[place] * second[place]
+    return total
+
+
+@inlined
+def _weighted(first: Vector, second: Vector, weights: Vector) -> float:
+    total = 0.0
+    for place in range(len(first)):
+        total += first[place] * second[place] * weights[place]
     return total
 
 

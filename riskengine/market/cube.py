@@ -20,7 +20,12 @@ from riskengine.settings import SabrSettings, Settings
 # With this many quotes away from the money, a smile's fit leaves its at-the-money volatility free. The fitted skew and
 # curvature are then combined with the at-the-money quote.
 _WINGS_TO_FREE_ATM = 4
-_WORST_FIT = 0.2  # the limit on a fit's RMS error, as a share of the mean of the smile's quotes
+_WORST_FIT = 0.2  # the limit on a fit's `_typical_errors`, as a share of the mean of the smile's quotes
+# The error up to which a quote near the money pulls as in least squares, and the distance from the money at which that
+# has halved. It falls with the fourth power of the distance, faster than a quote's leverage on the curvature grows, so
+# that an outer quote cannot outweigh the inner ones.
+_TOLERANCE = 2 * BASIS_POINT
+_HALF_TOLERANCE_AT = 100 * BASIS_POINT
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,6 +71,7 @@ class NodeQuotes:
             used,
             Expansion.normal(forwards, forwards, times, sabr.beta, sabr.shift),
             np.where(used.sum(axis=1) >= _WINGS_TO_FREE_ATM, np.nan, self.atm_volatilities[nodes]),
+            _TOLERANCE / (1 + np.square(np.square((strikes - forwards[:, None]) / _HALF_TOLERANCE_AT))),
         )
 
 
@@ -156,7 +162,7 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(atm), 3, 2))
     smiles = quoted.smiles(nodes, sabr)
     fit = fit_smiles(smiles, start.unknowns[nodes] if start and start.grid.size == grid.size else None)
-    good = fit.converged & (fit.rms_error < _WORST_FIT * smiles.level)
+    good = fit.converged & (_typical_errors(fit.errors, smiles.used) < _WORST_FIT * smiles.level)
     fitted_atm = smiles.money.evaluate(fit.alpha, fit.skew, fit.curvature)[0]
     atm[nodes] = np.where(good & np.isnan(atm[nodes]), fitted_atm, atm[nodes])
     good &= ~np.isnan(smiles.money.alpha(atm[nodes], fit.skew, fit.curvature))
@@ -172,6 +178,17 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     axes = grid.expiry_axis, grid.tenor_axis
     parameters = np.column_stack([fill(*axes, has_atm) @ np.nan_to_num(atm), fill(*axes, has_shape) @ shapes])
     return Cube(sabr, *axes, parameters, quotes, swap_values, quoted, nodes, fit, has_atm, has_shape, tuple(problems))
+
+
+def _typical_errors(errors: Matrix, used: Mask) -> Vector:
+    """Return each smile's RMS error without its worst quotes, so that a few poor ones do not condemn a good fit.
+
+    Of the quotes beyond the three that SABR can match, half are set aside.
+    """
+    counts = used.sum(axis=1)
+    aside = np.maximum(counts - 3, 0) // 2
+    squares = np.sort(errors**2, axis=1)[:, ::-1]
+    return np.sqrt(np.where(np.arange(errors.shape[1]) >= aside[:, None], squares, 0).sum(axis=1) / (counts - aside))
 
 
 def in_range(grid: SwaptionGrid, forwards: Vector, sabr: SabrSettings) -> Mask:
@@ -210,7 +227,7 @@ def _usable(
         )
         for row in np.flatnonzero(~reachable & (volatilities > 0))
     ]
-    trusted = ~quotes.flagged | (grid.at_money & (not settings.screen.drop_flagged_atm))
+    trusted = ~quotes.flagged | (grid.at_money & (settings.screen.drop_flagged_atm is False))
     return NodeQuotes(grid, forwards, volatilities, trusted & reachable & (volatilities > 0)), problems
 
 

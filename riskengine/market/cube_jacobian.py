@@ -72,7 +72,8 @@ class _Refit:
     def by_wing(self) -> Matrix:
         """Return the derivatives `[smile, wing, 3]` of the fitted nodes' own parameters to their wing quotes."""
         alpha, skew, curvature = self.smiles.parameters(self.unknowns)
-        by_log_alpha, by_skew, by_excess = (self.inverse @ self.smiles.errors(self.unknowns)[1]).transpose(1, 2, 0)
+        _, slopes, jacobian = self.smiles.pulls(self.unknowns)
+        by_log_alpha, by_skew, by_excess = (self.inverse @ (jacobian * slopes[:, None])).transpose(1, 2, 0)
         shape = np.stack([alpha * by_log_alpha, by_skew, by_excess + 2 * skew / MAX_RHO**2 * by_skew])
         atm_by_wing = (self.smiles.money.evaluate(alpha, skew, curvature)[1][:, None] * shape).sum(axis=0)
         return np.stack([atm_by_wing * np.isnan(self.cube.quoted.atm_volatilities[self.nodes]), *shape[1:]]).T
@@ -80,8 +81,8 @@ class _Refit:
     def __call__(self, quoted: NodeQuotes) -> Matrix:
         """Return each node's own at-the-money volatility, skew and curvature `[node, 3]`, or zero where it has none."""
         smiles = quoted.smiles(self.nodes, self.cube.sabr)
-        errors, jacobian = smiles.errors(self.unknowns)
-        unknowns = self.unknowns - (self.inverse @ (jacobian @ errors[..., None]))[..., 0]
+        pulls, _, jacobian = smiles.pulls(self.unknowns)
+        unknowns = self.unknowns - (self.inverse @ (jacobian @ pulls[..., None]))[..., 0]
         alpha, skew, curvature = smiles.parameters(unknowns)
         own = np.zeros((quoted.grid.size, 3))
         own[self.nodes] = np.column_stack([smiles.money.evaluate(alpha, skew, curvature)[0], skew, curvature])

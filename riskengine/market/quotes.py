@@ -37,7 +37,8 @@ class Quotes:
         day: The date of the quotes.
         keys: The instrument of each quote.
         values: The value of each quote, as a decimal: 0.0425 for 4.25%.
-        flagged: Whether screening found each quote implausible.
+        flagged: Whether each value is implausible, and so stays out of the fits. Where screening has put a stand-in in
+            a quote's place, `values` has the stand-in and it is not flagged.
         others: The other indices on which this one's curve is built. Their curve quotes are included.
         convexities: For the futures that come with one, the futures rate less the forward rate, as a decimal.
     """

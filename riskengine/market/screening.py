@@ -1,83 +1,165 @@
 """Screening for implausible volatility quotes, judged by their neighbours and recent past and never by their size."""
 
-from dataclasses import replace
+from datetime import date
+from enum import IntEnum
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
 from riskengine.dates.tenor import Tenor
-from riskengine.errors import Problem
-from riskengine.market.keys import ATM
-from riskengine.market.quotes import QuoteHistory, Quotes
+from riskengine.market.keys import ATM, QuoteKey
+from riskengine.market.quotes import QuoteHistory
+from riskengine.settings import Acceptance
 
 # The reference is a median of several dates, so that the day after a spike is not flagged for returning to normal.
 REFERENCE_DATES = 5
 _SPIKE = np.log(2.0)
 _SMALLEST_JUMP = 10 * BASIS_POINT
+_BROKEN_SHARE = 0.2  # of the tolerance for a jump: what is allowed to the other quotes of a smile that has one
 # The axes of the array in which one family's quotes are laid out.
 _EXPIRY = 0
 _TENOR = 1
 _STRIKE = 2
 
 
+class Reason(IntEnum):
+    """Why a quote is flagged."""
+
+    NONE = 0
+    JUMP = 1
+    SPIKE = 2
+    BROKEN_SMILE = 3
+
+
+class Flags(NamedTuple):
+    """What screening found on one date. Each array has one entry for each of the date's quotes.
+
+    Attributes:
+        reasons: The `Reason` why the quote is flagged.
+        references: Its median over the recent dates, or NaN if none of them has it.
+        accepted: Whether the user accepts it, be it flagged or not.
+    """
+
+    reasons: Ints
+    references: Vector
+    accepted: Mask
+
+    @property
+    def refused(self) -> Mask:
+        """Whether each quote is flagged and not accepted."""
+        return (self.reasons != Reason.NONE) & ~self.accepted
+
+
 class Screen:
     """The screening of a history of volatility quotes. A date's flags depend on no later date.
 
-    A quote is flagged for a jump or for a spike. A jump is a large move from its median over the last `REFERENCE_DATES`
-    dates that its neighbours did not make. A spike is a factor of more than two from its neighbours on the same date.
+    A jump is a large move from a quote's median over the last `REFERENCE_DATES` dates that its neighbours did not make.
+    A spike is a factor of more than two from its neighbours on the same date. A smile with a jump in it is often broken
+    as a whole, so its other quotes are flagged for a much smaller move that the money did not make.
+
+    Attributes:
+        flags: Gives the `Flags` of `history.days[position]`. They are cached: do not change them.
+        at_money: Whether each of the history's keys is at the money.
+        places: The ranks `[3, key]` of each key's expiry, tenor and strike.
     """
 
-    def __init__(self, history: QuoteHistory) -> None:
+    def __init__(self, history: QuoteHistory, accept: tuple[Acceptance, ...] = ()) -> None:
         self.history = history
+        self.flags = lru_cache(maxsize=256)(self._flags)
         keys = history.keys
-        self.families = _ranks([(key.kind, (key.strike or ATM).relative) for key in keys])
         self.at_money = np.array([key.strike == ATM for key in keys])
         self.places = np.stack([_ranks([key.order()[part] for key in keys]) for part in (2, 3, 4)])
+        self._families = _ranks([(key.kind, (key.strike or ATM).relative) for key in keys])
         # Short expiries really do jump by tens of percent. A dated expiry is given the most room.
         years = np.array([key.expiry.years if isinstance(key.expiry, Tenor) else 0.0 for key in keys])
-        self.tolerances = 0.12 + 0.1 / np.sqrt(np.maximum(years, 1 / 12))
+        self._tolerances = 0.12 + 0.1 / np.sqrt(np.maximum(years, 1 / 12))
+        self._acceptances = [(entry.dates, matching(entry.quotes, keys)) for entry in accept]
 
-    def at(self, position: int) -> tuple[Quotes, list[Problem]]:
-        """Return the quotes of `history.days[position]` with their flags set, and the warnings.
+    def numbers(self, position: int) -> Ints:
+        """Return the places among the history's keys of the quotes of `history.days[position]`."""
+        return self.history.key_numbers[self.history.rows(position)]
 
-        There is one warning for each flagged quote, and one more if quotes of the previous date are missing.
-        """
-        history = self.history
-        quotes = history.at(position)
-        numbers = history.key_numbers[history.rows(position)]
-        past = np.full((REFERENCE_DATES, len(history.keys)), np.nan)
+    def sound_values(self, position: int) -> Vector:
+        """Return a date's value of each of the history's keys, or NaN if it is absent, or flagged and not accepted."""
+        values = self._values(position)
+        values[self.numbers(position)[self.flags(position).refused]] = np.nan
+        return values
+
+    def _values(self, position: int) -> Vector:
+        values = np.full(len(self.history.keys), np.nan)
+        values[self.numbers(position)] = self.history.values[self.history.rows(position)]
+        return values
+
+    def _accepted(self, position: int) -> Mask:
+        day: date = self.history.days[position].item()
+        accepted = np.zeros(len(self.history.keys), dtype=bool)
+        for dates, taken in self._acceptances:
+            if dates is None or day in dates:
+                accepted |= taken
+        return accepted
+
+    def _flags(self, position: int) -> Flags:
+        numbers = self.numbers(position)
+        values = self.history.values[self.history.rows(position)]
+        accepted = self._accepted(position)[numbers]
+        past = np.full((REFERENCE_DATES, len(numbers)), np.nan)
+        confirmed = np.zeros(len(numbers), dtype=bool)
         for row, earlier in enumerate(range(position - 1, -1, -1)[:REFERENCE_DATES]):
-            past[row, history.key_numbers[history.rows(earlier)]] = history.values[history.rows(earlier)]
-        reference = _median(past[:, numbers], 0)[0]
-        jumps, spikes = np.zeros((2, len(quotes)), dtype=bool)
-        for family in np.unique(self.families[numbers]):
-            rows = self.families[numbers] == family
-            jumps[rows], spikes[rows] = self._flags(numbers[rows], quotes.values[rows], reference[rows])
-        problems = [
-            _warning(quotes, row, reference[row] if jumps[row] else None)
-            for row in np.flatnonzero(jumps | spikes).tolist()
-        ]
-        gone = np.setdiff1d(np.flatnonzero(~np.isnan(past[0])), numbers)
-        if len(gone):
-            message = (
-                f"{len(gone)} volatility quotes that the previous date had are missing on {quotes.day}, "
-                f"such as {history.keys[gone[0]]}. Their neighbours stand in for them."
+            past[row] = self._values(earlier)[numbers]
+            # A quote that stays near a value that the user accepted is not flagged again for the same move.
+            confirmed |= self._accepted(earlier)[numbers] & (
+                np.abs(np.log(values / past[row])) <= _BROKEN_SHARE * self._tolerances[numbers]
             )
-            problems.append(Problem("warning", "index", history.index.name, message))
-        return replace(quotes, flagged=jumps | spikes), problems
+        references = _median(past, 0)[0]
+        reasons = np.zeros(len(numbers), dtype=np.int64)
+        for family in np.unique(self._families[numbers]):
+            rows = self._families[numbers] == family
+            reasons[rows] = self._reasons(
+                numbers[rows], values[rows], references[rows], accepted[rows], confirmed[rows]
+            )
+        return Flags(reasons, references, accepted)
 
-    def _flags(self, numbers: Ints, values: Vector, reference: Vector) -> tuple[Mask, Mask]:
-        """Mark the jumps and the spikes among one family's quotes, given their key numbers and recent medians."""
+    def _reasons(self, numbers: Ints, values: Vector, references: Vector, accepted: Mask, confirmed: Mask) -> Ints:
+        """Return the `Reason` of each of one family's quotes. Those that are `confirmed` can only be spikes."""
         cells = tuple(np.unique(axis, return_inverse=True)[1] for axis in self.places[:, numbers])
         log_values, changes = np.full((2, *(axis.max() + 1 for axis in cells)), np.nan)
         log_values[cells] = np.log(values)
-        changes[cells] = np.log(values / reference)
-        tolerance = self.tolerances[numbers]
-        moved = (np.abs(changes[cells]) > tolerance) & (np.abs(values - reference) > _SMALLEST_JUMP)
+        changes[cells] = np.log(values / references)
+        at_money = self.at_money[numbers]
+        tolerance = self._tolerances[numbers]
+        moved = (np.abs(changes[cells]) > tolerance) & (np.abs(values - references) > _SMALLEST_JUMP)
         alone = np.any([np.abs(changes - _median(changes, axis))[cells] > tolerance for axis in range(3)], axis=0)
+        jumps = moved & alone & ~confirmed
         in_surface = _is_spike(log_values, _EXPIRY) & _is_spike(log_values, _TENOR)
-        in_smile = _is_spike(log_values, _STRIKE)[cells] & ~self.at_money[numbers]
-        return moved & alone, in_surface[cells] | in_smile
+        spikes = in_surface[cells] | (_is_spike(log_values, _STRIKE)[cells] & ~at_money)
+        smiles = np.ravel_multi_index(cells[:_STRIKE], changes.shape[:_STRIKE])
+        sound_money = at_money & (accepted | ~(jumps | spikes))
+        broken = np.isin(smiles, smiles[jumps & ~accepted]) & ~at_money & ~confirmed
+        broken &= _left_the_money(changes[cells], smiles, sound_money, _BROKEN_SHARE * tolerance)
+        return np.select([jumps, spikes, broken], [Reason.JUMP, Reason.SPIKE, Reason.BROKEN_SMILE], Reason.NONE)
+
+
+def matching(patterns: tuple[str, ...], keys: tuple[QuoteKey, ...]) -> Mask:
+    """Return whether the id of each key matches any of these shell-style patterns."""
+    return np.array([any(fnmatchcase(str(key), pattern) for pattern in patterns) for key in keys], dtype=bool)
+
+
+def _left_the_money(changes: Vector, smiles: Ints, sound_money: Mask, tolerance: Vector) -> Mask:
+    """Return whether each quote moved by more than its tolerance, both in itself and against the money.
+
+    Args:
+        changes: The logarithm of each quote over its recent median, or NaN if it has none.
+        smiles: The number of each quote's smile.
+        sound_money: Whether each is a sound quote at the money. A smile that has none takes the median of them all.
+        tolerance: The change that each may make.
+    """
+    known = sound_money & ~np.isnan(changes)
+    money = np.full(smiles.max() + 1, np.median(changes[known]) if known.any() else np.nan)
+    money[smiles[known]] = changes[known]
+    return np.minimum(np.abs(changes), np.abs(changes - money[smiles])) > tolerance
 
 
 def _ranks(labels: list) -> Ints:
@@ -106,15 +188,3 @@ def _is_spike(log_values: Matrix, axis: int) -> Mask:
     first = log_values - log_values.take(before, axis)
     second = log_values - log_values.take(after, axis)
     return (np.minimum(first, second) > _SPIKE) | (np.maximum(first, second) < -_SPIKE)
-
-
-def _warning(quotes: Quotes, row: int, reference: float | None) -> Problem:
-    """Describe a flagged quote: as a jump from `reference`, or as a spike if that is None."""
-    key = quotes.keys[row]
-    size, unit = (0.01, "%") if key.is_black else (BASIS_POINT, " bp")
-    if reference is None:
-        reason = "more than a factor of two from its neighbours"
-    else:
-        reason = f"far from its recent {reference / size:.1f}{unit}, a move that its neighbours did not make"
-    message = f"{quotes.values[row] / size:.1f}{unit} is {reason}. It stays out of the fits: check the quote."
-    return Problem("warning", "quote", str(key), message)

@@ -91,7 +91,7 @@ class IndexMove:
         rates = len(quotes.curve)
         caps = len(quotes) - len(quotes.caps)
         alive = ~np.isnan(before)
-        if unused.any() and not (simulated or self.market.settings.screen.drop_flagged_atm):
+        if unused.any() and not simulated and self.market.settings.screen.drop_flagged_atm is False:
             unused &= np.array([key.strike != ATM or key.kind in CAP_KINDS for key in quotes.keys])
         gone = alive & (np.isnan(after) | unused)
         if (lost := gone & (np.arange(len(quotes)) < rates)).any():

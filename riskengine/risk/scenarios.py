@@ -58,9 +58,10 @@ class Scenarios:
 def historical_scenarios(markets: MarketSet, days: Dates, past: Matrix) -> Scenarios:
     """A scenario for each change of the set's quotes from one of `days` to the next.
 
-    `past` is `[day, quote]`, with NaN for a quote that is absent or flagged. A rate with no change on a date moves as
-    its neighbours by maturity do. A volatility with none stays, and so does one that is flagged today, or that the
-    change would take to zero. The change of a quote under way is scaled to the share of it that is still unfixed.
+    `past` is `[day, quote]`, with the stand-in of a flagged quote, and NaN for one that is absent or has no stand-in. A
+    rate with no change on a date moves as its neighbours by maturity do. A volatility with none stays, and so does one
+    that is flagged today with no stand-in, or that the change would take to zero. The change of a quote under way is
+    scaled to the share of it that is still unfixed.
     """
     moves = np.diff(past, axis=0)
     count = markets.curve_count

@@ -6,6 +6,7 @@ therefore open an earlier format as it lies, and migrating it only fills in the 
 - Format 1 has the daily tables, `risk_tests` and the backtests.
 - Format 2 adds to each date's manifest what its results depend on, and the tables `trades` and
   `projected_cashflows`.
+- Format 3 adds to `quotes` what was used in the place of a flagged quote.
 """
 
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-FORMAT = 2
+FORMAT = 3
 _STAMP = b"riskengine.format"
 
 

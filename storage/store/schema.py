@@ -21,7 +21,17 @@ _BOOK = {"book": _TEXT, "currency": _TEXT}
 _QUOTE = dict.fromkeys(("quote_id", "kind", "expiry", "tenor", "strike"), _TEXT)
 
 _COLUMNS = {
-    "quotes": {"rate_index": _TEXT, **_QUOTE, "shift": _NUMBER, "value": _NUMBER, "quoted_on": _DATE, "flagged": _FLAG},
+    "quotes": {
+        "rate_index": _TEXT,
+        **_QUOTE,
+        "shift": _NUMBER,
+        "value": _NUMBER,
+        "quoted_on": _DATE,
+        "flagged": _FLAG,
+        "used_value": _NUMBER,
+        "treatment": _TEXT,
+        "last_good_on": _DATE,
+    },
     "curves": {
         "rate_index": _TEXT,
         "discount_index": _TEXT,
