@@ -16,7 +16,7 @@ _BOOKS_NAMED = 10
 _REASONS = {
     Reason.JUMP: "far from its recent {recent}, a move that its neighbours did not make",
     Reason.SPIKE: "more than a factor of two from its neighbours",
-    Reason.BROKEN_SMILE: "off its recent {recent} and its place beside the money, in a smile where another quote jumped",
+    Reason.BROKEN_SMILE: "off its recent {recent}, a move that the money did not make, in a smile that has a jump",
 }
 _TREATMENTS = {
     Treatment.STAND_IN: "A stand-in of {used} is used: its value of {last_good}, moved with the quotes around it",
@@ -64,7 +64,10 @@ def flag_warnings(quotes: Screened) -> Iterator[tuple[FlagWarning, Ints]]:
                 finding = _finding(quotes, worst, f"{{given}} is {_REASONS[reason]}. {_TREATMENTS[treatment]}.")
                 if len(rows) > 1:
                     finding += f" The table quotes has {plural(len(rows) - 1, 'more quote')} with the same cause."
-                yield FlagWarning(str(quotes.given.keys[worst]), finding, len(rows), treatment == Treatment.REPRICED), rows
+                yield (
+                    FlagWarning(str(quotes.given.keys[worst]), finding, len(rows), treatment == Treatment.REPRICED),
+                    rows,
+                )
 
 
 def _finding(quotes: Screened, row: int, template: str) -> str:
@@ -75,12 +78,14 @@ def _finding(quotes: Screened, row: int, template: str) -> str:
 
 
 def flag_problem(warning: FlagWarning, effects: Iterable[FlagEffect]) -> Problem:
-    """The whole warning, with the books that its quotes move by half a unit of currency or more, the most moved first."""
+    """The whole warning, with each book that its quotes move by half a unit of currency, the most moved first."""
     totals: dict[tuple[str, str], float] = defaultdict(float)
     for effect in effects:
         if effect.subject == warning.subject:
             totals[effect.book, effect.currency] += effect.change
-    moved = sorted((-np.nan_to_num(abs(total), nan=np.inf), book) for book, total in totals.items() if not abs(total) < 0.5)
+    moved = sorted(
+        (-np.nan_to_num(abs(total), nan=np.inf), book) for book, total in totals.items() if not abs(total) < 0.5
+    )
     books = [_change(*book, totals[book]) for _, book in moved[:_BOOKS_NAMED]]
     if len(moved) > _BOOKS_NAMED:
         books.append(f"and {plural(len(moved) - _BOOKS_NAMED, 'more book')}")

@@ -35,7 +35,9 @@ class VolatilityPlan:
         self._screened = None
         if history.keys:
             screen = Screen(history, settings.accept)
-            self._screened = lru_cache(maxsize=16)(partial(screened, screen, drop_flagged_atm=settings.drop_flagged_atm))
+            self._screened = lru_cache(maxsize=16)(
+                partial(screened, screen, drop_flagged_atm=settings.drop_flagged_atm)
+            )
         self._trusted = lru_cache(maxsize=5001)(self._trusted_row)
         self._digests: dict[date, str] = {}
 
@@ -241,7 +243,7 @@ def idle_acceptances(markets: Collection[MarketPlan], settings: ScreenSettings) 
     for pattern in dict.fromkeys(pattern for entry in settings.accept for pattern in entry.quotes):
         if not matching((pattern,), keys).any():
             yield (
-                f"[[screen.accept]] names {pattern!r}, which matches no volatility quote. Write it as the warning does, "
+                f"[[screen.accept]] names {pattern!r}, which matches no volatility quote. Write a quote id, "
                 "like USD-SOFR/swaption_normal/1Y/10Y/ATM+25."
             )
 

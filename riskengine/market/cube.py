@@ -1,6 +1,7 @@
 """The swaption cube: normal volatility for any expiry, tenor and strike."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
 from riskengine.errors import EngineError, Problem
 from riskengine.formulas.options import black, implied_normal_volatility
 from riskengine.formulas.sabr import Expansion
-from riskengine.formulas.sabr_fit import MAX_RHO, SmileFit, Smiles, fit_smiles
+from riskengine.formulas.sabr_fit import SmileFit, Smiles, fit_smiles
+from riskengine.formulas.sabr_search import MAX_RHO
 from riskengine.market.curve import Curve
 from riskengine.market.grid import fill
 from riskengine.market.quotes import Quotes
@@ -22,13 +24,13 @@ from riskengine.settings import SabrSettings, Settings
 _WINGS_TO_FREE_ATM = 4
 _WORST_FIT = 0.2  # the limit on a fit's `_typical_errors`, as a share of the mean of the smile's quotes
 # The error up to which a quote near the money pulls as in least squares, and the distance from the money at which that
-# has halved. It falls with the fourth power of the distance, faster than a quote's leverage on the curvature grows, so
-# that an outer quote cannot outweigh the inner ones.
-_TOLERANCE = 2 * BASIS_POINT
-_HALF_TOLERANCE_AT = 100 * BASIS_POINT
+# has halved. It falls with the square of the distance, as fast as a quote's leverage on the curvature grows, so that
+# an outer quote counts for no more than an inner one.
+_TOLERANCE = 3 * BASIS_POINT
+_HALF_TOLERANCE_AT = 45 * BASIS_POINT
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class NodeQuotes:
     """A date's swaption quotes as normal volatilities, at given forwards. A wing is a quote away from the money.
 
@@ -50,7 +52,7 @@ class NodeQuotes:
         rows = self.grid.atm_quotes
         return np.where((rows >= 0) & self.used[rows], self.volatilities[rows], np.nan)
 
-    @property
+    @cached_property
     def wings_used(self) -> Mask:
         """Whether each entry `[node, wing]` of `grid.wing_quotes` is a quote in use."""
         return (self.grid.wing_quotes >= 0) & self.used[self.grid.wing_quotes]
@@ -58,7 +60,8 @@ class NodeQuotes:
     def smiles(self, nodes: Ints, sabr: SabrSettings) -> Smiles:
         """Return the wings of these nodes, ready for the SABR fit.
 
-        A smile with fewer than `_WINGS_TO_FREE_ATM` wings is pinned to its at-the-money quote, if it has one.
+        A smile with fewer than `_WINGS_TO_FREE_ATM` wings is pinned to its at-the-money quote, if it has one. The
+        further a wing lies from the money, the less it can pull.
         """
         rows = self.grid.wing_quotes[nodes]
         used = self.wings_used[nodes]
@@ -71,7 +74,7 @@ class NodeQuotes:
             used,
             Expansion.normal(forwards, forwards, times, sabr.beta, sabr.shift),
             np.where(used.sum(axis=1) >= _WINGS_TO_FREE_ATM, np.nan, self.atm_volatilities[nodes]),
-            _TOLERANCE / (1 + np.square(np.square((strikes - forwards[:, None]) / _HALF_TOLERANCE_AT))),
+            _TOLERANCE / (1 + ((strikes - forwards[:, None]) / _HALF_TOLERANCE_AT) ** 2),
         )
 
 
@@ -169,14 +172,15 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     problems += _fit_warnings(grid, nodes, fit, good)
 
     has_atm = ~np.isnan(atm)
-    has_shape = np.isin(np.arange(grid.size), nodes[good])
+    has_shape = np.zeros(grid.size, dtype=bool)
+    has_shape[nodes[good]] = True
     if not has_atm.any():
         reason = f" {problems[0].subject}: {problems[0].message}" if problems else " Add quotes at the money."
         raise EngineError(f"none of {name}'s swaption quotes on {quotes.day} gives a volatility at the money.{reason}")
     shapes = np.zeros((grid.size, 2))
     shapes[nodes[good]] = np.stack([fit.skew, fit.curvature], axis=1)[good]
     axes = grid.expiry_axis, grid.tenor_axis
-    parameters = np.column_stack([fill(*axes, has_atm) @ np.nan_to_num(atm), fill(*axes, has_shape) @ shapes])
+    parameters = np.column_stack([fill(*axes, has_atm) @ np.where(has_atm, atm, 0), fill(*axes, has_shape) @ shapes])
     return Cube(sabr, *axes, parameters, quotes, swap_values, quoted, nodes, fit, has_atm, has_shape, tuple(problems))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import Matrix, Vector
-from riskengine.formulas.sabr_fit import MAX_RHO
+from riskengine.formulas.sabr_search import MAX_RHO
 from riskengine.market.cube import Cube, NodeQuotes, normal_volatilities
 from riskengine.market.grid import fill
 from riskengine.market.jacobian import MarketJacobian
@@ -68,12 +68,13 @@ class _Refit:
         self.unknowns = cube.fit.unknowns[fitted[cube.fitted_nodes]]
         self.smiles = cube.quoted.smiles(self.nodes, cube.sabr)
         self.inverse = self.smiles.inverse_hessians(self.unknowns)
+        self.errors = self.smiles.errors(self.unknowns)[0]
+        self.pulls, self.slopes, self.jacobian = self.smiles.pulls(self.unknowns)
 
     def by_wing(self) -> Matrix:
         """Return the derivatives `[smile, wing, 3]` of the fitted nodes' own parameters to their wing quotes."""
         alpha, skew, curvature = self.smiles.parameters(self.unknowns)
-        _, slopes, jacobian = self.smiles.pulls(self.unknowns)
-        by_log_alpha, by_skew, by_excess = (self.inverse @ (jacobian * slopes[:, None])).transpose(1, 2, 0)
+        by_log_alpha, by_skew, by_excess = (self.inverse @ (self.jacobian * self.slopes[:, None])).transpose(1, 2, 0)
         shape = np.stack([alpha * by_log_alpha, by_skew, by_excess + 2 * skew / MAX_RHO**2 * by_skew])
         atm_by_wing = (self.smiles.money.evaluate(alpha, skew, curvature)[1][:, None] * shape).sum(axis=0)
         return np.stack([atm_by_wing * np.isnan(self.cube.quoted.atm_volatilities[self.nodes]), *shape[1:]]).T
@@ -81,7 +82,11 @@ class _Refit:
     def __call__(self, quoted: NodeQuotes) -> Matrix:
         """Return each node's own at-the-money volatility, skew and curvature `[node, 3]`, or zero where it has none."""
         smiles = quoted.smiles(self.nodes, self.cube.sabr)
-        pulls, _, jacobian = smiles.pulls(self.unknowns)
+        errors, jacobian = smiles.errors(self.unknowns)
+        # A pull bends within a fraction of a basis point, so its change is taken from its derivatives. It is of degree
+        # one in the error and the tolerance together, which gives the derivative to the tolerance.
+        widening = smiles.tolerances / self.smiles.tolerances - 1
+        pulls = self.pulls + self.slopes * (errors - self.errors) + (self.pulls - self.slopes * self.errors) * widening
         unknowns = self.unknowns - (self.inverse @ (jacobian @ pulls[..., None]))[..., 0]
         alpha, skew, curvature = smiles.parameters(unknowns)
         own = np.zeros((quoted.grid.size, 3))

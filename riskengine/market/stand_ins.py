@@ -1,4 +1,4 @@
-"""Stand-ins for flagged volatility quotes: the last good value, moved as the sound quotes around it have moved since."""
+"""Stand-ins for flagged volatility quotes: the last good value, moved as the sound quotes around it have since."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum

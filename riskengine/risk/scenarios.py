@@ -12,6 +12,7 @@ from riskengine.pricing.book import Book
 from riskengine.risk.greeks import Greeks
 from riskengine.risk.groups import standard_group, takes
 from riskengine.risk.taylor import predict_each
+from riskengine.risk.wing_stress import unfollowed_wings
 from riskengine.settings import Move, Stress
 from riskengine.simulation.engine import BlockExecutor
 
@@ -35,7 +36,7 @@ class Scenarios:
         changes = np.empty((len(base), len(self.names)))
         reasons = dict[tuple[int, int], str]()
         for number in range(len(self.names)):
-            values = book.portfolio.value(self._scenario(number), executor)
+            values = book.portfolio.value(self.shifted(number), executor)
             changes[:, number] = book.value_plus_cash(values, {}) - base
             reasons |= {(position, number): why for position, why in values.failures.items()}
         optional = np.array([contract.uncertain_until > book.day for contract in book.contracts], dtype=bool)
@@ -49,7 +50,8 @@ class Scenarios:
         changes[list(numbers.failures)] = np.nan
         return changes
 
-    def _scenario(self, number: int) -> MarketSet:
+    def shifted(self, number: int) -> MarketSet:
+        """The markets of the scenario with this number."""
         if number not in self._shifted:
             self._shifted[number] = self.markets.shifted(np.nan_to_num(self.moves[number]))
         return self._shifted[number]
@@ -104,15 +106,17 @@ def _fill_rates(markets: MarketSet, moves: Matrix) -> None:
 
 
 def stress_scenarios(markets: MarketSet, entries: Sequence[Stress]) -> tuple[Scenarios, list[str]]:
-    """The scenarios of `[[stress]]` entries, and a warning for each move that takes no quote.
+    """The scenarios of `[[stress]]` entries, and the warnings about them.
 
-    Moves of one quote add up.
+    Moves of one quote add up. There is a warning for each move that takes no quote, and for each stress that moves
+    swaption quotes away from the money in a way that the cube does not follow.
 
     Raises:
         EngineError: If a stress takes a volatility to zero or below.
     """
     names = []
     moves = []
+    volatility_moves = []
     warnings = []
     for entry in entries:
         parts = [_stress_move(markets, move) for move in entry.moves]
@@ -125,7 +129,17 @@ def stress_scenarios(markets: MarketSet, entries: Sequence[Stress]) -> tuple[Sce
             raise EngineError(f"the stress {entry.name!r} takes a volatility to zero or below. Give a factor instead.")
         names.append(entry.name)
         moves.append(total)
-    return Scenarios(markets, names, np.array(moves)), warnings
+        volatility_moves.append([part for move, part in zip(entry.moves, parts, strict=True) if move.of != "rates"])
+    scenarios = Scenarios(markets, names, np.array(moves))
+    for number, parts in enumerate(volatility_moves):
+        first = markets.curve_count
+        for market in markets:
+            own = [part[first : first + len(market.quotes.swaptions)] for part in parts]
+            stressed = scenarios.shifted(number)[market.quotes.index.name]
+            if warning := unfollowed_wings(market, stressed, own):
+                warnings.append(f"the stress {names[number]!r} {warning}")
+            first += len(market.quotes.volatilities)
+    return scenarios, warnings
 
 
 def _stress_move(markets: MarketSet, move: Move) -> Vector:

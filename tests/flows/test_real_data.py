@@ -143,15 +143,16 @@ def test_the_year_is_stored_and_its_bad_quotes_are_reported(year):
     assert year("select count(distinct date), count(*) from runs") == [(257, 257)]
     assert year("select distinct severity from problems") == [("warning",)]
     assert not year("""
-        select * from quotes anti join problems on quotes.date = problems.date and quote_id = subject
-        where kind = 'swaption_normal' and (value < 0.001 or value > 0.04
-            or (quotes.date = '2024-01-24' and quote_id like '%/30Y/1Y/ATM'))
+        select * from quotes
+        where kind = 'swaption_normal' and treatment is distinct from 'stand_in' and (value < 0.001 or value > 0.04
+            or (date = '2024-01-24' and quote_id like '%/30Y/1Y/ATM'))
     """)
+    assert not year("select date from quotes where flagged except select date from problems where scope = 'quote'")
     carried = year("select distinct date from quotes where quoted_on < date order by 1")
     assert [str(day) for (day,) in carried] == ["2024-11-22", "2024-11-26", "2024-12-03"]
     assert year("select count(*) from problems where date = '2024-05-23' and message like '340 %'") == [(1,)]
     print("flagged, of all:", year("select count(*) filter (flagged), count(*) from quotes where kind != 'swap'"))
-    assert year("select 100 * avg(flagged::int) from quotes where kind != 'swap'") == [(pytest.approx(0.4, abs=0.1),)]
+    assert year("select 100 * avg(flagged::int) from quotes where kind != 'swap'") == [(pytest.approx(0.7, abs=0.1),)]
 
 
 @pytest.mark.year
@@ -170,7 +171,7 @@ def test_the_year_is_fitted(year):
     wings = year("select median(abs(error_bp)) from fit where model = 'sabr' and strike != 'ATM' and used")
     print(f"curve {curve:.2g}, cube {cube:.2g}, wings {wings}; LMM median and worst {long}, under a year {short}")
     assert max(curve, cube) < 1e-11  # rounding errors, so only their order of magnitude is held
-    assert wings == [(pytest.approx(2.7, abs=0.1),)]
+    assert wings == [(pytest.approx(2.8, abs=0.1),)]
     assert long == pytest.approx((0.40, 1.31), abs=0.01)
     assert short == pytest.approx((0.65, 1.56), abs=0.01)
 

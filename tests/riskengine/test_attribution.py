@@ -11,6 +11,7 @@ from riskengine.market_set import MarketSet
 from riskengine.pricing.book import open_books
 from riskengine.risk import attribute, sensitivities
 from riskengine.risk.rolling import rolled
+from riskengine.settings import ScreenSettings
 from tests.support.markets import (
     DAY,
     FIXINGS,
@@ -169,14 +170,23 @@ def test_a_quote_that_comes_or_goes_moves_its_own_factor(quote, factor, gone_fro
         assert factors["taylor"][factor] == pytest.approx(factors["waterfall"][factor], rel=0.1)
 
 
-def test_the_predict_ignores_a_flagged_quote_where_the_model_does():
+@pytest.mark.parametrize("drop", [None, True, False])
+def test_the_predict_ignores_a_flagged_quote_where_the_model_does(drop):
     previous, on = pair(after=swap_quotes() | volatility_quotes(scale=1.02))
     spike = np.array([str(key) == volatility_id("2Y", "5Y") for key in on.quotes.keys])
-    on = calibrate(replace(on.quotes.moved(0.002 * spike), flagged=spike), on.history, on.settings)
+    settings = on.settings.model_copy(update={"screen": ScreenSettings(drop_flagged_atm=drop)})
+    previous = calibrate(previous.quotes, previous.history, settings)
+    on = calibrate(replace(on.quotes.moved(0.002 * spike), flagged=spike), on.history, settings)
     pnl = assert_adds_up([OPTION, BERMUDAN], previous, on)
+    # Once the quote is left out, its smile's level comes from the wings, and so moves with their group.
+    factors = ["atm_vol"] if drop is False else ["atm_vol", "smile"]
     for methods in pnl.values():
-        assert methods["taylor"]["atm_vol"] == pytest.approx(methods["bump_reset"]["atm_vol"], rel=0.05)
-    assert pnl["option"]["taylor"]["atm_vol"] > 2 * pnl["bermudan"]["taylor"]["atm_vol"]
+        predicted = sum(methods["taylor"].get(name, 0) for name in factors)
+        assert predicted == pytest.approx(sum(methods["waterfall"].get(name, 0) for name in factors), rel=0.05)
+    if drop is False:
+        for methods in pnl.values():
+            assert methods["taylor"]["atm_vol"] == pytest.approx(methods["bump_reset"]["atm_vol"], rel=0.05)
+    assert (pnl["option"]["taylor"]["atm_vol"] > 2 * pnl["bermudan"]["taylor"]["atm_vol"]) == (drop is False)
 
 
 def test_a_new_correlation_is_a_factor_of_its_own():

@@ -40,7 +40,7 @@ def test_the_fit_recovers_the_parameters_behind_the_quotes(offsets):
 
 
 @pytest.mark.parametrize("beta", [0.0, 0.5, 1.0])
-def test_a_noisy_smile_is_fitted_as_well_as_by_scipy(beta):
+def test_a_smile_with_little_noise_is_fitted_as_by_scipys_least_squares(beta):
     quotes = np.array([104, 99.5, 99, 98, 99.8, 103, 108]) * 1e-4
     cube = cube_with(smile_with(quotes), sabr={"beta": beta})
     forward = cube.quoted.forwards[NODE]
@@ -100,16 +100,17 @@ def test_gaps_are_filled_linearly_and_the_ends_are_flat():
     assert sparse.max() == 0.014
 
 
-def test_flagged_quotes_stay_out_of_the_fits():
+def test_flagged_quotes_with_no_stand_in_stay_out_of_the_fits():
     bad = {volatility_id("2Y", "10Y"): 0.03, volatility_id("2Y", "10Y", 100): 0.0001}
     quotes = Quotes.of(DAY, swap_quotes() | volatility_quotes() | bad)
     quotes = replace(quotes, flagged=np.array([str(key) in bad for key in quotes.keys]))
     clean = cube_with({})
-    kept = calibrate(quotes)
+    kept = calibrate(quotes, settings=Settings(screen={"drop_flagged_atm": False}))
     assert kept.cube.parameters[NODE] == pytest.approx([0.03, *clean.parameters[NODE, 1:]], rel=1e-6)
     assert NODE not in kept.atm.nodes
-    dropped = calibrate(quotes, settings=Settings(screen={"drop_flagged_atm": True}))
-    assert dropped.cube.parameters[NODE] == pytest.approx(clean.parameters[NODE], rel=1e-6)
+    for screen in ({"drop_flagged_atm": True}, {}):
+        dropped = calibrate(quotes, settings=Settings(screen=screen))
+        assert dropped.cube.parameters[NODE] == pytest.approx(clean.parameters[NODE], rel=1e-6)
 
 
 def test_shifted_black_quotes_give_the_same_cube():

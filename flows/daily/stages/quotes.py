@@ -37,7 +37,9 @@ def _store(work: MarketWork) -> dict[str, MarketSet]:
     for each in inputs.volatilities:
         for warning, rows in flag_warnings(each):
             taken = np.isin(np.arange(len(quotes)), first + rows)
-            as_given = replace(quotes, values=np.where(taken, _given(inputs), quotes.values), flagged=quotes.flagged & ~taken)
+            as_given = replace(
+                quotes, values=np.where(taken, _given(inputs), quotes.values), flagged=quotes.flagged & ~taken
+            )
             other = quotes.where(~taken) if warning.repriced else as_given
             alternatives[warning.subject] = MarketSet([work.market.moved(other)])
             work.output.flag_warnings.append(warning)
