@@ -1,6 +1,7 @@
 """The swaption cube: normal volatility for any expiry, tenor and strike."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
 from riskengine.errors import EngineError, Problem
 from riskengine.formulas.options import black, implied_normal_volatility
 from riskengine.formulas.sabr import Expansion
-from riskengine.formulas.sabr_fit import MAX_RHO, SmileFit, Smiles, fit_smiles
+from riskengine.formulas.sabr_fit import SmileFit, Smiles, fit_smiles
+from riskengine.formulas.sabr_search import MAX_RHO
 from riskengine.market.curve import Curve
 from riskengine.market.grid import fill
 from riskengine.market.quotes import Quotes
@@ -20,10 +22,15 @@ from riskengine.settings import SabrSettings, Settings
 # With this many quotes away from the money, a smile's fit leaves its at-the-money volatility free. The fitted skew and
 # curvature are then combined with the at-the-money quote.
 _WINGS_TO_FREE_ATM = 4
-_WORST_FIT = 0.2  # the limit on a fit's RMS error, as a share of the mean of the smile's quotes
+_WORST_FIT = 0.2  # the limit on a fit's `_typical_errors`, as a share of the mean of the smile's quotes
+# The error up to which a quote near the money pulls as in least squares, and the distance from the money at which that
+# has halved. It falls with the square of the distance, as fast as a quote's leverage on the curvature grows, so that
+# an outer quote counts for no more than an inner one.
+_TOLERANCE = 3 * BASIS_POINT
+_HALF_TOLERANCE_AT = 45 * BASIS_POINT
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class NodeQuotes:
     """A date's swaption quotes as normal volatilities, at given forwards. A wing is a quote away from the money.
 
@@ -45,7 +52,7 @@ class NodeQuotes:
         rows = self.grid.atm_quotes
         return np.where((rows >= 0) & self.used[rows], self.volatilities[rows], np.nan)
 
-    @property
+    @cached_property
     def wings_used(self) -> Mask:
         """Whether each entry `[node, wing]` of `grid.wing_quotes` is a quote in use."""
         return (self.grid.wing_quotes >= 0) & self.used[self.grid.wing_quotes]
@@ -53,7 +60,8 @@ class NodeQuotes:
     def smiles(self, nodes: Ints, sabr: SabrSettings) -> Smiles:
         """Return the wings of these nodes, ready for the SABR fit.
 
-        A smile with fewer than `_WINGS_TO_FREE_ATM` wings is pinned to its at-the-money quote, if it has one.
+        A smile with fewer than `_WINGS_TO_FREE_ATM` wings is pinned to its at-the-money quote, if it has one. The
+        further a wing lies from the money, the less it can pull.
         """
         rows = self.grid.wing_quotes[nodes]
         used = self.wings_used[nodes]
@@ -66,6 +74,7 @@ class NodeQuotes:
             used,
             Expansion.normal(forwards, forwards, times, sabr.beta, sabr.shift),
             np.where(used.sum(axis=1) >= _WINGS_TO_FREE_ATM, np.nan, self.atm_volatilities[nodes]),
+            _TOLERANCE / (1 + ((strikes - forwards[:, None]) / _HALF_TOLERANCE_AT) ** 2),
         )
 
 
@@ -156,22 +165,34 @@ def fit_cube(quotes: Quotes, curve: Curve, settings: Settings, start: Cube | Non
     nodes = np.flatnonzero(quoted.wings_used.sum(axis=1) >= np.where(np.isnan(atm), 3, 2))
     smiles = quoted.smiles(nodes, sabr)
     fit = fit_smiles(smiles, start.unknowns[nodes] if start and start.grid.size == grid.size else None)
-    good = fit.converged & (fit.rms_error < _WORST_FIT * smiles.level)
+    good = fit.converged & (_typical_errors(fit.errors, smiles.used) < _WORST_FIT * smiles.level)
     fitted_atm = smiles.money.evaluate(fit.alpha, fit.skew, fit.curvature)[0]
     atm[nodes] = np.where(good & np.isnan(atm[nodes]), fitted_atm, atm[nodes])
     good &= ~np.isnan(smiles.money.alpha(atm[nodes], fit.skew, fit.curvature))
     problems += _fit_warnings(grid, nodes, fit, good)
 
     has_atm = ~np.isnan(atm)
-    has_shape = np.isin(np.arange(grid.size), nodes[good])
+    has_shape = np.zeros(grid.size, dtype=bool)
+    has_shape[nodes[good]] = True
     if not has_atm.any():
         reason = f" {problems[0].subject}: {problems[0].message}" if problems else " Add quotes at the money."
         raise EngineError(f"none of {name}'s swaption quotes on {quotes.day} gives a volatility at the money.{reason}")
     shapes = np.zeros((grid.size, 2))
     shapes[nodes[good]] = np.stack([fit.skew, fit.curvature], axis=1)[good]
     axes = grid.expiry_axis, grid.tenor_axis
-    parameters = np.column_stack([fill(*axes, has_atm) @ np.nan_to_num(atm), fill(*axes, has_shape) @ shapes])
+    parameters = np.column_stack([fill(*axes, has_atm) @ np.where(has_atm, atm, 0), fill(*axes, has_shape) @ shapes])
     return Cube(sabr, *axes, parameters, quotes, swap_values, quoted, nodes, fit, has_atm, has_shape, tuple(problems))
+
+
+def _typical_errors(errors: Matrix, used: Mask) -> Vector:
+    """Return each smile's RMS error without its worst quotes, so that a few poor ones do not condemn a good fit.
+
+    Of the quotes beyond the three that SABR can match, half are set aside.
+    """
+    counts = used.sum(axis=1)
+    aside = np.maximum(counts - 3, 0) // 2
+    squares = np.sort(errors**2, axis=1)[:, ::-1]
+    return np.sqrt(np.where(np.arange(errors.shape[1]) >= aside[:, None], squares, 0).sum(axis=1) / (counts - aside))
 
 
 def in_range(grid: SwaptionGrid, forwards: Vector, sabr: SabrSettings) -> Mask:
@@ -210,7 +231,7 @@ def _usable(
         )
         for row in np.flatnonzero(~reachable & (volatilities > 0))
     ]
-    trusted = ~quotes.flagged | (grid.at_money & (not settings.screen.drop_flagged_atm))
+    trusted = ~quotes.flagged | (grid.at_money & (settings.screen.drop_flagged_atm is False))
     return NodeQuotes(grid, forwards, volatilities, trusted & reachable & (volatilities > 0)), problems
 
 
