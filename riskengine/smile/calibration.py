@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from riskengine.arrays import BASIS_POINT, Ints, Vector
+from riskengine.arrays import BASIS_POINT, Ints, Matrix, Numbers, Vector
 from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm
 from riskengine.lmm.levels import AtmVolatilities
@@ -16,9 +16,11 @@ from riskengine.lmm.swaptions import Swaptions
 from riskengine.market.caplets import Caplets
 from riskengine.market.cube import Cube
 from riskengine.settings import SmileSettings, SwaptionFormula
+from riskengine.smile.formula_bias import FormulaBias, measure_bias
 from riskengine.smile.mixture import MixtureFamily
 from riskengine.smile.model import SmileFamily, SmileModel
 from riskengine.smile.sabr_lmm import SabrFamily
+from riskengine.smile.residuals import closer_to
 from riskengine.smile.samples import SmileSample, sample_smiles
 
 # Each smile model's family, as a function of the settings and of the lowest forward or swap rate.
@@ -28,7 +30,9 @@ FAMILIES: dict[str, Callable[[SmileSettings, float], SmileFamily]] = {
     "sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=False),
     "lambda_sabr_lmm": lambda settings, lowest: SabrFamily(settings.beta, reverting=True),
 }
-_ROUNDS = 2  # of refitting the LMM; a fixed number, so that the result moves smoothly with the quotes
+# The LMM is refitted a fixed number of times, so that the result moves smoothly with the quotes. The first round
+# follows the formula. Each later one follows a simulation, with this share of the paths.
+_EFFORTS = (0.125, 1.0)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,6 +46,7 @@ class SmileCalibration:
         model: The calibrated model.
         nodes: The nodes of the cube whose smiles were fitted. Empty if the caplets' smiles were.
         formula: The weights with which swaptions are valued, as in `lmm.swaption_formula`.
+        bias: The ratios of the model's simulated prices at the money to those of its formula.
     """
 
     name: str
@@ -50,6 +55,11 @@ class SmileCalibration:
     model: SmileModel
     nodes: Ints
     formula: SwaptionFormula
+    bias: FormulaBias
+
+    def volatilities(self, swaptions: Swaptions, offsets: Matrix) -> Matrix:
+        """Return the model's `volatilities` by formula, with each smile scaled to its simulated level at the money."""
+        return self.model.volatilities(swaptions, offsets) * self.bias.at(swaptions)[:, None]
 
     def parameters(self) -> list[Parameter]:
         """List the numbers that the `parameters` table stores: the base LMM's volatilities, then the family's own."""
@@ -67,7 +77,7 @@ class SmileCalibration:
         places = np.column_stack([grid.atm_quotes, grid.wing_quotes])
         fitted = np.zeros(len(strikes))
         kept = reached[places]
-        fitted[places[kept]] = self.model.volatilities(swaptions, (strikes[places] - forwards[:, None]) * kept)[kept]
+        fitted[places[kept]] = self.volatilities(swaptions, (strikes[places] - forwards[:, None]) * kept)[kept]
         return np.flatnonzero(fitted > 0), fitted[fitted > 0]
 
     def quoted_caps(self, caplets: Caplets, frame: Frame) -> tuple[Ints, Vector, Vector]:
@@ -84,7 +94,7 @@ class SmileCalibration:
         each = periods[layout.rows[chosen[layout.owners]]]
         offsets = caps.strikes[caps.owners] + frame.shift - each.shifted_rates
         prices = caps.flat(caplets.quotes.values[chosen], layout.shifts[chosen])[0]
-        fitted = caps.implied(caps.normal(np.maximum(self.model.volatilities(each, offsets[:, None])[:, 0], 0))[0])
+        fitted = caps.implied(caps.normal(np.maximum(self.volatilities(each, offsets[:, None])[:, 0], 0))[0])
         known = np.isfinite(fitted + (quoted := caps.implied(prices)))
         return np.flatnonzero(chosen)[known], quoted[known], fitted[known]
 
@@ -96,7 +106,7 @@ def calibrate_smile(
     settings: SmileSettings,
     start: SmileCalibration | None = None,
 ) -> SmileCalibration:
-    """Fit a smile model's own parameters, then calibrate the LMM under it again so that it matches the money.
+    """Fit a smile model's own parameters, then calibrate the LMM under it again so that its paths match the money.
 
     Args:
         name: The model's key in `FAMILIES`.
@@ -116,15 +126,32 @@ def calibrate_smile(
     sample = sample_smiles(Frame(smiles, frame.count, frame.shift, frame.formula), family.single_periods)
     unknowns = start.unknowns if start else family.usual
     unknowns = _fit_shapes(name, family, lmm.model, unknowns, sample) if len(unknowns) else unknowns
-    for _ in range(_ROUNDS):
-        own = family.model(lmm.model, unknowns).volatilities(swaptions, np.zeros((len(targets), 1)))[:, 0]
-        if not (own > 0).all():
-            raise EngineError(f"{name} gives no volatility for the longest expiries. Check their smile quotes.")
-        plain = swaptions.normal_volatilities(swaptions.variances(lmm.model))[0]
-        lmm = calibrate_lmm(replace(frame.atm, values=targets * plain / own), lmm.estimates, lmm)
+
+    def refitted(near: LmmCalibration, ratios: Numbers) -> LmmCalibration:
+        """Return the LMM under which the model matches the money, if its prices are `ratios` times its formula's."""
+        aims = targets / (ratios * _smile_effects(name, family.model(near.model, unknowns), swaptions))
+        return calibrate_lmm(replace(frame.atm, values=aims), near.estimates, near)
+
+    lmm = refitted(lmm, 1.0)
+    for effort in _EFFORTS:
+        bias = measure_bias(family.model(lmm.model, unknowns), swaptions, frame.formula, settings.substeps, effort)
+        lmm = refitted(lmm, bias.at(swaptions))
     if lmm.method != method:
         raise EngineError(f"the {method} calibration fails under {name}. Choose another lmm.calibration.")
-    return SmileCalibration(name, family, unknowns, family.model(lmm.model, unknowns), sample.nodes, frame.formula)
+    model = family.model(lmm.model, unknowns)
+    # The other methods promise a form of volatility, and a fit to caplets as well is a compromise by choice.
+    if method == "surface" and not frame.atm.caplets:
+        aims = targets / (bias.at(swaptions) * _smile_effects(name, model, swaptions))
+        model = family.model(closer_to(lmm.model, swaptions, aims), unknowns)
+    return SmileCalibration(name, family, unknowns, model, sample.nodes, frame.formula, bias)
+
+
+def _smile_effects(name: str, model: SmileModel, swaptions: Swaptions) -> Vector:
+    """Return the ratios of a smile model's volatilities at the money to those of the LMM under it, by formula."""
+    own = model.volatilities(swaptions, np.zeros((len(swaptions.expiries), 1)))[:, 0]
+    if not (own > 0).all():
+        raise EngineError(f"{name} gives no volatility for the longest expiries. Check their smile quotes.")
+    return own / swaptions.normal_volatilities(swaptions.variances(model.base))[0]
 
 
 def _fit_shapes(name: str, family: SmileFamily, base: LiborModel, unknowns: Vector, sample: SmileSample) -> Vector:
