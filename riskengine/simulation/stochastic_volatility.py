@@ -73,7 +73,8 @@ def _evolve(
 
     The part of a forward's move that is correlated with its multiplier is integrated exactly, so a single step has the
     skew. The move is then added, with its terms of second order, and at most doubles or wipes out the forward. That
-    keeps the forward a martingale, also next to zero.
+    keeps the forward a martingale, also next to zero. The drift is taken halfway through the moves of the forwards and
+    of the multiplier, without which long bonds would gain on the paths with a high volatility.
     """
     count = len(poles)
     factors = loadings.shape[2]
@@ -87,6 +88,7 @@ def _evolve(
     growth = np.empty(LANES)
     deviation = np.empty(LANES)
     move = np.empty(LANES)
+    midway = np.empty(LANES)
     drift = np.empty(LANES)
     for part in range(len(loadings)):
         first = int(np.searchsorted(lifetimes, part // parts, side="right"))
@@ -118,15 +120,21 @@ def _evolve(
                 free = rest * own[lane] - phi * other[lane]
                 e = min(max(local * phi * (growth[lane] - 1.0) * per_h + realised * rest * free, -1.0), 1.0)
                 variance = realised * realised
-                second_order = 0.5 * beta * (e * e - variance + 0.5 * (beta - 1.0) * variance * e)
+                mean_square = variance / np.sqrt(1.0 + 3.2 * variance * variance)  # nearly that of e, once clipped
+                second_order = 0.5 * beta * (e * e - mean_square + 0.5 * (beta - 1.0) * variance * e)
                 move[lane] = e + second_order / (1.0 + 16.0 * variance * variance)
                 deviation[lane] = min(realised, 1.0)
-            fill_drift(x, poles[i], deviation, direction, place < pivot, running, drift)
+            pole = poles[i]
             for lane in range(LANES):
-                x[lane] = min(
-                    max(x[lane] * (1.0 + move[lane]) * (1.0 + deviation[lane] * drift[lane]), LOWEST), HIGHEST
-                )
-                g = growth[lane] * rough_exp(h * phi * drift[lane])
+                midway[lane] = deviation[lane] * (1.0 + 0.5 * (beta - x[lane] / (pole + x[lane])) * move[lane])
+            fill_drift(x, pole, midway, direction, place < pivot, running, drift)
+            for lane in range(LANES):
+                m = move[lane]
+                level_drift = h * phi * drift[lane]
+                d = deviation[lane] * drift[lane]
+                d *= 1.0 + (beta - 1.0) * m + 0.75 * min(max(beta * d + level_drift, -1.0), 1.0)
+                x[lane] = min(max(x[lane] * (1.0 + m) * (1.0 + d + 0.5 * level_drift * m), LOWEST), HIGHEST)
+                g = growth[lane] * rough_exp(level_drift)
                 k[lane] = min(
                     max(g * decay * k[lane] + 0.5 * theta * (1.0 - decay) * (1.0 + g), LOWEST), _MAX_MULTIPLIER
                 )

@@ -8,12 +8,8 @@ from riskengine.arrays import Vector
 from riskengine.lmm.model import LiborModel
 from riskengine.lmm.swaptions import Swaptions
 
-# Standard deviations: of the miss that may remain in a quote, and of the changes in the logarithm of a volatility that
-# are common to a time cell, common to a forward, and its own.
-_MISS = 0.0025
-_BY_CELL = 0.03
-_BY_FORWARD = 0.03
-_OWN = 0.03
+_MISS = 0.0025  # the standard deviation of the relative miss that may remain in a quote
+_CHANGE = 0.05  # that of each part of a volatility's relative change: its time cell's, its forward's and its own
 _LIMIT = 0.25  # which no change in a logarithm reaches, so that a wild quote cannot bend the model far
 
 
@@ -28,11 +24,7 @@ def closer_to(model: LiborModel, swaptions: Swaptions, targets: Vector) -> Libor
     # The derivatives [swaption, cell, forward] of the logarithms of the fitted volatilities to those of the model's.
     effects = (weighted @ model.factors.T) * model.volatilities
     effects *= ((2 * slopes / fitted)[:, None] * swaptions.exposures)[:, None]
-    responses = (
-        _OWN**2 * effects
-        + _BY_CELL**2 * effects.sum(axis=2, keepdims=True)
-        + _BY_FORWARD**2 * effects.sum(axis=1, keepdims=True)
-    )
+    responses = _CHANGE**2 * (effects + effects.sum(axis=2, keepdims=True) + effects.sum(axis=1, keepdims=True))
     covariance = np.tensordot(effects, responses, ((1, 2), (1, 2))) + _MISS**2 * np.eye(len(targets))
     changes = np.tensordot(np.linalg.solve(covariance, np.log(targets / fitted)), responses, 1)
     return replace(model, volatilities=model.volatilities * np.exp(_LIMIT * np.tanh(changes / _LIMIT)))
