@@ -11,15 +11,31 @@ from riskengine.dates.calendar import years_from
 from riskengine.lmm.approximations import ForwardSwap
 from riskengine.lmm.convexity import arrears_caplets, arrears_rates, cms_terms
 from riskengine.market.curve import Curve
-from riskengine.pricing.paths import MOMENT, LmmFormulaPricer, PathPricer
+from riskengine.pricing.caplet_matching import CapletMatchedPricer, CapletPortfolios, Match, Remainder, reach
+from riskengine.pricing.paths import MOMENT, LmmFormulaPricer
 from riskengine.products.claims import Arrears
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Steps
 from riskengine.simulation.struck_strip import StruckStrip
 
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_WIDTH = 10.0  # deviations at the money, over which the caplets on either side are summed
 
-class ArrearsPricer(PathPricer):
+
+def _beyond(starts: Vector, widths: Vector) -> tuple[Matrix, Matrix]:
+    """The points and weights `[row, point]` that integrate from `starts` up, over a function with a peak at zero.
+
+    The function has no weight beyond `widths` of its peak, or of a start that lies past it.
+    """
+    middles = np.maximum(starts, 0)
+    edges = np.column_stack([np.maximum(starts, -widths), middles, middles + widths])
+    halves = np.diff(edges)[:, :, None] / 2
+    points = edges[:, :-1, None] + halves * (1 + _NODES)
+    return points.reshape(len(starts), -1), (halves * _WEIGHTS).reshape(len(starts), -1)
+
+
+class ArrearsPricer(CapletMatchedPricer):
     """Values the coupons on paths of one grid. Today's small gap to each swap on its real dates is kept fixed."""
 
     def __init__(self, claims: Sequence[Arrears], day: date) -> None:
@@ -41,6 +57,65 @@ class ArrearsPricer(PathPricer):
         super().__init__(
             claims, day, years_from(day, np.append(grid.starts, grid.ends[-1])), grid.accruals, steps, lifetimes
         )
+        self.fixing_times = years_from(day, claim.fixings[first:])
+        on_term_rate = claim.index.is_term and self.fixed.shape[1] == 1
+        self.matched = self.fixing_times > 0 if on_term_rate else np.zeros(len(grid), dtype=bool)
+
+    def match(self, market: Market, forwards: Vector, terms: tuple[Vector, ...]) -> Match:
+        """The options that replicate each coupon on a term rate, apart from its intrinsic value.
+
+        Paid at its period's end, a caplet in arrears is `(1 + accrual rate) max(rate - strike, 0)`. That is
+        `1 + accrual strike` plain caplets, and twice the accrual of those at every higher strike. A swap's coupon is
+        such a caplet far in the money. A floorlet matches the plain one, and the lower strikes are its `remainder`.
+        """
+        surface = market.caplets.surface
+        caplets, levels = self._caplets(market, forwards, terms)
+        spans, times, rates = caplets
+        strikes = np.full(len(rates), self.claim.cap.strike)
+        if self._is_floor:
+            return Match.of_caplets(surface, *caplets, levels, strikes)
+        width = _WIDTH * surface.volatilities(spans, rates) * np.sqrt(times)
+        gaps = np.minimum(strikes - rates, reach(surface, *caplets, strikes)) if self.claim.optional else -width
+        distances, widths = _beyond(gaps, width)
+        accruals = self.fixed[self.matched, 0]
+        law = forwards[self.matched], self.accruals[self.matched]
+        scales = law[1] / accruals
+        growth = 1 + law[0] * law[1]
+        shift = market.lmm.model.shift
+
+        def in_model(deviations: Vector) -> Vector:
+            whole = scales * arrears_caplets(*law, deviations**2, law[0] + gaps / scales, shift)
+            return growth * (whole - np.maximum(-gaps, 0))
+
+        amounts = np.column_stack([growth + accruals * gaps, 2 * accruals[:, None] * widths])
+        return Match(CapletPortfolios(*caplets, rates[:, None] + np.column_stack([gaps, distances]), amounts), in_model)
+
+    def remainder(self, market: Market, curve: Curve) -> Remainder | None:
+        """The floorlets at every lower strike, of which a floorlet in arrears is short twice the accrual."""
+        if not self._is_floor:
+            return None
+        forwards, terms = self._from_curve(market, curve)
+        caplets, levels = self._caplets(market, forwards, terms)
+        spans, times, rates = caplets
+        width = _WIDTH * market.caplets.surface.volatilities(spans, rates) * np.sqrt(times)
+        distances, widths = _beyond(rates - self.claim.cap.strike, width)
+        paid = self.periods.notionals * self.periods.accruals * np.exp(curve.log_discount(self.payments))
+        sizes = (-2 * self.fixed[:, 0] * paid / (1 + self.accruals * forwards))[self.matched]
+        held = CapletPortfolios(*caplets, rates[:, None] - distances, sizes[:, None] * widths)
+        return Remainder(Match.lognormal(held, levels), self.match(market, forwards, terms))
+
+    @property
+    def _is_floor(self) -> bool:
+        return self.claim.optional and self.claim.cap.side < 0
+
+    def _caplets(
+        self, market: Market, forwards: Vector, terms: tuple[Vector, ...]
+    ) -> tuple[tuple[Matrix, Vector, Vector], Vector]:
+        """The spans, the years to the fixing and the forward rates of the matched caplets, then their shifted rates."""
+        rows = self.matched
+        scales = self.accruals / self.fixed[:, 0]
+        caplets = self.times[:2, rows, 0], self.fixing_times[rows], (scales * forwards + terms[1])[rows]
+        return caplets, (scales * (forwards + market.lmm.model.shift))[rows]
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
         """The gearing and the offset that turn each simulated rate into its swap's, and the coupons' sizes."""
@@ -65,7 +140,7 @@ class ArrearsPricer(PathPricer):
         return StruckStrip(*layout, gearings, offsets, sizes, cap.strike, cap.side, self.claim.optional)
 
 
-class ArrearsFormulaPricer(LmmFormulaPricer, ArrearsPricer):
+class ArrearsFormulaPricer(ArrearsPricer, LmmFormulaPricer):
     """Values the same coupons by convexity adjustments, with the variances of the calibrated LMM."""
 
     def formula(self, dynamics: Dynamics, terms: tuple[Vector, ...]) -> tuple[float, Matrix]:
@@ -82,9 +157,11 @@ class ArrearsFormulaPricer(LmmFormulaPricer, ArrearsPricer):
         loadings = dynamics.loadings * (np.arange(len(dynamics.times))[:, None] < self.lifetimes)[:, :, None]
 
         def values(variances: Vector) -> Vector:
-            if self.claim.optional:
-                return sizes * scales * arrears_caplets(*law, variances, strikes / scales, dynamics.shift)
-            return sizes * (scales * arrears_rates(*law, variances, dynamics.shift) - strikes)
+            swaplets = scales * arrears_rates(*law, variances, dynamics.shift) - strikes
+            if not self.claim.optional:
+                return sizes * swaplets
+            caplets = scales * arrears_caplets(*law, variances, strikes / scales, dynamics.shift)
+            return sizes * (caplets if self.claim.cap.side > 0 else swaplets - caplets)  # the sizes have the side
 
         variances = (loadings**2).sum(axis=(0, 2))
         by_variance = (values(variances * (1 + 1e-5)) - values(variances * (1 - 1e-5))) / (2e-5 * variances)

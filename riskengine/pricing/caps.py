@@ -15,6 +15,7 @@ from riskengine.formulas.options import OptionValue, bachelier
 from riskengine.market.caplet_surface import caplet_spans, caplet_times
 from riskengine.market.curve import Curve
 from riskengine.market.jacobian import MarketJacobian
+from riskengine.pricing.caplet_matching import CapletMatchedPricer, Match
 from riskengine.pricing.legs import FloatingBatch
 from riskengine.pricing.paths import MOMENT, PathPricer
 from riskengine.pricing.pricer import IndexPricer, Values
@@ -105,7 +106,7 @@ class SimulatedCapPricer(PathPricer):
         return StruckStrip(*layout, gearings, offsets, sizes, self.cap.strike, self.cap.side, optional=True)
 
 
-class ResettingCapPricer(SimulatedCapPricer):
+class ResettingCapPricer(CapletMatchedPricer, SimulatedCapPricer):
     """Values a ratchet or sticky cap on paths.
 
     A rate that fixes today is simulated, since the next strike follows it.
@@ -113,7 +114,24 @@ class ResettingCapPricer(SimulatedCapPricer):
 
     def __init__(self, claims: Sequence[ResettingCap], day: date) -> None:
         (self.resetting,) = claims
-        super().__init__([self.resetting.cap], day)
+        SimulatedCapPricer.__init__(self, [self.resetting.cap], day)
+        self.spans = caplet_spans(self.periods, day)
+        self.variance_times = caplet_times(self.periods, day)
+        self.matched = self.variance_times > 0
+
+    def match(self, market: Market, forwards: Vector, terms: tuple[Vector, ...]) -> Match:
+        """Each period's caplet, at the strike that it would have if the rates before it fixed at their forwards."""
+        gearings, offsets, _ = terms
+        rates = gearings * forwards + offsets
+        strikes = [float(self.fixed_so_far(market)[-1])]
+        for rate in rates[:-1].tolist():
+            strikes.append(
+                self.resetting.spread + (min(rate, strikes[-1]) if self.resetting.reset == "sticky" else rate)
+            )
+        own = np.where(np.isfinite(strikes), strikes, rates)  # with no first strike, that period only sets the next
+        levels = gearings * (forwards + market.lmm.model.shift)
+        caplets = (each[..., self.matched] for each in (self.spans, self.variance_times, rates, levels, own))
+        return Match.of_caplets(market.caplets.surface, *caplets)
 
     def fixed_so_far(self, market: Market) -> Vector:
         """Each period's growth by the past fixings, and then the first strike."""

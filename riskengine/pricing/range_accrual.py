@@ -6,12 +6,13 @@ from datetime import date
 
 import numpy as np
 
-from riskengine.arrays import Dates, Vector
+from riskengine.arrays import BASIS_POINT, Dates, Vector
 from riskengine.calibration import Market
 from riskengine.dates.calendar import years_from
 from riskengine.dates.day_counts import year_fractions
 from riskengine.market.curve import Curve
-from riskengine.pricing.paths import MOMENT, PathPricer
+from riskengine.pricing.caplet_matching import CapletMatchedPricer, CapletPortfolios, Match, Remainder
+from riskengine.pricing.paths import MOMENT
 from riskengine.products.claims import RangeLeg
 from riskengine.simulation.adjoint import Gradient
 from riskengine.simulation.engine import Simulation
@@ -19,12 +20,21 @@ from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Steps
 from riskengine.simulation.range_strip import RangeStrip
 
+_SPREAD = 5 * BASIS_POINT  # either side of an end of the range, between which caplets make a digital
 
-class RangePricer(PathPricer):
+
+def _forwards(curve: Curve, starts: Vector, ends: Vector, accruals: Vector) -> Vector:
+    """The simple forward rates over periods with these years to their starts and ends."""
+    return np.expm1(curve.log_projection(starts) - curve.log_projection(ends)) / accruals
+
+
+class RangePricer(CapletMatchedPricer):
     """Values a range leg on paths. In a period under way, today's rate stands at the left end, on a stub of the grid.
 
     Drift interpolation moves an off-grid forward with its neighbours. Given the grid's fixings, that is the bridge,
     moved by how far today's curve puts each day's own forward off the line between theirs. It is worked out that way.
+
+    The forwards are matched to the caplets at the money, and the smile at the range's ends is added by formula.
     """
 
     def __init__(self, claims: Sequence[RangeLeg], day: date) -> None:
@@ -48,6 +58,9 @@ class RangePricer(PathPricer):
         self.places = np.clip((years_from(day, ahead) - stops[:-1, None]) / np.diff(stops)[:, None], 0, 1)
         self.on_days = self._rate_periods(day, ahead)
         self.on_grid = self._rate_periods(day, np.maximum(grid.fixings, today))
+        self.fixing_times = stops
+        self.matched = stops > 0
+        self.day_times = years_from(day, ahead)
         steps = Steps.through(np.maximum(stops, MOMENT), len(leg.grid))
         self.payments = years_from(day, self.periods.payments)
         super().__init__(
@@ -65,26 +78,70 @@ class RangePricer(PathPricer):
         ends = index.term_ends(starts)
         return years_from(day, starts), years_from(day, ends), year_fractions(index.day_count, starts, ends)
 
+    def match(self, market: Market, forwards: Vector, terms: tuple[Vector, ...]) -> Match:
+        """The caplet at the money on each of the grid's rates."""
+        rows = self.matched
+        rates = (forwards + terms[1])[rows]
+        caplets = np.stack(self.on_grid[:2])[:, rows], self.fixing_times[rows], rates
+        return Match.of_caplets(market.caplets.surface, *caplets, forwards[rows] + market.lmm.model.shift, rates)
+
+    def remainder(self, market: Market, curve: Curve) -> Remainder | None:
+        """The options that make each later day's payoff, against an LMM that matches that day's caplet at the money.
+
+        Given the day's rate, the coupon's own is expected to have made a share of its move. Above an end of the range
+        the payoff is thus a digital and a caplet. A digital depends on the smile's slope, which no scale can match.
+        """
+        ends = np.array([self.leg.lower, self.leg.upper])
+        sides = np.array([1.0, -1.0])[np.isfinite(ends)]
+        ends = ends[np.isfinite(ends)]
+        observed = (self.weights > 0) & (self.day_times > 0)
+        if not len(ends) or not observed.any():
+            return None
+        rows = np.nonzero(observed)[0]
+        periods = np.stack(self.on_days)[:, observed]
+        times = self.day_times[observed]
+        rates = _forwards(curve, *periods)
+        gearings, spreads = self._coupon_terms(self.fixed_so_far(market))
+        coupons = (spreads + gearings * _forwards(curve, *self.on_grid)[:-1])[rows]
+        slopes = ((gearings * self.fixing_times[:-1])[rows] / times)[:, None]
+        digitals = (coupons[:, None] + slopes * (ends - rates[:, None])) / (2 * _SPREAD)
+        annuities = self.leg.sign * self.periods.accruals * np.exp(curve.log_discount(self.payments))
+        sizes = np.outer(annuities[rows] * self.weights[observed], sides)
+        amounts = np.hstack([sizes * (slopes / 2 + digitals), sizes * (slopes / 2 - digitals)])
+        strikes = np.broadcast_to(np.append(ends - _SPREAD, ends + _SPREAD), amounts.shape)
+        caplets = periods[:2], times, rates
+        levels = rates + market.lmm.model.shift
+        return Remainder(
+            Match.lognormal(CapletPortfolios(*caplets, strikes, amounts), levels),
+            Match.of_caplets(market.caplets.surface, *caplets, levels, rates),
+        )
+
+    def _coupon_terms(self, past: Vector) -> tuple[Vector, Vector]:
+        """Each coupon's gearing and what is added to it. A rate that is among the `past` ones is in the second."""
+        gearings = np.full(len(self.places), self.leg.gearing)
+        levels = np.full(len(self.places), self.leg.spread)
+        if len(past):
+            gearings[0] = 0.0
+            levels[0] += self.leg.gearing * past[0]
+        return gearings, levels
+
     def fixed_so_far(self, market: Market) -> Vector:
         """The rates that the period under way has already observed."""
         return market.history.fixings.on(self.leg.index, self.past)
 
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
         """The gearings and offsets of the grid's rates, the coupons' sizes, and each observed day's drift."""
-
-        def forwards(starts: Vector, ends: Vector, accruals: Vector) -> Vector:
-            return np.expm1(curve.log_projection(starts) - curve.log_projection(ends)) / accruals
-
         shift = market.lmm.model.shift
         rates = (bonds[..., :-1] / bonds[..., 1:] - 1) / self.accruals
         under_way = np.arange(len(self.accruals)) < min(len(self.past), 1)
         is_stub = np.append(self.periods.rate_ends != self.periods.ends, False)
-        offsets = (under_way | is_stub) * (forwards(*self.on_grid) - rates)
+        offsets = (under_way | is_stub) * (_forwards(curve, *self.on_grid) - rates)
         sizes = self.leg.sign * self.periods.accruals * np.exp(curve.log_discount(self.payments)) / bonds[..., 1:-1]
         drifts = np.zeros(self.places.shape)
         if self.leg.method == "drift":
             logs = np.log(rates + offsets + shift)[..., None]
-            drifts = np.log(forwards(*self.on_days) + shift) - logs[..., :-1, :] - self.places * np.diff(logs, axis=-2)
+            own = np.log(_forwards(curve, *self.on_days) + shift)
+            drifts = own - logs[..., :-1, :] - self.places * np.diff(logs, axis=-2)
         sizes = np.concatenate([0 * sizes[..., :1], sizes], axis=-1)
         return np.ones(len(self.accruals)), offsets, sizes, drifts.reshape(*drifts.shape[:-2], -1)
 
@@ -93,11 +150,10 @@ class RangePricer(PathPricer):
         gearings, offsets, sizes, drifts = terms
         leg = self.leg
         past = self.fixed_so_far(market)
-        seen, slopes, levels = (np.full(len(self.places), value) for value in (0.0, leg.gearing, leg.spread))
+        slopes, levels = self._coupon_terms(past)
+        seen = np.zeros(len(self.places))
         if len(past):
             seen[0] = ((past >= leg.lower) & (past <= leg.upper)).sum() * self.weights[0].max()
-            slopes[0] = 0.0
-            levels[0] = leg.gearing * past[0] + leg.spread
         dynamics = simulation.dynamics
         # The drifts are in logarithms with the LMM's shift, and a smile model may have another.
         rescaled = (dynamics.forwards[1:, None] + market.lmm.model.shift) / (

@@ -13,6 +13,7 @@ from riskengine.calibration import Market
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market.keys import ATM, CAP_KINDS, QuoteKey
 from riskengine.market_set import MarketSet
+from riskengine.pricing.caplet_matching import CapletMatchedPricer
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import IndexPricer, Values
 from riskengine.simulation.engine import BlockExecutor
@@ -44,7 +45,9 @@ class UnderSmileModel:
     volatilities: ClassVar[tuple[str, ...]] = PathPricer.volatilities
 
     def __call__(self, claims: Sequence[Any], day: date) -> "SmilePricer":
-        return SmilePricer(self.plain(claims, day), self.model)
+        plain = self.plain(claims, day)
+        # A smile model has its own fit to the smile, so its risk is shared out by the LMM as it stands.
+        return SmilePricer(plain.unmatched() if isinstance(plain, CapletMatchedPricer) else plain, self.model)
 
 
 class SmilePricer(IndexPricer):

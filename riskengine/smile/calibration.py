@@ -19,8 +19,8 @@ from riskengine.settings import SmileSettings, SwaptionFormula
 from riskengine.smile.formula_bias import FormulaBias, measure_bias
 from riskengine.smile.mixture import MixtureFamily
 from riskengine.smile.model import SmileFamily, SmileModel
-from riskengine.smile.sabr_lmm import SabrFamily
 from riskengine.smile.residuals import closer_to
+from riskengine.smile.sabr_lmm import SabrFamily
 from riskengine.smile.samples import SmileSample, sample_smiles
 
 # Each smile model's family, as a function of the settings and of the lowest forward or swap rate.

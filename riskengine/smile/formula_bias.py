@@ -120,7 +120,7 @@ def _prices(dynamics: Dynamics, tenors: Ints, paths: int) -> Vector:
     """
 
     def legs(forwards: Matrix) -> tuple[Matrix, Matrix]:
-        bonds = np.cumprod(1 / (1 + forwards), axis=0)
+        bonds = np.cumprod(1 / (1 + forwards), axis=0, dtype=np.float64)
         return 1 - bonds[tenors - 1], bonds.cumsum(axis=0)[tenors - 1]
 
     # No standard error is needed, so all the paths come from one scramble of the Sobol numbers, which is the more even.
@@ -134,7 +134,7 @@ def _prices(dynamics: Dynamics, tenors: Ints, paths: int) -> Vector:
 
 
 def _controlled_mean(values: Matrix, controls: Matrix) -> Matrix:
-    """Return the mean of `values [..., path]`, corrected by regression on `controls [..., control, path]` of mean zero."""
+    """Return the mean of `values [..., path]`, regressed on `controls [..., control, path]` whose mean is zero."""
     misses = controls.mean(axis=-1)
     centred = controls - misses[..., None]
     # Over a single period some controls are nearly the same, so their covariance needs a slightly heavier diagonal.

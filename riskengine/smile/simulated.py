@@ -13,7 +13,10 @@ from riskengine.simulation.engine import Estimate, Simulation
 from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Layout
 from riskengine.smile.model import SmileModel
+from riskengine.smile.normal_sabr import normal_sabr_prices
 from riskengine.smile.sabr_lmm import SabrLmm
+
+_WILD = 2.0  # the variance of the volatility's logarithm, above which calls are valued through puts
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,7 +69,10 @@ def simulate_sabr(
     sabr: LambdaSabr, forward: float, strikes: Vector, time: float, sides: Vector, paths: int = 2**16,
     steps_a_year: int = 32, seed: int = 1,
 ) -> Estimate:  # fmt: skip
-    """Simulate European options on one forward under SABR or lambda-SABR. It is absorbed at minus the shift.
+    """Simulate European options on one forward under SABR or lambda-SABR.
+
+    At beta 0 the forward is free to take any value, and the shift plays no part, as in the formulas. Otherwise it is
+    absorbed at minus the shift.
 
     Args:
         sabr: The model's parameters.
@@ -81,10 +87,17 @@ def simulate_sabr(
     Returns:
         The undiscounted price at each strike, with its standard error.
     """
+    if sabr.beta == 0:
+        return normal_sabr_prices(sabr, strikes - forward, time, sides, paths, steps_a_year, seed)
     one = np.ones((1, 1))
     level = sabr.alpha * (forward + sabr.shift) ** (sabr.beta - 1)
     base = LiborModel(sabr.shift, forward * one[0], np.array([0, time]), level * one, one)
     model = SabrLmm(base, sabr.beta, sabr.nu * one, sabr.rho * one[0], one, sabr.kappa, sabr.theta / sabr.alpha)
     # The rate is simulated as the forward of one period, under that period's own measure.
     layout = Layout.european(np.array([0.0, 1.0]), one[0], base.forwards, time)._replace(numeraire=1)
-    return swaption_prices(model, layout, strikes, sides, SimulationSettings(paths=paths, seed=seed), steps_a_year)
+    # Over a long time much of a call's value lies on paths too rare to be drawn. A put is bounded, and parity holds.
+    simulated = np.full(len(strikes), -1.0) if sabr.nu**2 * time > _WILD else sides
+    prices = swaption_prices(
+        model, layout, strikes, simulated, SimulationSettings(paths=paths, seed=seed), steps_a_year
+    )
+    return Estimate(prices.values + (sides != simulated) * (forward - strikes), prices.std_errors)

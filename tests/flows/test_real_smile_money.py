@@ -38,7 +38,9 @@ def plan():
 def gaps_to_the_cube(on, model, nodes, kind):
     """The relative gaps of the simulated prices at the money, and their relative standard errors."""
     options = [
-        trade("swaption", trade_id=f"{expiry} {tenor}", trade_date=on.day, expiry=expiry, maturity=f"{tenor}Y", type=kind)
+        trade(
+            "swaption", trade_id=f"{expiry} {tenor}", trade_date=on.day, expiry=expiry, maturity=f"{tenor}Y", type=kind
+        )
         for expiry, tenor in nodes
     ]
     options = [replace(one, strike=forward_and_annuity(one, on)[0]) for one in options]
@@ -67,7 +69,8 @@ def test_every_model_is_within_2_percent_of_the_cube(case, plan):
     )
     day, node = np.unravel_index(np.abs(gaps).argmax(), gaps.shape)
     print(
-        f"{case}: {gaps.size} prices, RMS {np.sqrt(np.mean(gaps**2)):.2%}, worst {gaps[day, node]:.2%} at {NODES[node]} "
-        f"on {DAYS[day]}, at 20Y into 20Y {np.abs(gaps[:, -1]).max():.2%}, largest standard error {errors.max():.2%}"
+        f"{case}: {gaps.size} prices, RMS {np.sqrt(np.mean(gaps**2)):.2%}, worst {gaps[day, node]:.2%} "
+        f"at {NODES[node]} on {DAYS[day]}, at 20Y into 20Y {np.abs(gaps[:, -1]).max():.2%}, "
+        f"largest standard error {errors.max():.2%}"
     )
     assert np.abs(gaps).max() < 0.02

@@ -241,7 +241,7 @@ def test_resetting_caps_on_an_overnight_rate(product):
     one = trade(product, trade_date=date(2023, 11, 15), strike=0.03, maturity="3Y")
     assert 0 < value(replace(one, spread=0.002), on) < value(one, on)
     first = replace(one, maturity="3M", trade_date=date(2024, 7, 1))
-    assert value(first, on) == pytest.approx(value(replace(first, product="cap", model="lmm"), on))
+    assert value(first, on) == pytest.approx(value(replace(first, product="cap"), on))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from riskengine import EngineError
 from riskengine.formulas.lambda_sabr import LambdaSabr, effective_sabr, fit_lambda_sabr
 from riskengine.formulas.mixture import mixture_price
-from riskengine.formulas.options import black, implied_black_volatility
+from riskengine.formulas.options import black, implied_black_volatility, implied_normal_volatility
 from riskengine.formulas.sabr import Expansion, sabr_black_volatility
 from riskengine.formulas.sabr_checks import estimate_beta, implied_density
 from riskengine.formulas.sabr_fit import Smiles, fit_smiles
@@ -62,6 +62,46 @@ def test_the_simulator_reproduces_published_values():
     assert puts.values + 0.5 - strikes == pytest.approx([0.2213832, 0.1938367, 0.1662408], abs=3e-4)  # von Sydow et al.
     absorbed = simulate_sabr(LambdaSabr(0.4, 0.3, 0, 0.6), 0.05, np.array([0.02, 0.05, 0.1]), 1, calls, 2**18, 512)
     assert absorbed.values == pytest.approx([0.0456, 0.0394, 0.0306], abs=4e-4)  # Cai et al.
+
+
+def test_normal_sabr_is_exact_at_thirty_years():
+    """With no correlation the price at the money is the mean root of the variance, which Antonov and Spector give."""
+    nu = 0.5
+    time = 30.0
+    t = nu**2 * time
+
+    def kernel(s):
+        def integrand(u):
+            return u * np.exp(-u * u / (2 * t)) * np.sqrt(np.cosh(u) - np.cosh(s))
+
+        return 2 * np.exp(-t / 8) / (t * np.sqrt(np.pi * t)) * quad(integrand, s, s + 60)[0]
+
+    exact = 0.01 / (np.pi * nu) * quad(kernel, 0, 40)[0]
+    assert exact * np.sqrt(2 * np.pi / time) == pytest.approx(147.4e-4, abs=0.1e-4)
+    for shift in (0.0, 0.9):
+        model = LambdaSabr(0.01, 0.0, 0.0, nu, shift=shift)
+        found = simulate_sabr(model, 0.03, np.full(2, 0.03), time, np.array([1.0, -1.0]), 2**14, 16)
+        assert found.values == pytest.approx(exact, rel=0.005)
+
+
+@pytest.mark.parametrize("kappa", [0.0, 0.5])
+def test_normal_sabr_has_the_skew_of_the_formula_and_keeps_parity(kappa):
+    model = LambdaSabr(0.01, 0.0, -0.4, 0.4, kappa, 0.012)
+    strikes = np.array([-0.02, -0.01, 0.0])
+    calls, puts = (simulate_sabr(model, -0.01, strikes, 1.0, np.full(3, side), 2**14).values for side in (1.0, -1.0))
+    assert calls - puts == pytest.approx(-0.01 - strikes, abs=1e-5)
+    found = implied_normal_volatility(calls, -0.01, strikes, 1.0)
+    assert found == pytest.approx(model.normal_volatility(-0.01, strikes, 1.0), abs=0.3e-4)
+
+
+def test_a_long_call_keeps_the_value_of_its_rare_paths():
+    """At beta 1 with no correlation, it is Black's price averaged over the variance. Simulated calls were 25% low."""
+    steps = 0.5 * np.sqrt(30 / 300) * np.random.default_rng(1).standard_normal((300, 2**14))
+    variances = np.exp(2 * (steps - 0.0125).cumsum(axis=0) - steps).mean(axis=0) * 30 / 36
+    strikes = np.array([0.06, 0.1])
+    exact = black(0.06, strikes[:, None], np.sqrt(variances)).price.mean(axis=1)
+    found = simulate_sabr(LambdaSabr(1 / 6, 1.0, 0.0, 0.5), 0.06, strikes, 30.0, np.ones(2), 2**14, 16)
+    assert found.values == pytest.approx(exact, rel=0.03)
 
 
 def test_no_mean_reversion_is_sabr():

@@ -5,14 +5,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskengine import price
+from riskengine import calibrate, price
 from riskengine.diagnostics.checks import CHECKS, WARNINGS
 from riskengine.formulas.options import black, implied_black_volatility, implied_normal_volatility
 from riskengine.formulas.sabr import sabr_black_volatility
 from riskengine.lmm.model import LiborModel
 from riskengine.lmm.shapes import abcd
 from riskengine.lmm.swaptions import Swaptions
+from riskengine.market_set import MarketSet
+from riskengine.pricing.book import open_books
 from riskengine.risk import attribute, sensitivities
+from riskengine.risk.bumps import Bumps
+from riskengine.risk.greeks import greeks
+from riskengine.risk.shared_out import shared_out_warnings
 from riskengine.settings import SMILE_MODELS, SimulationSettings
 from riskengine.simulation.engine import Simulation
 from riskengine.simulation.layout import Layout, Steps
@@ -26,6 +31,7 @@ from tests.support.markets import (
     REFERENCE,
     cap_quotes,
     euribor_quotes,
+    forward_and_annuity,
     market,
     priced,
     swap_quotes,
@@ -170,6 +176,51 @@ def test_a_calibrated_model_prices_europeans_within_2_bp_of_the_cube(model, smil
         one = trade("swaption", expiry="5Y", strike=strike, type=kind)
         vega = sum(sensitivities([one], on)["T"].vega.values())
         assert priced(replace(one, model=model), on).npv == pytest.approx(priced(one, on).npv, abs=2 * vega)
+
+
+def long_quotes():
+    """The ten-year smiles again at twenty years, where Hagan's formula and frozen weights are far off."""
+    return QUOTES | {
+        key.replace("normal/10Y/", "normal/20Y/"): size for key, size in QUOTES.items() if "normal/10Y/" in key
+    }
+
+
+@pytest.mark.parametrize("model", ["mixture", "sabr_lmm"])
+def test_long_payers_and_receivers_at_the_money_are_within_2_percent_of_the_cube(model):
+    on = market(quotes=long_quotes(), simulation={"paths": 2**15})
+    for kind in ("payer", "receiver"):
+        one = trade("swaption", expiry="20Y", maturity="20Y", type=kind)
+        one = replace(one, strike=forward_and_annuity(one, on)[0])
+        assert priced(replace(one, model=model), on).npv == pytest.approx(priced(one, on).npv, rel=0.02)
+    rows, fitted = on.smile_model(model).quoted_swaptions(on.cube)
+    money = on.cube.grid.at_money[rows]
+    assert fitted[money] == pytest.approx(on.cube.quoted.volatilities[rows][money], rel=0.005)
+
+
+def test_the_calibration_follows_the_quotes_smoothly_from_any_start():
+    on = market(quotes=QUOTES)
+    move = np.pad(np.full(len(on.quotes.volatilities), 0.3e-4), (len(on.quotes.curve), 0))
+    fresh = calibrate(on.quotes.moved(move), on.history, on.settings)
+    down, middle, up, same = (
+        each.smile_model("sabr_lmm").model.base.volatilities[:16, :30]
+        for each in (on.nudged(-move), on, on.nudged(move), fresh)
+    )
+    size = np.linalg.norm(up - down)
+    assert np.linalg.norm(up + down - 2 * middle) < 0.05 * size
+    assert np.linalg.norm(up - same) < 0.02 * size
+
+
+def test_shared_out_risk_is_said_of_the_trades_that_have_it():
+    on = market(quotes=QUOTES, simulation={"paths": 512})
+    trades = [
+        trade("swaption", trade_id=str(model), expiry="2Y", model=model) for model in ("lmm", "shifted_lmm", None)
+    ]
+    ((book, markets),), _ = open_books(trades, MarketSet.of(on), ())
+    numbers = greeks(book, Bumps(markets), ["delta"])
+    warnings = book.by_id(shared_out_warnings(book, numbers))
+    assert list(warnings) == ["shifted_lmm"]
+    assert "only each group's total" in warnings["shifted_lmm"]
+    assert not shared_out_warnings(book, greeks(book, Bumps(markets), ["theta"]))
 
 
 def test_the_fitted_shift_is_that_of_shifted_lognormal_quotes():
