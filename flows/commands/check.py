@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from flows.check import market_problems, trade_problems
+from flows.check_reach import reach_problems
 from flows.commands.common import show_notes
 from flows.daily.plan import Plan
 from flows.terminal import plural, report, show
@@ -52,7 +53,7 @@ def check(config: Path) -> int:
         plan = Plan(project, trades, data)
         show_notes(plan.notes)
         problems += [problem for market in plan.markets.values() for problem in market_problems(market)]
-        problems += trade_problems(plan) if market_is_whole else ()
+        problems += [*trade_problems(plan), *reach_problems(plan)] if market_is_whole else ()
     for problem in sorted(problems, key=lambda problem: problem.severity, reverse=True):
         report(f"{problem.severity}: {problem.subject}: {problem.message}")
     faults.raise_any()
