@@ -19,7 +19,7 @@ from riskengine.pricing.spans import OptionSpan
 
 SLACK = timedelta(days=10)  # holidays, rolls and payment lags move a date by this much, which is no news
 _SHORTER = 1.0  # years by which an expiry or a tenor may fall short of the first quoted, as every option's expiry does
-_LATER = 2.0  # times the last quoted expiry, up to which a Bermudan's later exercises may lie
+_LATER = 2.0  # times the last quoted expiry, up to which a minor option may expire
 _FORWARD_START = 45 / 365  # a swap that starts this long after its expiry takes volatility from the swap in between
 _WING = 100 * BASIS_POINT  # by which a strike may lie outside the quoted ones
 _FAR = 4.0  # standard deviations from the money, beyond which an option has no time value to speak of
@@ -133,11 +133,11 @@ class _Swaptions(_Options):
         np.maximum.at(longest, self.rows, tenors)
         longest = np.maximum.accumulate(longest[::-1])[::-1]
         slack = SLACK.days / 365
-        is_first = np.array([not span.is_later for span in self.spans])
-        too_late = self.times > expiries[-1] * np.where(is_first, 1, _LATER) + slack
+        is_major = np.array([not span.is_minor for span in self.spans])
+        too_late = self.times > expiries[-1] * np.where(is_major, 1, _LATER) + slack
         too_long = self.tenors > np.interp(self.times - slack, expiries, longest) + 1 / 24
-        too_early = is_first & (self.times < expiries[0] - _SHORTER - slack)
-        too_short = is_first & (self.tenors < grid.tenor_axis[0] - _SHORTER)
+        too_early = is_major & (self.times < expiries[0] - _SHORTER - slack)
+        too_short = is_major & (self.tenors < grid.tenor_axis[0] - _SHORTER)
         found = np.zeros(len(self.spans), dtype=bool)
         for outside, edge, how in (
             (too_late, self.rows == len(expiries) - 1, "expires later than the last"),

@@ -49,8 +49,8 @@ def excesses(claims: Iterable[tuple[int, Claim]], markets: MarketSet) -> dict[in
     for (name, usable, kind), members in options.items():
         with suppress(EngineError):
             for source in _sources(markets[name], usable, kind):
-                for place, excess in _CHECKS[source](markets[name], [span for _, span in members]):
-                    found[members[place][0]].setdefault(excess.quote, excess)
+                for place, excess in sorted(_CHECKS[source](markets[name], [span for _, span in members])):
+                    found[members[place][0]].setdefault(excess.used, excess)
     return {owner: list(each.values()) for owner, each in sorted(found.items())}
 
 

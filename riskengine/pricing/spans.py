@@ -24,7 +24,7 @@ class OptionSpan(NamedTuple):
     Attributes:
         kind: The volatility quotes that are most like it: `swaption` or `cap`.
         strike: Its decimal strike on the plain rate, or NaN if it has none that is known today.
-        is_later: Whether it is a later exercise of a claim that has an earlier one ahead.
+        is_minor: Whether little of the claim's value rests on it, as on a Bermudan's last exercise.
     """
 
     kind: str
@@ -32,7 +32,7 @@ class OptionSpan(NamedTuple):
     start: date
     end: date
     strike: float = math.nan
-    is_later: bool = False
+    is_minor: bool = False
 
 
 Spans: TypeAlias = Iterator[CurveSpan | OptionSpan]
@@ -86,14 +86,18 @@ def _par_rate(claim: claims.ParRate, day: date) -> Spans:
 
 
 def _swaption(claim: claims.Swaption, day: date) -> Spans:
+    """A Bermudan is judged by its next exercise date, the one a third of the way to its last, and the last."""
     swap = claim.swap
     yield from _legs(claim, swap.legs)
     floating = swap.floating
     end = floating.periods.ends.item(-1)
-    first = next(exercise for exercise in claim.exercises if exercise.day > day)
+    first, *later = (exercise for exercise in claim.exercises if exercise.day > day)
     yield OptionSpan("swaption", first.day, first.start, end, (swap.fixed.rate - floating.spread) / floating.gearing)
-    if (last := claim.exercises[-1]) is not first:
-        yield OptionSpan("swaption", last.day, last.start, end, is_later=True)
+    if len(later) >= 3:
+        third = later[len(later) // 3 - 1]
+        yield OptionSpan("swaption", third.day, third.start, end)
+    if later:
+        yield OptionSpan("swaption", later[-1].day, later[-1].start, end, is_minor=True)
 
 
 def _zero_coupon_option(claim: claims.ZeroCouponOption, day: date) -> Spans:
