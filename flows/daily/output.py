@@ -15,11 +15,14 @@ from storage.store.schema import TablePart, joined, packed, rows
 
 
 class BookScenarios(NamedTuple):
-    """The P&L in currency of some of a book's trades, by scenario date, or NaN. If not `complete`, one has no value."""
+    """The P&L in currency of some of a book's trades, by scenario date, or NaN. If not `complete`, one has no value.
+
+    `days` is None if the scenarios could not be made.
+    """
 
     book: str
     currency: str
-    days: list[str]
+    days: list[str] | None
     pnl: Vector
     complete: bool
 

@@ -1,5 +1,6 @@
 """The report's sections on DV01, vega, stresses and value at risk, for one currency at a time."""
 
+import math
 from collections.abc import Iterator
 
 from flows.report.data import ReportData, book_name, columns_by_key
@@ -110,6 +111,7 @@ def value_at_risk(data: ReportData, currency: str) -> ReportSection:
                 "Backtests of the risk model",
                 columns,
                 tests,
+                "A day with P&L and no VaR on the date before counts as an exception.",
                 decimals=3,
                 wide=any(row[-1] != "too few days" for row in tests),
             )
@@ -120,12 +122,14 @@ def value_at_risk(data: ReportData, currency: str) -> ReportSection:
         c=currency,
     )
     books = columns_by_key(history)
-    for book in sorted(sorted(books, key=lambda book: books[book][2][-1])[:_MAX_CHARTS]):
+    for book in sorted(sorted(books, key=lambda book: books[book][2][-1] or -math.inf)[:_MAX_CHARTS]):
         days, pnl, thresholds, (confidence, *_) = books[book]
-        colours = [RED if result < threshold else BLUE for result, threshold in zip(pnl, thresholds, strict=True)]
+        colours = [
+            RED if limit is None or result < limit else BLUE for result, limit in zip(pnl, thresholds, strict=True)
+        ]
         traces = [
             line(
-                "P&L from market moves; red if beyond",
+                "P&L from market moves; red if an exception",
                 days,
                 pnl,
                 mode="markers",

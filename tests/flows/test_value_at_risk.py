@@ -7,7 +7,7 @@ from flows.daily.calibrating import market_of
 from riskengine import calibrate, price
 from riskengine.settings import SimulationSettings
 from tests.support.markets import business_days
-from tests.support.projects import SmallProject, database, stored
+from tests.support.projects import SmallProject, computed, database, stored
 
 DAYS = business_days(date(2024, 6, 13), date(2024, 7, 19))
 SETTINGS = """[var]
@@ -90,6 +90,27 @@ def test_full_revaluation_on_request_and_no_figure_for_a_book_with_a_failure(tmp
         ("options (USD)",),
         ("rates (USD)",),
     ]
+
+
+@pytest.mark.parametrize("product", ["bermudan", "swaption"])
+def test_a_simulated_option_near_its_exercise_is_revalued_in_full(tmp_path, product):
+    """Its one exercise is three days ahead, so Bachelier's formula on the cube is an independent measure of its VaR."""
+    project = SmallProject(tmp_path / "desk", DAYS)
+    header = "trade_id,book,product,index,position,type,notional,trade_date,expiry,maturity,strike,model"
+    terms = "USD-SOFR,long,payer,100m,2024-07-01,2024-07-22,1Y,4.72%"
+    project.write("book.csv", f"{header}\nA,paths,{product},{terms},lmm\nB,formula,swaption,{terms},")
+    usual = project.read("riskengine.toml").replace("paths = 1024", "paths = 8192")
+
+    def figures(setting):
+        project.write("riskengine.toml", f"{usual}[var]\nwindow = 10\nconfidence = 0.9\n{setting}")
+        return computed(project.plan(), DAYS[-1])["var"].set_index("book")["var"]
+
+    near = figures("")
+    assert near["paths"] == figures('simulated = "full"')["paths"] == figures("full_within = 3")["paths"]
+    assert near["paths"] == pytest.approx(near["formula"], rel=0.03)
+    far = figures("full_within = 2")["paths"]
+    assert far == figures("full_within = 0")["paths"]
+    assert far != pytest.approx(near["formula"], rel=0.1)
 
 
 def test_too_little_history_gives_no_figure(desk):

@@ -12,11 +12,14 @@ from flows.daily.work import DayWork, MarketWork, TradeWork
 from riskengine.arrays import Matrix
 from riskengine.errors import Problem
 from riskengine.pricing.book import Book
+from riskengine.products.contract import Contract
+from riskengine.products.swaption import SwaptionContract
 from riskengine.risk.greeks import SECOND_ORDER, greeks
 from riskengine.risk.measures import value_at_risk
 from riskengine.risk.scenarios import Scenarios, historical_scenarios
 from riskengine.settings import VarSettings
 
+NO_VALUE = "there is no value at risk, because some of its trades have no value."  # the backtest looks for these words
 _USABLE = 0.9  # the share of the window that has to give a P&L
 _NEEDED = ("delta", "vega", *SECOND_ORDER)
 
@@ -32,7 +35,7 @@ def _revalue(work: TradeWork, scenarios: Scenarios | None) -> None:
     """Adds up the chunk's P&L in each scenario by book and currency, for `_add_up` to finish."""
     book = work.book
     valued = work.valued
-    names = list(scenarios.names) if scenarios else []
+    names = list(scenarios.names) if scenarios else None
     changes = _changes(work, scenarios) if scenarios else np.empty((len(valued), 0))
     members = defaultdict(list)
     for position in [*np.flatnonzero(book.live).tolist(), *book.failures] if scenarios else range(len(valued)):
@@ -53,6 +56,8 @@ def _changes(work: TradeWork, scenarios: Scenarios) -> Matrix:
     if len(scenarios.names) < settings.var.window:
         return changes
     approximated = valued & work.greeks.simulated & (settings.var.simulated != "full")
+    for position in np.flatnonzero(approximated).tolist():
+        approximated[position] = not _is_near_exercise(book.contracts[position], book.day, settings.var.full_within)
     if approximated.any():
         has_all = set(_NEEDED) <= set(settings.sensitivities.measures)
         numbers = work.greeks if has_all else greeks(book, work.bumps, _NEEDED, work.executor)
@@ -64,15 +69,27 @@ def _changes(work: TradeWork, scenarios: Scenarios) -> Matrix:
     return changes
 
 
+def _is_near_exercise(contract: Contract, day: date, within: int) -> bool:
+    """Whether an exercise date lies from `day` to so many days later. A value then bends too sharply for its gamma."""
+    exercises = contract.exercises if within and isinstance(contract, SwaptionContract) else ()
+    return any(0 <= (exercise.day - day).days <= within for exercise in exercises)
+
+
 def _add_up(work: DayWork) -> None:
     """Indices of one currency move together, on the dates that all of them have."""
     assert work.inputs.settings.var is not None
     books = defaultdict(list)
     for part in work.output.scenarios:
         books[part.book, part.currency].append(part)
+    window = work.inputs.settings.var.window
     for (book, currency), parts in sorted(books.items()):
-        if {(book, None), (book, currency)} & work.inputs.unvalued or not all(part.complete for part in parts):
-            message = "there is no value at risk, because some of its trades have no value."
+        if (history := min((len(part.days) for part in parts if part.days is not None), default=window)) < window:
+            message = (
+                f"there is too little history for a value at risk: {history} daily changes of the {window} in "
+                "var.window. Add earlier quotes, or shorten it."
+            )
+        elif {(book, None), (book, currency)} & work.inputs.unvalued or not all(part.complete for part in parts):
+            message = NO_VALUE
         else:
             message = _add_book(work.output, parts, work.inputs.settings.var)
         if message:
@@ -81,14 +98,10 @@ def _add_up(work: DayWork) -> None:
 
 def _add_book(output: Output, parts: list[BookScenarios], settings: VarSettings) -> str:
     """Adds one book's rows if it has enough scenarios. Returns a warning, or nothing."""
-    days = np.array(sorted(set(parts[0].days).intersection(*(part.days for part in parts))))
-    pnl = np.sum([part.pnl[np.isin(part.days, days)] for part in parts], axis=0)
+    dated = [(part.days or [], part.pnl) for part in parts]
+    days = np.array(sorted(set.intersection(*(set(own) for own, _ in dated))))
+    pnl = np.sum([values[np.isin(own, days)] for own, values in dated], axis=0)
     usable = np.isfinite(pnl)
-    if (history := min(len(part.days) for part in parts)) < settings.window:
-        return (
-            f"there is too little history for a value at risk: {history} daily changes of the {settings.window} in "
-            "var.window. Add earlier quotes, or shorten it."
-        )
     if usable.sum() < _USABLE * settings.window:
         return (
             f"there is too little history for a value at risk: only {usable.sum()} of {settings.window} scenarios "
