@@ -15,6 +15,23 @@ TWIN,holed,swap,USD-SOFR,payer,10m,2024-06-03,5Y,4%
 LONG,holed,swap,USD-SOFR,payer,1,2024-06-03,25Y,4%
 OTHER,never,swap,USD-SOFR,payer,10m,2024-06-03,5Y,4%
 BAD,never,swop,USD-SOFR,payer,10m,2024-06-03,5Y,4%
+HOME,two,swap,USD-SOFR,payer,10m,2024-06-03,5Y,4%
+AWAY,two,swap,USD-AWAY,payer,10m,2024-06-03,5Y,4%
+"""
+AWAY = f"""[[index]]
+name = "USD-AWAY"
+like = "USD-SOFR"
+holidays = [{DAYS[-5]}]
+[[market]]
+path = "swaps.csv"
+index = "USD-AWAY"
+kind = "swap"
+unit = "%"
+[[market]]
+path = "fixings.csv"
+index = "USD-AWAY"
+kind = "fixing"
+unit = "%"
 """
 HOLES = [DAYS[1], *DAYS[-8:-3]]  # on these the trade LONG fails, and its book has no VaR
 
@@ -25,6 +42,7 @@ def desk(tmp_path_factory):
     project.write("book.csv", BOOK)
     project.drop("vols.csv", lambda line: line[0].isdigit() and not line.startswith(str(DAYS[0])))
     project.append("riskengine.toml", f"[var]\nwindow = {WINDOW}\ntest_days = 10\n[pricing]\nbeyond_quotes = 'error'")
+    project.append("riskengine.toml", AWAY)
     for day in HOLES:
         project.set_last_cell("swaps.csv", str(day), "")
     assert project.backfill(last=DAYS[-1]).returncode == 1
@@ -55,6 +73,13 @@ def test_the_dates_before_the_window_is_full_do_not_count_even_if_a_trade_fails(
 
 def test_a_book_whose_var_always_fails_is_red(desk):
     assert series(desk.store, "never")[DAYS[-1]] == [None, 10, 10, "red"]
+
+
+def test_a_holiday_of_one_of_a_books_indices_is_no_exception(desk):
+    """The book has no VaR on the holiday, and the next date's P&L is held against the one before."""
+    two = series(desk.store, "two")
+    assert list(two) == DAYS[WINDOW + 1 :]
+    assert two[DAYS[-4]][0] == two[DAYS[-5]][0] < 0
 
 
 def test_a_date_that_was_not_run_counts_until_it_is(desk):
