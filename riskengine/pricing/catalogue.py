@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from riskengine.errors import EngineError
 from riskengine.pricing import arrears, bond_options, caps, european, fra, linear, par_yield, range_accrual, simulated
+from riskengine.pricing.bermudan import BermudanPricer
 from riskengine.pricing.future import FuturePricer
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer
@@ -54,6 +55,7 @@ PRICERS: dict[tuple[type[claims.Claim], str], PricerType] = {
     **_on_paths(claims.Swap, simulated.SimulatedSwapPricer),
     **_on_paths(claims.European, simulated.SimulatedSwaptionPricer),
     **_on_paths(claims.Bermudan, simulated.SimulatedSwaptionPricer),
+    (claims.Bermudan, "lmm"): BermudanPricer,
     **_on_paths(claims.Cap, caps.SimulatedCapPricer),
     **_on_paths(claims.ResettingCap, caps.ResettingCapPricer),
     **_on_paths(claims.Arrears, arrears.ArrearsPricer),

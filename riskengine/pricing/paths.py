@@ -1,7 +1,7 @@
 """What all claims that are valued in the LMM share. Each is simulated on its own periods and dates."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.calibration import Market
-from riskengine.lmm.model import LiborModel, growth_weights
+from riskengine.lmm.model import growth_weights
 from riskengine.market.curve import Curve
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.pricing.pricer import IndexPricer, Values
@@ -49,7 +49,7 @@ class PathPricer(IndexPricer):
         self.steps = steps
         self.lifetimes = lifetimes
         # Many moves, such as those of the smile, leave both the model and the terms alone.
-        self._values: dict[tuple[LiborModel, bytes], Values] = {}
+        self._values: dict[Hashable, Values] = {}
 
     @abstractmethod
     def terms(self, market: Market, curve: Curve, bonds: Vector) -> tuple[Vector, ...]:
@@ -81,21 +81,14 @@ class PathPricer(IndexPricer):
 
     def jacobian_on(self, market: Market, executor: BlockExecutor) -> MarketJacobian:
         """The derivatives, by one backward sweep over the paths and then through the LMM's calibration."""
-        model = market.lmm.model
-        count = len(market.curve.pillars)
-        # The few numbers that a simulation takes from the curve are cheap to work out for every pillar's move at once.
-        forwards, terms = self._from_curve(market, market.curve.moved(_STEP * np.eye(count + 1, count, -1)))
-        terms = tuple(np.broadcast_to(term, (count + 1, term.shape[-1])) for term in terms)
+        forwards, terms = self._on_moved_curves(market)
         changes, loadings, by_loading = self._differentiated(market, forwards, terms, executor)
-        weights = growth_weights(forwards, self.accruals, model.shift)
-        changes = changes - (weights[1:] / weights[0] - 1) @ (by_loading * loadings).sum(axis=(0, 2))
-        by_growth = model.pull_back(self.period_times, weights[0], self.steps.times, by_loading)
-        return market.lmm_jacobian.pull_back(by_growth).plus(changes / _STEP)
+        return self._through_model(market, forwards, market.lmm.model.shift, changes, loadings, by_loading)
 
     def prepare(self, market: Market) -> tuple[Simulation, Payoff]:
         """The simulation of the claim's periods in the market's LMM, and the payoff on it."""
         forwards, terms = self._from_curve(market, market.curve)
-        simulation = Simulation(self._dynamics(market, forwards), market.settings.simulation)
+        simulation = Simulation(self._dynamics(market, forwards), market.settings.simulation, keeps_shocks=True)
         return simulation, self.payoff(market, simulation, terms)
 
     def simulate(self, market: Market, model: SmileModel, executor: BlockExecutor) -> Values:
@@ -108,6 +101,22 @@ class PathPricer(IndexPricer):
             estimates.append((weight, simulation.average(self.payoff(market, simulation, terms).totals, executor)))
         whole = Estimate.total(estimates)
         return Values(whole.values, whole.std_errors)
+
+    def _on_moved_curves(self, market: Market) -> tuple[Matrix, tuple[Matrix, ...]]:
+        """The forwards and the terms on the market's curve, and in further rows after a slight move of each pillar."""
+        count = len(market.curve.pillars)
+        # The few numbers that a simulation takes from the curve are cheap to work out for every pillar's move at once.
+        forwards, terms = self._from_curve(market, market.curve.moved(_STEP * np.eye(count + 1, count, -1)))
+        return forwards, tuple(np.broadcast_to(term, (count + 1, term.shape[-1])) for term in terms)
+
+    def _through_model(
+        self, market: Market, forwards: Matrix, shift: float, changes: Vector, loadings: Matrix, by_loading: Matrix
+    ) -> MarketJacobian:
+        """The derivatives to the market, from the results of `_differentiated` in a simulation with this `shift`."""
+        weights = growth_weights(forwards, self.accruals, shift)
+        changes = changes - (weights[1:] / weights[0] - 1) @ (by_loading * loadings).sum(axis=(0, 2))
+        by_growth = market.lmm.model.pull_back(self.period_times, weights[0], self.steps.times, by_loading)
+        return market.lmm_jacobian.pull_back(by_growth).plus(changes / _STEP)
 
     def _differentiated(
         self, market: Market, forwards: Matrix, terms: tuple[Matrix, ...], executor: BlockExecutor
@@ -129,7 +138,7 @@ class PathPricer(IndexPricer):
     def _layout(self, market: Market, forwards: Vector) -> Layout:
         return Layout(self.period_times, self.accruals, forwards, self.steps, self.lifetimes, self._numeraire(market))
 
-    def _key(self, market: Market) -> tuple[LiborModel, bytes]:
+    def _key(self, market: Market) -> Hashable:
         return market.lmm.model, self.fixed_so_far(market).tobytes()
 
     def _from_curve(self, market: Market, curve: Curve) -> tuple[Vector, tuple[Vector, ...]]:

@@ -17,7 +17,7 @@ class Payoff(Protocol):
     def totals(self, paths: Matrix, shocks: Matrix) -> Vector:
         """Return an array of one number: the sum of the deflated payoff over the block's paths."""
 
-    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+    def pull_back(self, paths: Matrix, shocks: Matrix, seeds: Matrix) -> Vector:
         """Return the block's total, followed by its derivatives to the payoff's own terms.
 
         Each path's derivatives to the logarithms of `paths` are added to `seeds`, which has the shape of `paths`.
@@ -75,7 +75,7 @@ class _Sweep:
         if self.seeds is None:
             self.seeds = np.zeros(paths.shape)
         seeds = self.seeds
-        own = self.payoff.pull_back(paths, seeds)
+        own = self.payoff.pull_back(paths, shocks, seeds)
         by_log = np.empty(len(dynamics.forwards))
         by_loading = np.zeros(dynamics.loadings.shape)
         model = dynamics.poles, dynamics.loadings, dynamics.lifetimes, dynamics.numeraire

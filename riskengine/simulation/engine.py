@@ -43,10 +43,14 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Simulation:
-    """The paths of one set of dynamics, with the path counts, random numbers and scheme of `settings`."""
+    """The paths of one set of dynamics, with the path counts, random numbers and scheme of `settings`.
+
+    With `keeps_shocks`, its random numbers are kept for the next simulation on the same steps, as in a revaluation.
+    """
 
     dynamics: Dynamics
     settings: SimulationSettings
+    keeps_shocks: bool = False
 
     def block_count(self, stream: Stream) -> int:
         """Return the number of blocks in a stream: its paths rounded up to whole blocks, and to two blocks at least."""
@@ -67,10 +71,8 @@ class Simulation:
         settings = self.settings
         count = self.block_count(stream)
         source = Shocks(*dynamics.shock_grid, settings.numbers, settings.seed, stream, count)
-        shocks = np.empty(source.shape)
         paths = dynamics.new_paths()
-        for block in range(count) if numbers is None else numbers:
-            source.fill(block, shocks)
+        for shocks in source.blocks_of(range(count) if numbers is None else numbers, self.keeps_shocks):
             dynamics.evolve(shocks, settings.scheme == "predictor_corrector", paths)
             yield paths, shocks
 

@@ -1,9 +1,13 @@
 """The random numbers of a block, which follow from the seed and the block's number alone."""
 
+from collections.abc import Hashable, Iterator
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from math import prod
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache
 
 from riskengine.arrays import Ints, Matrix, Vector
 from riskengine.compiling import LANES
@@ -15,6 +19,10 @@ from riskengine.simulation.sobol import Words, sobol_normals, sobol_tables
 # numbers each replicate is one scramble of the sequence.
 REPLICATES = 16
 _MAX_SOBOL_DIMENSIONS = 2**14
+_KEPT_BYTES = 2**26
+_MOST_BATCHES = 4  # a stream in more batches than this would push its own numbers out before it asked for them again
+_KEPT: LRUCache[Hashable, Matrix] = LRUCache(_KEPT_BYTES, getsizeof=lambda shocks: shocks.nbytes)
+_LOCK = Lock()
 
 
 class Stream(IntEnum):
@@ -53,12 +61,40 @@ class Shocks:
         self.seed = seed
         self.stream = int(stream)
         self.blocks = blocks
-        self.bridge = Bridge(times, slots)
+        self._grid = times, slots
         self.dimensions = (slots[:, None] * factors + np.arange(factors)).ravel()
         self.shape = len(times), factors, LANES
         self._width = int(self.dimensions.max()) + 1
         if kind == "sobol" and self._width >= _MAX_SOBOL_DIMENSIONS:
             raise EngineError('the simulation has too many steps for Sobol numbers. Set simulation.numbers = "pseudo".')
+
+    @cached_property
+    def bridge(self) -> Bridge:
+        """What turns independent normal numbers into the increments."""
+        return Bridge(*self._grid)
+
+    def blocks_of(self, numbers: range, keep: bool) -> Iterator[Matrix]:
+        """Yield the increments of the blocks with these numbers. They must not be changed, and last until the next.
+
+        With `keep`, the latest sets that fit in `_KEPT_BYTES` are kept, and are not drawn again.
+        """
+        shape = len(numbers), *self.shape
+        if not keep or 8 * prod(shape) > _KEPT_BYTES // 2 or len(numbers) * _MOST_BATCHES < self.blocks:
+            shocks = np.empty(self.shape)
+            for block in numbers:
+                self.fill(block, shocks)
+                yield shocks
+            return
+        key = *(each.tobytes() for each in self._grid), self.shape, self.kind, self.seed, self.stream, numbers
+        with _LOCK:
+            kept = _KEPT.get(key)
+        if kept is None:
+            kept = np.empty(shape)
+            for block, shocks in zip(numbers, kept, strict=True):
+                self.fill(block, shocks)
+            with _LOCK:
+                _KEPT[key] = kept
+        yield from kept
 
     def fill(self, block: int, out: Matrix) -> None:
         """Write the increments of block number `block` into `out`, a contiguous array of the shape `self.shape`."""

@@ -53,7 +53,7 @@ class RangeStrip(Strip):
         """Turn derivatives to the amounts into derivatives to the rates. All three arrays are `[coupon, lane]`."""
         return self._adjoint(rates, by_amount)[0]
 
-    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+    def pull_back(self, paths: Matrix, shocks: Matrix, seeds: Matrix) -> Vector:
         """Return what `Strip.pull_back` does, then the derivatives to `drifts`, flattened, and to `variances`."""
         own: list[Vector] = []
 

@@ -6,7 +6,7 @@ since exercising and continuing are worth the same there. Without it the price w
 and small moves of the market would drown in those jumps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class ExerciseRule:
         states = self.option.observe(paths)
         return total_payoff(states, self.shares(states))
 
-    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+    def pull_back(self, paths: Matrix, shocks: Matrix, seeds: Matrix) -> Vector:
         """Return the block's total and then its derivatives to `option.terms`, and add those to the paths to `seeds`.
 
         Each path keeps its exercise dates: at the best rule, moving the boundary changes nothing to first order.
@@ -69,29 +69,47 @@ def train(option: SwapOption, simulation: Simulation, optional: bool = True) -> 
         simulation: The simulation whose training stream is used.
         optional: If false, the rule exercises every path on the first date.
     """
+    if len(option.rows) == 1:
+        return ExerciseRule(option, np.zeros((1, _TERMS)), np.array([[1.0, 1.0, _HARD]]), optional)
+    states = np.concatenate([option.observe(paths) for paths, _ in simulation.blocks(Stream.TRAINING)], axis=2)
+    return replace(fit_rule(option, states, np.empty((0, *states.shape[1:])))[0], optional=optional)
+
+
+def fit_rule(option: SwapOption, states: Matrix, martingales: Matrix) -> tuple[ExerciseRule, Vector, Matrix]:
+    """Fit an exercise rule to the `states` of some paths, as `SwapOption.observe` gives them.
+
+    The deflated `martingales [control, exercise, path]` take noise out of the regression. What each gains from one date
+    until the exercise has no mean, so it serves as a further regressor that the rule then leaves out.
+
+    Returns:
+        The rule, each path's deflated payoff under it, and the martingales `[control, path]` at the exercise.
+    """
     count = len(option.rows)
     coefficients = np.zeros((count, _TERMS))
     scalings = np.tile([1.0, 1.0, _HARD], (count, 1))
-    if count > 1:
-        states = np.concatenate([option.observe(paths) for paths, _ in simulation.blocks(Stream.TRAINING)], axis=2)
-        cash = np.zeros(states.shape[2])
-        terms = np.empty((_TERMS + 1, len(cash)))
-        for e in reversed(range(count)):
-            if e < count - 1:
-                _weighted_terms(states, e, cash, scalings[e], terms)
-                products = terms[:-1] @ terms.T
-                coefficients[e] = np.linalg.solve(products[:, :-1] + _ridge(products[0, 0]), products[:, -1])
-            _exercise(states, e, coefficients[e], scalings[e], cash)
-    return ExerciseRule(option, coefficients, scalings, optional)
+    cash = np.zeros(states.shape[2])
+    stopped = martingales[:, count - 1].copy()
+    terms = np.empty((_TERMS + len(martingales) + 1, len(cash)))
+    for e in reversed(range(count)):
+        if e < count - 1:
+            _weighted_terms(states, e, cash, martingales, stopped, scalings[e], terms)
+            products = terms[:-1] @ terms.T
+            _add_ridge(products)
+            coefficients[e] = np.linalg.solve(products[:, :-1], products[:, -1])[:_TERMS]
+        _exercise(states, e, coefficients[e], scalings[e], cash, martingales, stopped)
+    return ExerciseRule(option, coefficients, scalings), cash, stopped
 
 
-def _ridge(paths: float) -> Matrix:
-    """Return the ridge penalty `[term, term]` for a regression on this weighted number of paths.
+@kernel
+def _add_ridge(products: Matrix) -> None:
+    """Add the ridge penalty to the diagonal of a regression's matrix, which starts with its weighted number of paths.
 
     Few paths support only a mean, so the penalty on the other terms grows as paths get fewer. A small one always
     remains, because with one factor the swap and its front are nearly the same variable.
     """
-    return np.diag(1e-9 * (1 + paths) + np.minimum(np.arange(_TERMS), 1) * (30 / (1 + paths)) ** 3)
+    paths = products[0, 0]
+    for term in range(len(products)):
+        products[term, term] += 1e-9 * (1 + paths) + min(term, 1) * (30 / (1 + paths)) ** 3
 
 
 @inlined
@@ -118,10 +136,13 @@ def _share(swap: float, front: float, coefficients: Vector, scaling: Vector) -> 
 
 
 @kernel
-def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms: Matrix) -> None:
-    """Fill `terms [term, path]` with the basis functions and then the realised continuation value, and set `scaling`.
+def _weighted_terms(
+    states: Matrix, e: int, cash: Vector, martingales: Matrix, stopped: Matrix, scaling: Vector, terms: Matrix
+) -> None:
+    """Fill `terms [term, path]` with the basis functions, the martingales' gains and the realised continuation value.
 
-    Both are weighted towards the paths that might exercise on date `e`. `cash` is each path's deflated later payoff.
+    All are weighted towards the paths that might exercise on date `e`. `cash` is each path's deflated later payoff, and
+    `stopped` the martingales at that later exercise. `scaling` is set.
     """
     swap = states[SWAP, e]
     front = states[FRONT, e]
@@ -145,32 +166,42 @@ def _weighted_terms(states: Matrix, e: int, cash: Vector, scaling: Vector, terms
         weight = weights[path]
         for term in range(1, _TERMS):
             terms[term, path] = weight * basis[term]
-        terms[_TERMS, path] = weight * cash[path] / deflator[path]
+        terms[-1, path] = weight * cash[path] / deflator[path]
+    for c in range(len(stopped)):
+        for path in range(len(cash)):
+            gain = stopped[c, path] - martingales[c, e, path]
+            terms[_TERMS + c, path] = weights[path] * gain * scaling[0] / deflator[path]
 
 
 @kernel
-def _exercise(states: Matrix, e: int, coefficients: Vector, scaling: Vector, cash: Vector) -> None:
-    """Update `cash`, each path's deflated payoff from the later dates, for what is exercised on date `e`."""
+def _exercise(
+    states: Matrix, e: int, coefficients: Vector, scaling: Vector, cash: Vector, martingales: Matrix, stopped: Matrix
+) -> None:
+    """Update `cash`, each path's deflated payoff from the later dates, and `stopped` for an exercise on `e`."""
     swap = states[SWAP, e]
     front = states[FRONT, e]
     deflator = states[DEFLATOR, e]
+    shares = np.empty(len(cash))
     for path in range(len(cash)):
-        cash[path] += _share(swap[path], front[path], coefficients, scaling) * (
-            swap[path] * deflator[path] - cash[path]
-        )
+        shares[path] = _share(swap[path], front[path], coefficients, scaling)
+        cash[path] += shares[path] * (swap[path] * deflator[path] - cash[path])
+    for c in range(len(stopped)):
+        for path in range(len(cash)):
+            stopped[c, path] += shares[path] * (martingales[c, e, path] - stopped[c, path])
 
 
 @kernel
 def _shares(states: Matrix, coefficients: Matrix, scalings: Matrix) -> Matrix:
-    shares = np.empty((len(scalings), LANES))
-    left = np.ones(LANES)
+    count = states.shape[2]
+    shares = np.empty((len(scalings), count))
+    left = np.ones(count)
     for e in range(len(scalings)):
         swap = states[SWAP, e]
         front = states[FRONT, e]
         weights = coefficients[e]
         scaling = scalings[e]
         share = shares[e]
-        for lane in range(LANES):
+        for lane in range(count):
             share[lane] = left[lane] * _share(swap[lane], front[lane], weights, scaling)
             left[lane] -= share[lane]
     return shares

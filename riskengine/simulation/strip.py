@@ -48,7 +48,7 @@ class Strip(ABC):
         _, rates, deflators = self._observe(paths)
         return self.sizes[None] @ (self.amounts(rates) * deflators).sum(axis=1)
 
-    def pull_back(self, paths: Matrix, seeds: Matrix) -> Vector:
+    def pull_back(self, paths: Matrix, shocks: Matrix, seeds: Matrix) -> Vector:
         """Return the block's total, then its derivatives to the gearings, the offsets and the sizes.
 
         The derivatives to the logarithms of `paths` are added to `seeds`.
