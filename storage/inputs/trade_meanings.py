@@ -32,6 +32,7 @@ _BARE_SPREAD_STRIKE_LIMIT = 0.05  # and an option on the spread between two rate
 _ON_A_SPREAD = ("cms_spread_cap", "cms_spread_floor")
 _CAPS_AND_FLOORS = ("cap", "floor", "cms_cap", "cms_floor", *_ON_A_SPREAD)
 _ONE_LEG = (*_CAPS_AND_FLOORS, "collar")
+_IN_ARREARS = re.compile("(?:is|reset|rate)?(?:in)?arrears(?:flag)?")
 _RATE_OR_LAG = re.compile(
     "rate|floor|strike|fixing|reset|barrier|lag|delay|gearing|multiplier"
 )  # zero is a value of these
