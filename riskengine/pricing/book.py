@@ -15,6 +15,7 @@ from riskengine.errors import EngineError
 from riskengine.market_set import MarketSet
 from riskengine.pricing.catalogue import pricer_of
 from riskengine.pricing.portfolio import Portfolio, PortfolioValues
+from riskengine.pricing.reach import fail_beyond_quotes
 from riskengine.products.catalogue import resolve
 from riskengine.products.claims import TradeState
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
@@ -31,6 +32,8 @@ class Price:
         std_error: Its standard error, which is zero unless it is simulated.
         model: The name of the model that gave it.
         upper_bound, upper_std_error: On request, a bound on a Bermudan's value to its holder, signed like `npv`.
+        best_coterminal: For a trade with a Bermudan right, its `npv` if that right were only the most valuable of its
+            Europeans, on the cube.
     """
 
     npv: float
@@ -38,6 +41,7 @@ class Price:
     model: str
     upper_bound: float | None = None
     upper_std_error: float | None = None
+    best_coterminal: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +87,7 @@ class Book:
         simulated = self.portfolio.simulated(values.counted)
         counted = values.counted & ~np.isin(self.portfolio.owners, list(failures))
         gaps = self.portfolio.duality_gaps(markets, counted) if markets.settings.simulation.upper_bound_paths else {}
+        premiums = self.portfolio.over_best_coterminals(markets, values.claim_values, counted)
         prices = {}
         numbers = zip(self.sizes.tolist(), values.values.tolist(), values.std_errors.tolist(), strict=True)
         for position, (size, value, error) in enumerate(numbers):
@@ -91,10 +96,11 @@ class Book:
                 continue
             exercised = position in values.decisions and values.decisions[position].exercised
             model = "curve" if exercised and not simulated[position] else state.model
-            bound: tuple[float, ...] = ()
+            bound: tuple[float | None, float | None] = None, None
             if gap := gaps.get(position):
                 bound = size * (value + gap.values.item()), abs(size) * float(np.hypot(error, gap.std_errors.item()))
-            prices[self.ids[position]] = Price(size * value + 0.0, abs(size) * error, model, *bound)
+            best = size * (value - premiums[position]) + 0.0 if position in premiums else None
+            prices[self.ids[position]] = Price(size * value + 0.0, abs(size) * error, model, *bound, best)
         return Valuation(prices, self.by_id(failures))
 
     def cashflows(
@@ -195,7 +201,8 @@ def open_books(
         except EngineError as error:
             failures[trade.trade_id] = str(error)
     decisions = past_decisions([contract for group in groups.values() for contract in group], past)
-    return [(Book(group, markets.day, decisions), markets.subset(names)) for names, group in groups.items()], failures
+    books = [(Book(group, markets.day, decisions), markets.subset(names)) for names, group in groups.items()]
+    return [(fail_beyond_quotes(book, own), own) for book, own in books], failures
 
 
 def price(trades: Iterable[Trade], market: Market | MarketSet, past: Iterable[Market | MarketSet] = ()) -> Valuation:

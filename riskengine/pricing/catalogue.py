@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from riskengine.errors import EngineError
 from riskengine.pricing import arrears, bond_options, caps, european, fra, linear, par_yield, range_accrual, simulated
-from riskengine.pricing.cms import CmsOptionPricer, CmsSpreadPricer, CmsSwapPricer, ParSpreadPricer
 from riskengine.pricing.bermudan import BermudanPricer
+from riskengine.pricing.cms import CmsOptionPricer, CmsSpreadPricer, CmsSwapPricer, ParSpreadPricer
 from riskengine.pricing.future import FuturePricer
 from riskengine.pricing.paths import PathPricer
 from riskengine.pricing.pricer import Pricer

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
@@ -12,10 +13,11 @@ from scipy import sparse
 from riskengine.arrays import Mask, Vector, total_by
 from riskengine.errors import EngineError
 from riskengine.market_set import MarketSet
+from riskengine.pricing.bermudan import coterminal_pricer
 from riskengine.pricing.catalogue import find_pricer
 from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.simulated import ExercisePricer
-from riskengine.products.claims import Claim, TradeState
+from riskengine.products.claims import Bermudan, Claim, TradeState
 from riskengine.products.contract import Decision
 from riskengine.simulation.engine import BlockExecutor, Estimate
 
@@ -33,6 +35,7 @@ class PortfolioValues:
         decisions: What the exercises on the date itself decided.
         failures: Why some trades have no value. Their numbers mean nothing.
         counted: For each claim, whether it is part of its trade after those decisions.
+        claim_values: Each claim's own value.
     """
 
     values: Vector
@@ -40,6 +43,7 @@ class PortfolioValues:
     decisions: dict[int, Decision]
     failures: dict[int, str]
     counted: Mask
+    claim_values: Vector
 
 
 class Portfolio:
@@ -101,6 +105,16 @@ class Portfolio:
             if isinstance(pricer, ExercisePricer) and counted[row] and len(pricer.expiries) > 1
         }
 
+    def over_best_coterminals(self, markets: MarketSet, claim_values: Vector, counted: Mask) -> dict[int, float]:
+        """By position, how much more a counted Bermudan is worth than its best European, if the cube values those."""
+        premiums = {}
+        for (row, *_), _ in self._batches:
+            if isinstance(claim := self.claims[row], Bermudan) and counted[row]:
+                with suppress(EngineError):  # as with cap quotes alone
+                    best = coterminal_pricer(claim, self.day).value(markets, map).values.max()
+                    premiums[int(self.owners[row])] = float(claim_values[row] - best)
+        return premiums
+
     def simulated(self, counted: Mask) -> Mask:
         """Which trades have a counted claim that is valued in the LMM."""
         rows = [row for batch, pricer in self._batches if pricer.uses_lmm for row in batch if counted[row]]
@@ -127,7 +141,7 @@ class Portfolio:
         branches[[owner for owner, decision in decisions.items() if decision.exercised]] = _EXERCISED
         counted = (self.roles == _ALWAYS) | (self.roles == branches[self.owners])
         totals, std_errors = (total_by(self.owners, np.where(counted, part, 0), count) for part in (values, errors))
-        return PortfolioValues(totals, std_errors, decisions, failures, counted)
+        return PortfolioValues(totals, std_errors, decisions, failures, counted, values)
 
     def _pricer(self, rows: list[int]) -> Pricer:
         claims = [self.claims[row] for row in rows]

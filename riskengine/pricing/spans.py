@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
 from riskengine.dates.periods import RatePeriods
+from riskengine.dates.standard_swaps import StandardSwaps
 from riskengine.products import claims
 from riskengine.products.legs import FloatingLeg, Leg
 
@@ -81,8 +82,9 @@ def _future(claim: claims.Future, day: date) -> Spans:
 
 
 def _par_rate(claim: claims.ParRate, day: date) -> Spans:
-    yield _forecast(claim, claim.swap)
-    yield _paid(claim, claim.swap.payments.item(-1))
+    for swap in [claim.swap, claim.other_swap] if isinstance(claim, claims.ParSpread) else [claim.swap]:
+        yield _forecast(claim, swap)
+        yield _paid(claim, swap.payments.item(-1))
 
 
 def _swaption(claim: claims.Swaption, day: date) -> Spans:
@@ -122,13 +124,21 @@ def _resetting_cap(claim: claims.ResettingCap, day: date) -> Spans:
 
 def _arrears(claim: claims.Arrears, day: date) -> Spans:
     """The last coupon's rate runs on after the trade has ended."""
-    swaps = claim.swaps
+    return _last_rate(claim, claim.swaps, claim.cap.strike if claim.optional else math.nan, day)
+
+
+def _spread_option(claim: claims.CmsSpreadOption, day: date) -> Spans:
+    """Its strike is on neither rate."""
+    for swaps in (claim.swaps, claim.other_swaps):
+        yield from _last_rate(claim, swaps, math.nan, day)
+
+
+def _last_rate(claim: claims.Arrears, swaps: StandardSwaps, strike: float, day: date) -> Spans:
     last = swaps[swaps.owners == swaps.owners[-1]]
     yield _forecast(claim, last)
     yield _paid(claim, last.payments.item(-1))
     if (fixing := claim.fixings.item(-1)) > day:
         kind = "cap" if len(last) == 1 and last.is_term else "swaption"
-        strike = claim.cap.strike if claim.optional else math.nan
         yield OptionSpan(kind, fixing, last.starts.item(0), last.ends.item(-1), strike)
 
 
@@ -149,15 +159,21 @@ SPANS: dict[type[claims.Claim], Callable[[Any, date], Spans]] = {
     claims.ZeroCouponSwap: _swap,
     claims.ParYieldSwap: _swap,
     claims.ParRate: _par_rate,
+    claims.ParSpread: _par_rate,
     claims.Fra: _fra,
     claims.Future: _future,
     claims.European: _swaption,
     claims.ParYieldEuropean: _swaption,
+    claims.MidCurve: _swaption,
+    claims.ParYieldMidCurve: _swaption,
     claims.Bermudan: _swaption,
     claims.ZeroCouponOption: _zero_coupon_option,
     claims.BondOption: _bond_option,
     claims.Cap: _cap,
     claims.ResettingCap: _resetting_cap,
     claims.Arrears: _arrears,
+    claims.CmsSwap: _arrears,
+    claims.CmsOption: _arrears,
+    claims.CmsSpreadOption: _spread_option,
     claims.RangeLeg: _range_leg,
 }

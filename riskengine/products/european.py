@@ -4,7 +4,6 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from riskengine.dates.indices import Indices, RateIndex, find_index
-from riskengine.dates.schedule import life_of
 from riskengine.errors import EngineError
 from riskengine.market.fixings import FixingsByIndex
 from riskengine.products.claims import (
@@ -20,9 +19,8 @@ from riskengine.products.claims import (
     TradeState,
 )
 from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.coterminals import standard_swap
 from riskengine.products.gaps import CORRELATED_DAYS
-from riskengine.products.leg_periods import fixed_leg, floating_leg
-from riskengine.products.leg_terms import standard_terms
 from riskengine.products.swaption import SwaptionContract
 from riskengine.products.trade import SWAP_TERMS, Trade
 
@@ -54,24 +52,13 @@ class EuropeanContract(SwaptionContract):
                 "it is valued through the standard swap, whose value moves less with rates than that of a fixed leg "
                 "which pays so seldom. Set model to lmm for a value on its own terms."
             )
-        return kind(self.index, swap, self.exercises, self._standard(swap), model=self.model)
+        return kind(self.index, swap, self.exercises, standard_swap(swap), model=self.model)
 
     def _needs_correlation(self) -> bool:
         """Whether the swap starts so long after the expiry that its volatility depends on the LMM."""
         expiry, start, _ = self.exercises[0]
         latest = start - timedelta(days=CORRELATED_DAYS)
         return expiry < latest and self.index.spot(expiry) < latest
-
-    def _standard(self, swap: Swap) -> Swap | None:
-        """The index's standard swap over the same dates, unless that is the swap itself."""
-        fixed, floating = (standard_terms(name, self.index) for name in ("fixed", "float"))
-        if (swap.fixed.terms, swap.floating.terms, self.gearing, self.spread) == (fixed, floating, 1, 0):
-            return None
-        periods = swap.floating.periods
-        life = life_of(floating.dates, periods.starts[0].item(), periods.ends[-1].item(), floating.frequency)
-        return Swap(
-            self.index, (fixed_leg(fixed, life, -self.side, self.strike), floating_leg(floating, life, self.side))
-        )
 
     def _entered(self, exercise: Exercise) -> Swap:
         swap = self.swap.after(exercise.start)

@@ -13,6 +13,7 @@ from riskengine.calibration import Market
 from riskengine.market_set import MarketSet
 from riskengine.pricing.book import Book, open_books
 from riskengine.pricing.portfolio import PortfolioValues
+from riskengine.pricing.reach import fail_beyond_quotes
 from riskengine.products.trade import Trade
 from riskengine.risk.greeks import SECOND_ORDER, Greeks, greeks
 from riskengine.risk.market_move import MarketMove, require_successive
@@ -50,7 +51,7 @@ def explain(
     """
     settings = move.markets.settings.attribution
     previous = move.previous.day
-    earlier = Book(book.contracts, previous, book.decisions)
+    earlier = fail_beyond_quotes(Book(book.contracts, previous, book.decisions), move.previous)
     measures = ("delta", "vega", *SECOND_ORDER) if "taylor" in settings.methods else ()
     yesterday = greeks(earlier, move.bumps, measures, executor)
     flows = book.cashflows(previous, move.markets, values)

@@ -4,9 +4,8 @@ A later format only adds to an earlier one: tables, columns that may be null, an
 therefore open an earlier format as it lies, and migrating it only fills in the columns that its files lack.
 
 - Format 1 has the daily tables, `risk_tests` and the backtests.
-- Format 2 adds to each date's manifest what its results depend on, and the tables `trades` and
-  `projected_cashflows`.
-- Format 3 adds to `quotes` what was used in the place of a flagged quote.
+- Format 2 adds to each date's manifest what its results depend on, the tables `trades` and `projected_cashflows`, to
+  `quotes` what was used in the place of a flagged quote, and `best_coterminal` to `prices`.
 """
 
 from collections.abc import Iterable
@@ -14,7 +13,7 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-FORMAT = 3
+FORMAT = 2
 _STAMP = b"riskengine.format"
 
 

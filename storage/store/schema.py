@@ -58,7 +58,7 @@ _COLUMNS = {
     "prices": {
         **_TRADE,
         "model": _TEXT,
-        **dict.fromkeys(("npv", "std_error", "upper_bound", "upper_std_error"), _NUMBER),
+        **dict.fromkeys(("npv", "std_error", "upper_bound", "upper_std_error", "best_coterminal"), _NUMBER),
     },
     "cashflows": {**_TRADE, "payment_date": _DATE, "kind": _TEXT, "amount": _NUMBER},
     "sensitivities": {**_TRADE, "measure": _TEXT, **_QUOTE, "value": _NUMBER},

@@ -56,11 +56,11 @@ def test_every_reader_opens_a_released_store_and_writes_nothing(upgraded):
 def test_a_released_store_is_migrated_and_extended_with_its_rows_unchanged(upgraded, migrate_first):
     old = {table: pd.read_parquet(RELEASED / table) for table in ROWS}
     if migrate_first:
-        assert "from format 1 to format 3" in upgraded.run("migrate").stdout
-        assert "already has format 3" in upgraded.run("migrate").stdout
+        assert "from format 1 to format 2" in upgraded.run("migrate").stdout
+        assert "already has format 2" in upgraded.run("migrate").stdout
     result = upgraded.backfill(first=DAYS[-2])
     assert (result.returncode, "is migrated first" in result.stderr) == (0, not migrate_first)
-    assert json.loads((upgraded.store / "_format.json").read_text()) == {"format": 3}
+    assert json.loads((upgraded.store / "_format.json").read_text()) == {"format": 2}
     for table, before in old.items():
         folder = upgraded.store / table
         frames = duckdb.sql(f"from read_parquet('{folder}')").df(), pl.read_parquet(folder), pd.read_parquet(folder)

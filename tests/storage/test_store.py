@@ -178,7 +178,7 @@ def test_an_older_format_stays_readable_however_often_its_migration_is_interrupt
         assert query(store, sql) == [4]
     Store(store.location).make_writable()
     store = Store(store.location)
-    assert json.loads(store.files.read("_format.json")) == {"format": 3}
+    assert json.loads(store.files.read("_format.json")) == {"format": 2}
     assert query(store, sql) == [4]
     for part in store.parts():
         for day in part.days():

@@ -6,6 +6,7 @@ from flows.daily.dependencies import EXERCISE_MARKETS, FIXINGS, PREVIOUS_DATE, T
 from flows.daily.group_day import GroupDay
 from flows.daily.stage import Stage
 from flows.daily.work import TradeWork
+from riskengine.risk.shared_out import shared_out_warnings
 from riskengine.settings import SMILE_MODELS
 
 
@@ -13,7 +14,9 @@ def _settings(group: GroupDay) -> list[str]:
     """Theta carries the market forward to the attribution's base."""
     sections = ["sensitivities", "attribution"]
     if group.models_on_lmm:
-        sections.append("simulation")
+        sections += ["simulation", "bermudan", "caps"]
+    if "replication" in _models(group):
+        sections.append("cms")
     if group.models_on_lmm & set(SMILE_MODELS):
         sections.append("smile")
     return sections
@@ -35,6 +38,7 @@ def _value(work: TradeWork, _: None) -> None:
     work.report("error", failures)
     warned = (position for position in np.flatnonzero(book.live).tolist() if book.contracts[position].warnings)
     work.report("warning", {position: " ".join(book.contracts[position].warnings) for position in warned})
+    work.report("warning", shared_out_warnings(book, numbers))
 
 
 STAGE = Stage(
