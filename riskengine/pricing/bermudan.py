@@ -30,8 +30,10 @@ from riskengine.simulation.frozen_swaps import FrozenLegs, FrozenSwaps
 from riskengine.simulation.matching import Match, match
 from riskengine.simulation.swap_option import SwapOption
 
-# A trade's shift keeps its strike at least so far above the lowest rate that its paths can reach.
+# A trade's shift keeps its strike at least so far above the lowest rate that its paths can reach, and at least so far
+# for each year to its end. Any closer, and the volatility that matches the strike makes high rates explode.
 _LEAST_SHIFTED_STRIKE = 0.02
+_LEAST_A_YEAR = 0.0025
 
 
 def coterminal_pricer(claim: Swaption, day: date) -> EuropeanPricer:
@@ -146,7 +148,7 @@ class BermudanPricer(SimulatedSwaptionPricer):
 
     def _matched(self, market: Market) -> _Matched:
         model = market.lmm.model
-        shift = max(model.shift, _LEAST_SHIFTED_STRIKE - self.strike)
+        shift = max(model.shift, max(_LEAST_SHIFTED_STRIKE, _LEAST_A_YEAR * self.period_times[-1]) - self.strike)
         forwards, terms = self._from_curve(market, market.curve)
         legs = FrozenLegs.of(forwards, self.accruals, shift, terms, self.first_periods, self.side)
         weights = growth_weights(forwards, self.accruals, shift)

@@ -120,7 +120,8 @@ def _evolve(
                 free = rest * own[lane] - phi * other[lane]
                 e = min(max(local * phi * (growth[lane] - 1.0) * per_h + realised * rest * free, -1.0), 1.0)
                 variance = realised * realised
-                mean_square = variance / np.sqrt(1.0 + 3.2 * variance * variance)  # nearly that of e, once clipped
+                # Nearly the mean square of e, once clipped. Next to zero the whole variance keeps the mean better.
+                mean_square = variance / np.sqrt(1.0 + 3.2 * variance * variance * min(x[lane] * per_start, 1.0))
                 second_order = 0.5 * beta * (e * e - mean_square + 0.5 * (beta - 1.0) * variance * e)
                 move[lane] = e + second_order / (1.0 + 16.0 * variance * variance)
                 deviation[lane] = min(realised, 1.0)

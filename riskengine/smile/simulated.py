@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from riskengine.arrays import Matrix, Vector
 from riskengine.blas import one_blas_thread
@@ -96,7 +97,8 @@ def simulate_sabr(
     # The rate is simulated as the forward of one period, under that period's own measure.
     layout = Layout.european(np.array([0.0, 1.0]), one[0], base.forwards, time)._replace(numeraire=1)
     # Over a long time much of a call's value lies on paths too rare to be drawn. A put is bounded, and parity holds.
-    simulated = np.full(len(strikes), -1.0) if sabr.nu**2 * time > _WILD else sides
+    is_wild = sabr.nu**2 * time * exprel(-2 * sabr.kappa * time) > _WILD
+    simulated = np.full(len(strikes), -1.0) if is_wild else sides
     prices = swaption_prices(
         model, layout, strikes, simulated, SimulationSettings(paths=paths, seed=seed), steps_a_year
     )

@@ -13,7 +13,7 @@ from riskengine.hedging.terms import STRATEGY_NAMES
 from riskengine.risk import sensitivities
 from storage.inputs.market import read_market
 from storage.project import load_project
-from tests.support.bumping import buckets, bumped, with_exercise_held, worst_error
+from tests.support.bumping import buckets, bumped, unmatched, with_exercise_held, worst_error
 from tests.support.markets import forward_and_annuity, priced, trade
 from tests.support.oracle import Oracle
 from tests.support.projects import MARKET_DATA, PNL_GAPS, database, needs_real_data, real_project, run, stored
@@ -92,6 +92,7 @@ def test_buckets_match_bump_and_recalibrate(plan):
     options = {
         kind: [one for one in live if one.product == kind][:count] for kind, count in (("swaption", 4), ("bermudan", 1))
     }
+    on = unmatched(on)
     for one in (*options["swaption"], *options["bermudan"]):
         risk = sensitivities([one], on)[one.trade_id]
         sizes = np.abs(buckets(risk, on.quotes))

@@ -177,7 +177,9 @@ def test_the_predict_ignores_a_flagged_quote_where_the_model_does(drop):
     settings = on.settings.model_copy(update={"screen": ScreenSettings(drop_flagged_atm=drop)})
     previous = calibrate(previous.quotes, previous.history, settings)
     on = calibrate(replace(on.quotes.moved(0.002 * spike), flagged=spike), on.history, settings)
-    pnl = assert_adds_up([OPTION, BERMUDAN], previous, on)
+    simulated = replace(OPTION, trade_id="simulated", model="lmm")
+    # A Bermudan follows both the cube and the LMM, so it has no exact predict where only the cube takes the quote.
+    pnl = assert_adds_up([OPTION, simulated, *([] if drop is False else [BERMUDAN])], previous, on)
     # Once the quote is left out, its smile's level comes from the wings, and so moves with their group.
     factors = ["atm_vol"] if drop is False else ["atm_vol", "smile"]
     for methods in pnl.values():
@@ -186,7 +188,7 @@ def test_the_predict_ignores_a_flagged_quote_where_the_model_does(drop):
     if drop is False:
         for methods in pnl.values():
             assert methods["taylor"]["atm_vol"] == pytest.approx(methods["bump_reset"]["atm_vol"], rel=0.05)
-    assert (pnl["option"]["taylor"]["atm_vol"] > 2 * pnl["bermudan"]["taylor"]["atm_vol"]) == (drop is False)
+    assert (pnl["option"]["taylor"]["atm_vol"] > 2 * pnl["simulated"]["taylor"]["atm_vol"]) == (drop is False)
 
 
 def test_a_new_correlation_is_a_factor_of_its_own():

@@ -9,7 +9,7 @@ import pytest
 from riskengine import EngineError, History, Quotes, Settings, calibrate
 from riskengine.diagnostics.checks import CHECKS
 from riskengine.risk import attribute, sensitivities
-from tests.support.bumping import buckets, bumped, with_exercise_held, worst_error
+from tests.support.bumping import buckets, bumped, unmatched, with_exercise_held, worst_error
 from tests.support.markets import (
     DAY,
     FIXINGS,
@@ -58,7 +58,7 @@ ON_SWAPTIONS = "surface with caplets", "cascade", "joint", "illiquid", "illiquid
     [(name, "refined_weights") for name in METHODS] + [(name, "constant_weights") for name in (*ON_SWAPTIONS, "abcd")],
 )
 def test_sensitivities_match_bump_and_recalibrate(name, formula):
-    on = market(METHODS[name] | {"swaption_formula": formula}, SWAPTIONS if name == "homogeneous" else None)
+    on = unmatched(market(METHODS[name] | {"swaption_formula": formula}, SWAPTIONS if name == "homogeneous" else None))
     risk = sensitivities([BERMUDAN], on)["T"]
     rates = len(on.quotes.curve)
     sizes = np.abs(buckets(risk, on.quotes))

@@ -12,7 +12,7 @@ from riskengine.pricing.book import open_books
 from riskengine.pricing.simulated import SimulatedSwaptionPricer
 from riskengine.products.catalogue import resolve
 from riskengine.risk import attribute, sensitivities
-from tests.support.bumping import buckets, bumped, prices_of, with_exercise_held, worst_error
+from tests.support.bumping import buckets, bumped, prices_of, unmatched, with_exercise_held, worst_error
 from tests.support.markets import (
     DAY,
     EURIBOR,
@@ -79,7 +79,7 @@ def test_sensitivities_match_bump_and_recalibrate(name):
 
 
 def test_an_amortising_bermudans_sensitivities():
-    on = euro_market(paths=512)
+    on = unmatched(euro_market(paths=512))
     one = euro("bermudan", expiry="1Y", amortisation="linear")
     risk = sensitivities([one], on)["T"]
     rows = range(0, len(on.quotes), 3)
@@ -241,7 +241,7 @@ def test_resetting_caps_on_an_overnight_rate(product):
     one = trade(product, trade_date=date(2023, 11, 15), strike=0.03, maturity="3Y")
     assert 0 < value(replace(one, spread=0.002), on) < value(one, on)
     first = replace(one, maturity="3M", trade_date=date(2024, 7, 1))
-    assert value(first, on) == pytest.approx(value(replace(first, product="cap"), on))
+    assert value(first, on) == pytest.approx(value(replace(first, product="cap", model="caplets"), on), abs=2e-7)
 
 
 @pytest.mark.parametrize(

@@ -152,7 +152,7 @@ def test_a_bermudan_has_just_the_exercise_dates_that_it_lists():
     days = [exercise.day for exercise in resolve(every).exercises]
     assert value(replace(every, expiry=None, exercise_dates=tuple(days)), on) == value(every, on)
     first = value(replace(every, exercise_dates=(days[0],)), on)
-    assert first == pytest.approx(value(replace(every, product="swaption", model="lmm"), on), rel=2e-3)
+    assert first == pytest.approx(value(replace(every, product="swaption"), on), rel=1e-12)
     assert first < value(replace(every, exercise_dates=tuple(days[::3])), on) < value(every, on)
 
 

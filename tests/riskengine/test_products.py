@@ -153,14 +153,18 @@ def test_a_bermudan_is_worth_at_least_its_dearest_european_and_less_than_all(sid
 
 
 def test_a_bermudan_with_one_date_is_the_european():
-    on = market()
     option = trade("bermudan", expiry="2Y", maturity="1Y", settlement="cash")
-    assert priced(option, on) == priced(replace(option, product="swaption", model="lmm"), on)
+    for calibration, model in (("strike", "sabr"), ("atm", "lmm")):
+        on = market(bermudan={"calibration": calibration})
+        assert priced(option, on).npv == priced(replace(option, product="swaption", model=model), on).npv
 
 
 def test_a_bermudans_price_is_the_same_in_either_measure():
     option = trade("bermudan", expiry="2Y", maturity="10Y")
-    spot, terminal = (priced(option, market(simulation={"paths": 2**16, "measure": m})) for m in ("spot", "terminal"))
+    markets = (
+        market(simulation={"paths": 2**16, "measure": m}, bermudan={"calibration": "atm"}) for m in ("spot", "terminal")
+    )
+    spot, terminal = (priced(option, on) for on in markets)
     assert abs(spot.npv - terminal.npv) < 3 * np.hypot(spot.std_error, terminal.std_error)
 
 

@@ -7,7 +7,7 @@ import pytest
 from riskengine import Fixings, calibrate, price
 from riskengine.formulas.options import bachelier
 from riskengine.risk import sensitivities
-from tests.support.bumping import buckets, bumped, prices_of, with_exercise_held, worst_error
+from tests.support.bumping import buckets, bumped, prices_of, unmatched, with_exercise_held, worst_error
 from tests.support.markets import (
     DAY,
     FIXINGS,
@@ -74,6 +74,7 @@ def test_a_bermudans_buckets_match_bumps_with_exercise_held(simulation):
     on = market(
         quotes=swap_quotes() | volatility_quotes((0,)), simulation={"paths": 1024, "training_paths": 512} | simulation
     )
+    on = unmatched(on)
     option = replace(BERMUDAN, settlement="cash")
     rows = range(len(on.quotes))
     expected = bumped(with_exercise_held(option, on), on, rows)

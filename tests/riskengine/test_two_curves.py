@@ -13,7 +13,7 @@ from riskengine.hedging.simulated import Experiment
 from riskengine.hedging.snapshot import Snapshot
 from riskengine.hedging.terms import Backtest
 from riskengine.risk import attribute, sensitivities
-from tests.support.bumping import bumped, prices_of, with_exercise_held, worst_error
+from tests.support.bumping import bumped, prices_of, unmatched, with_exercise_held, worst_error
 from tests.support.markets import (
     DAY,
     EURIBOR,
@@ -85,7 +85,7 @@ def test_gamma_is_the_same_whether_rates_or_discount_factors_are_quoted():
 def test_deltas_reach_every_curve(interpolation):
     values = euribor_quotes() | BASIS | {k: v for k, v in volatility_quotes((0,), index=THREE).items() if "/2Y/" in k}
     settings = market(curve={"interpolation": interpolation}, simulation={"paths": 512, "training_paths": 512}).settings
-    on = calibrate(Quotes.of(DAY, values, THREE), market(fixings=FIXINGS).history, settings)
+    on = unmatched(calibrate(Quotes.of(DAY, values, THREE), market(fixings=FIXINGS).history, settings))
     swap = trade(index=THREE, trade_date=date(2023, 2, 1), strike=0.02)
     option = trade("swaption", index=THREE, expiry="2Y")
     bermudan = replace(option, product="bermudan")

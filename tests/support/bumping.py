@@ -5,6 +5,7 @@ import numpy as np
 from riskengine import calibrate, price
 from riskengine.pricing.simulated import SimulatedSwaptionPricer
 from riskengine.products.catalogue import resolve
+from riskengine.settings import BermudanSettings
 from riskengine.simulation.numbers import Stream
 from riskengine.simulation.regression import total_payoff
 
@@ -24,8 +25,15 @@ def prices_of(trades):
     return lambda on: [each.npv for each in price(trades, on).prices.values()]
 
 
+def unmatched(on):
+    """The same market, with Bermudans simulated in the LMM as that stands."""
+    return calibrate(
+        on.quotes, on.history, on.settings.model_copy(update={"bermudan": BermudanSettings(calibration="atm")})
+    )
+
+
 def with_exercise_held(trade, base):
-    """A simulated option's value as a function of the market, each path exercising as it does in `base`."""
+    """An `unmatched` option's value as a function of the market, each path exercising as it does in `base`."""
     contract = resolve(trade)
     pricer = SimulatedSwaptionPricer([contract.option], base.day)
     simulation, rule = pricer.prepare(base)
