@@ -50,7 +50,8 @@ class Backfill:
         self.store.make_writable()
         if any(simulated_until(contract) > days[0] for contract in self.plan.book.contracts):
             # Once, or each worker would compile the kernels for itself.
-            self.job.result(self.job.submit(warm_up, self.plan.settings.lmm.factors))
+            settings = self.plan.settings
+            self.job.result(self.job.submit(warm_up, settings.lmm.factors, settings.bermudan.calibration == "strike"))
         decisions = self.job.start("decide exercises", "past exercises", partial(self._decide, days)).result()
         # Tasks to a date: about four a worker over the dates that are under way at once.
         width = -(-4 * self.job.workers // min(len(days), MAX_THREADS))

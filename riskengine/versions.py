@@ -5,7 +5,23 @@ when a change alters stored results, and never for one that does not. `tests/tes
 """
 
 # Whatever is not listed is at version 1.
-RESULTS_VERSIONS: dict[str, int] = {}
+RESULTS_VERSIONS: dict[str, int] = {
+    "arrears_cap": 2,
+    "arrears_swap": 2,
+    "bermudan": 2,
+    "callable_swap": 2,
+    "cube": 2,
+    "lambda_sabr_lmm": 2,
+    "mixture": 2,
+    "quotes": 2,
+    "range_accrual": 2,
+    "ratchet_cap": 2,
+    "sabr_lmm": 2,
+    "shifted_lmm": 2,
+    "sticky_cap": 2,
+    "swaption": 2,
+    "var": 2,
+}
 
 
 def results_version(name: str) -> int:
