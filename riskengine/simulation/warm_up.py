@@ -24,8 +24,7 @@ def warm_up(factors: int, is_matched: bool) -> None:
     option = SwapOption(dynamics, ones, 1.03 * ones, 1 + counts, counts, ones)
     if is_matched:
         legs = FrozenLegs.of(dynamics.forwards, ones, 0.0, (option.opening, option.closing, ones), counts, 1.0)
-        differentiate(
-            simulation, train_controlled(option, FrozenSwaps(legs, dynamics, option.rows, 1.0), 0.03, simulation)
-        )
+        swaps = FrozenSwaps(legs, dynamics, option.rows, 1.0)
+        differentiate(simulation, train_controlled(option, swaps, 0.03, simulation))
     else:
         differentiate(simulation, train(option, simulation))
