@@ -34,7 +34,7 @@ class VolatilityPlan:
         self._keys = _key_digests(history)
         self._screened = None
         if history.keys:
-            screen = Screen(history, settings.accept)
+            self._screen = screen = Screen(history, settings.accept)
             self._screened = lru_cache(maxsize=16)(
                 partial(screened, screen, drop_flagged_atm=settings.drop_flagged_atm)
             )
@@ -54,7 +54,7 @@ class VolatilityPlan:
         return self._screened(position)
 
     def on(self, day: date) -> tuple[Quotes, list[Problem]] | None:
-        """Those quotes as given, with their flags, and the warnings about any that are carried or missing."""
+        """Those quotes as given, with their flags, and the warnings about any that are carried, missing or freed."""
         if (found := self.screened(day)) is None:
             return None
         quotes = found.given
@@ -65,6 +65,12 @@ class VolatilityPlan:
             messages.append(
                 f"{len(gone)} volatility quotes that the previous date had are missing on {quotes.day}, "
                 f"such as {self.history.keys[gone[0]]}. The fits go by the others."
+            )
+        if len(lapsed := np.flatnonzero(self._screen.lapsed(self.history.position(day) - 1))):
+            more = f" So are {len(lapsed) - 1} more." if len(lapsed) > 1 else ""
+            messages.append(
+                f"{quotes.keys[lapsed[0]]} was flagged for a jump and has stayed there, so it is used as given from "
+                f"{quotes.day} on, and the jump is in the P&L.{more} Correct it if it is wrong."
             )
         return quotes, [Problem("warning", "index", quotes.index.name, message) for message in messages]
 
@@ -90,6 +96,7 @@ class VolatilityPlan:
         flagged = found.treatments != Treatment.SOUND
         outcomes = found.flags.reasons, found.flags.references, found.used.values, found.last_good
         gone = self._keys[self._gone(position)]
+        gone = np.append(gone, keys[self._screen.lapsed(position)])
         return digest(given.day, keys, given.values, found.treatments, *(each[flagged] for each in outcomes), gone)
 
     def _gone(self, position: int) -> Ints:

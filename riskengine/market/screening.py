@@ -16,6 +16,7 @@ from riskengine.settings import Acceptance
 
 # The reference is a median of several dates, so that the day after a spike is not flagged for returning to normal.
 REFERENCE_DATES = 5
+_OLDER_DATES = (8, 12, 16, 20, 25)  # dates back. A quote that returns to its level on these is no jump either
 _SPIKE = np.log(2.0)
 _SMALLEST_JUMP = 10 * BASIS_POINT
 _BROKEN_SHARE = 0.2  # of the tolerance for a jump: what is allowed to the other quotes of a smile that has one
@@ -114,6 +115,8 @@ class Screen:
                 np.abs(np.log(values / past[row])) <= _BROKEN_SHARE * self._tolerances[numbers]
             )
         references = _median(past, 0)[0]
+        older = np.array([self._values(max(position - back, 0))[numbers] for back in _OLDER_DATES])
+        confirmed |= self._returns(numbers, values, references, _median(older, 0)[0])
         reasons = np.zeros(len(numbers), dtype=np.int64)
         for family in np.unique(self._families[numbers]):
             rows = self._families[numbers] == family
@@ -121,6 +124,36 @@ class Screen:
                 numbers[rows], values[rows], references[rows], accepted[rows], confirmed[rows]
             )
         return Flags(reasons, references, accepted)
+
+    def lapsed(self, position: int) -> Mask:
+        """Return which of a date's quotes jumped, were flagged on the date before, and have now stayed long enough."""
+        numbers = self.numbers(position)
+        if not position:
+            return np.zeros(len(numbers), dtype=bool)
+        before = self.flags(position - 1)
+        references = np.full(len(self.history.keys), np.nan)
+        references[self.numbers(position - 1)] = np.where(
+            before.refused & (before.reasons == Reason.JUMP), before.references, np.nan
+        )
+        now = self.flags(position)
+        return (
+            self._jumped(numbers, self._values(position)[numbers], references[numbers])
+            & (now.reasons == Reason.NONE)
+            & ~now.accepted
+        )
+
+    def _jumped(self, numbers: Ints, values: Vector, references: Vector) -> Mask:
+        is_far = np.abs(np.log(values / references)) > self._tolerances[numbers]
+        return is_far & (np.abs(values - references) > _SMALLEST_JUMP)
+
+    def _returns(self, numbers: Ints, values: Vector, recent: Vector, older: Vector) -> Mask:
+        """Return whether each quote is back in line, after its recent values had left the `older` ones alone."""
+
+        def alone(levels: Vector) -> Vector:
+            changes = np.log(levels / older)
+            return np.abs(changes - _median(changes[:, None], 0).item()) / self._tolerances[numbers]
+
+        return (alone(recent) > 1) & (alone(values) < 0.5)
 
     def _reasons(self, numbers: Ints, values: Vector, references: Vector, accepted: Mask, confirmed: Mask) -> Ints:
         """Return the `Reason` of each of one family's quotes. Those that are `confirmed` can only be spikes."""
@@ -130,7 +163,7 @@ class Screen:
         changes[cells] = np.log(values / references)
         at_money = self.at_money[numbers]
         tolerance = self._tolerances[numbers]
-        moved = (np.abs(changes[cells]) > tolerance) & (np.abs(values - references) > _SMALLEST_JUMP)
+        moved = self._jumped(numbers, values, references)
         alone = np.any([np.abs(changes - _median(changes, axis))[cells] > tolerance for axis in range(3)], axis=0)
         jumps = moved & alone & ~confirmed
         in_surface = _is_spike(log_values, _EXPIRY) & _is_spike(log_values, _TENOR)

@@ -21,7 +21,7 @@ from riskengine.pricing.european import EuropeanPricer
 from riskengine.pricing.pricer import Values
 from riskengine.pricing.simulated import SimulatedSwaptionPricer
 from riskengine.products.claims import Swaption
-from riskengine.products.coterminals import coterminals, equivalent_tenor
+from riskengine.products.coterminals import coterminals, equivalent_tenor, has_coterminals
 from riskengine.simulation.adjoint import Payoff, differentiate
 from riskengine.simulation.controlled import ControlledBermudan, train_controlled
 from riskengine.simulation.engine import BlockExecutor, Estimate, Simulation
@@ -72,11 +72,13 @@ class BermudanPricer(SimulatedSwaptionPricer):
     """Values a Bermudan so that it agrees with the cube, under the spot measure and with control variates.
 
     With `bermudan.calibration = "atm"`, or with no swaption quotes, it is simulated in the date's LMM as that stands.
+    So is one whose fixed leg pays less often than yearly.
     """
 
     def __init__(self, claims: Sequence[Swaption], day: date) -> None:
         super().__init__(claims, day)
         swap = claims[0].swap
+        self._can_match = has_coterminals(swap)
         self.side = swap.floating.sign
         self.strike = (swap.fixed.rate - swap.floating.spread) / swap.floating.gearing
 
@@ -138,7 +140,7 @@ class BermudanPricer(SimulatedSwaptionPricer):
         return matched.simulation, matched.payoff.rule
 
     def _is_matched(self, market: Market) -> bool:
-        return market.settings.bermudan.calibration == "strike" and len(market.quotes.swaptions) > 0
+        return self._can_match and market.settings.bermudan.calibration == "strike" and len(market.quotes.swaptions) > 0
 
     def _numeraire(self, market: Market) -> int:
         return 0 if self._is_matched(market) else super()._numeraire(market)

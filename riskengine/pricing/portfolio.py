@@ -19,6 +19,7 @@ from riskengine.pricing.pricer import Pricer
 from riskengine.pricing.simulated import ExercisePricer
 from riskengine.products.claims import Bermudan, Claim, TradeState
 from riskengine.products.contract import Decision
+from riskengine.products.coterminals import has_coterminals
 from riskengine.simulation.engine import BlockExecutor, Estimate
 
 # A claim's role in its trade. What is on offer counts only towards the decision.
@@ -109,7 +110,7 @@ class Portfolio:
         """By position, how much more a counted Bermudan is worth than its best European, if the cube values those."""
         premiums = {}
         for (row, *_), _ in self._batches:
-            if isinstance(claim := self.claims[row], Bermudan) and counted[row]:
+            if isinstance(claim := self.claims[row], Bermudan) and counted[row] and has_coterminals(claim.swap):
                 with suppress(EngineError):  # as with cap quotes alone
                     best = coterminal_pricer(claim, self.day).value(markets, map).values.max()
                     premiums[int(self.owners[row])] = float(claim_values[row] - best)

@@ -22,6 +22,7 @@ _SHORTER = 1.0  # years by which an expiry or a tenor may fall short of the firs
 _LATER = 2.0  # times the last quoted expiry, up to which a minor option may expire
 _FORWARD_START = 45 / 365  # a swap that starts this long after its expiry takes volatility from the swap in between
 _WING = 100 * BASIS_POINT  # by which a strike may lie outside the quoted ones
+_NEAR = 25 * BASIS_POINT  # from the money, within which a smile hardly counts
 _FAR = 4.0  # standard deviations from the money, beyond which an option has no time value to speak of
 
 
@@ -153,7 +154,7 @@ class _Swaptions(_Options):
             found |= outside
 
     def outside_smiles(self) -> Iterator[tuple[int, Excess]]:
-        """The options whose strike is far outside those of the nearest smile, if any is quoted."""
+        """The options whose expiry or strike is far outside those of the nearest smile, if any is quoted."""
         grid = self.grid
         in_smile = np.flatnonzero(np.bincount(grid.nodes)[grid.nodes] > 1)
         if not len(in_smile):
@@ -165,6 +166,13 @@ class _Swaptions(_Options):
             highest, grid.nodes, normal_volatilities(grid, self.market.quotes.swaptions.values, node_forwards)
         )
         distances = self.strikes - self.forwards()
+        if (last := self.rows[in_smile].max()) < len(grid.expiry_axis) - 1:
+            is_major = np.array([not span.is_minor for span in self.spans])
+            too_late = is_major & (self.times > _LATER * grid.expiry_axis[last]) & ~(np.abs(distances) < _NEAR)
+            for place, row in self._nearest(too_late, in_smile[self.rows[in_smile] == last]):
+                quote = str(grid.keys[row])
+                need = f"Its option of {self.spans[place].expiry} expires far later than the last smile, at {quote}"
+                yield place, Excess(quote, need, "that shape is carried on, although smiles flatten with expiry")
         for side in (-1, 1):
             ordered = in_smile[np.lexsort((-side * offsets[in_smile], grid.nodes[in_smile]))]
             outermost = ordered[np.diff(grid.nodes[ordered], prepend=-1) > 0]

@@ -20,7 +20,9 @@ from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Steps
 from riskengine.simulation.range_strip import RangeStrip
 
-_SPREAD = 5 * BASIS_POINT  # either side of an end of the range, between which caplets make a digital
+# Either side of an end of the range, between which caplets make a digital: at least the first, and from a year on the
+# second. The caplets' volatility has kinks at the quoted strikes, which a narrow spread would take for point masses.
+_SPREADS = 5 * BASIS_POINT, 50 * BASIS_POINT
 
 
 def _forwards(curve: Curve, starts: Vector, ends: Vector, accruals: Vector) -> Vector:
@@ -104,11 +106,12 @@ class RangePricer(CapletMatchedPricer):
         gearings, spreads = self._coupon_terms(self.fixed_so_far(market))
         coupons = (spreads + gearings * _forwards(curve, *self.on_grid)[:-1])[rows]
         slopes = ((gearings * self.fixing_times[:-1])[rows] / times)[:, None]
-        digitals = (coupons[:, None] + slopes * (ends - rates[:, None])) / (2 * _SPREAD)
+        widths = np.clip(_SPREADS[1] * np.sqrt(times), *_SPREADS)[:, None]
+        digitals = (coupons[:, None] + slopes * (ends - rates[:, None])) / (2 * widths)
         annuities = self.leg.sign * self.periods.accruals * np.exp(curve.log_discount(self.payments))
         sizes = np.outer(annuities[rows] * self.weights[observed], sides)
         amounts = np.hstack([sizes * (slopes / 2 + digitals), sizes * (slopes / 2 - digitals)])
-        strikes = np.broadcast_to(np.append(ends - _SPREAD, ends + _SPREAD), amounts.shape)
+        strikes = np.hstack([ends - widths, ends + widths])
         caplets = periods[:2], times, rates
         levels = rates + market.lmm.model.shift
         return Remainder(

@@ -11,6 +11,7 @@ from riskengine.errors import EngineError
 from riskengine.market.fixings import FixingsByIndex
 from riskengine.products.claims import Bermudan, Claim, Swap, TradeState
 from riskengine.products.contract import Cashflow, Decisions
+from riskengine.products.coterminals import has_coterminals
 from riskengine.products.swaption import SwaptionContract
 from riskengine.products.trade import SWAP_TERMS
 
@@ -44,6 +45,11 @@ class BermudanContract(SwaptionContract):
         return zip(days.tolist(), starts[places].tolist(), strict=True)
 
     def _option(self) -> Claim:
+        if self.model == "lmm" and not has_coterminals(self.swap):
+            self.warnings.append(
+                "its fixed leg pays too seldom for the cube to value its Europeans, so it is not matched to them. It "
+                "is valued in the LMM as fitted at the money."
+            )
         return Bermudan(self.index, self.swap, self.exercises, model=self.model)
 
 

@@ -11,6 +11,13 @@ from riskengine.products.leg_periods import fixed_leg, floating_leg
 from riskengine.products.leg_terms import standard_terms
 from riskengine.products.legs import Leg
 
+_LONGEST_FIXED_PERIOD = 1.1  # in years
+
+
+def has_coterminals(swap: Swap) -> bool:
+    """Whether the cube's standard swaps stand for this one well enough. One whose fixed leg pays seldom moves more."""
+    return bool(np.median(swap.fixed.periods.accruals) <= _LONGEST_FIXED_PERIOD)
+
 
 def coterminals(claim: Swaption, day: date) -> list[European]:
     """The co-terminal Europeans that expire after `day`."""

@@ -103,7 +103,10 @@ def train_controlled(
     payoffs = states[SWAP] * states[DEFLATOR]
     collected = (payoffs * rule.shares(states)).sum(axis=1)
     prior = _PRIOR_PATHS * payoffs.std(axis=1) + 1e-300
-    hedge = (collected + prior) / (np.maximum(payoffs, 0).sum(axis=1) + prior)
+    offered = np.maximum(payoffs, 0).sum(axis=1)
+    # A European that few paths reach is taken to be collected as the others are.
+    usual = (collected.sum() + prior.mean()) / (offered.sum() + prior.sum())
+    hedge = (collected + usual * prior) / (offered + prior)
     return ControlledBermudan(rule, martingales, -_regressed(cash, stopped), swaps.on_paths(hedge))
 
 

@@ -32,7 +32,7 @@ FAMILIES: dict[str, Callable[[SmileSettings, float], SmileFamily]] = {
 }
 # The LMM is refitted a fixed number of times, so that the result moves smoothly with the quotes. The first round
 # follows the formula. Each later one follows a simulation, with this share of the paths.
-_EFFORTS = (0.125, 1.0)
+_EFFORTS = (0.125, 0.25, 1.0)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

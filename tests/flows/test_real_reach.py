@@ -55,7 +55,7 @@ def test_the_bermudans_that_pass_depend_less_on_the_missing_expiries(plan):
             errors[is_named].append(priced(one, short).npv / priced(one, whole).npv - 1)
     for is_named, each in errors.items():
         print(f"{'named' if is_named else 'passed'}: {min(each):.1%} to {max(each):.1%}")
-    assert np.abs(errors[False]).max() < 0.05
+    assert np.abs(errors[False]).max() < 0.02
     assert np.abs(errors[False]).mean() < np.abs(errors[True]).mean()
 
 
@@ -74,7 +74,7 @@ def test_the_var_by_sensitivities_is_sound_only_far_from_an_exercise(plan):
             (predicted,) = scenarios.predicted(numbers)
             (linear,) = numbers.buckets @ np.nan_to_num(scenarios.moves).T
             tails = {n for each in (predicted, -predicted, linear, -linear) for n in np.argsort(each)[:7].tolist()}
-            full = np.array([book.portfolio.value(scenarios._scenario(n)).values[0] for n in tails])
+            full = np.array([book.portfolio.value(scenarios.shifted(n)).values[0] for n in tails])
             for side in (1, -1):
                 if (loss := -np.sort(side * (full - numbers.values.values[0]))[2]) > 1e-6:
                     worst[days] = max(worst[days], abs(-np.sort(side * predicted)[2] / loss - 1))

@@ -20,11 +20,11 @@ NODES = [
     *((expiry, tenor) for expiry in ("1M", "3M", "6M", "9M", "1Y") for tenor in (*range(1, 11), 15, 20)),
     *((f"{expiry}Y", tenor) for expiry in (2, 3, 5, 7, 10, 15, 20) for tenor in (1, 2, 5, 10, 20)),
 ]
-# A stochastic volatility needs more than the usual paths, for its standard error to be small beside 2%.
+# A stochastic or local volatility needs more than the usual paths, for its standard error to be small beside 2%.
 CASES = {
     "shifted_lmm": ("shifted_lmm", {}),
     "mixture": ("mixture", {}),
-    "local volatility": ("mixture", {"smile": {"dynamics": "local_volatility"}}),
+    "local volatility": ("mixture", {"smile": {"dynamics": "local_volatility"}, "simulation": {"paths": 2**15}}),
     "sabr_lmm": ("sabr_lmm", {"simulation": {"paths": 2**16}}),
     "lambda_sabr_lmm": ("lambda_sabr_lmm", {"simulation": {"paths": 2**16}}),
 }

@@ -2,12 +2,14 @@
 
 import re
 import shutil
+from datetime import date
 
 import pandas as pd
 import pytest
 
 from flows.daily.fingerprint import changes
 from storage.errors import Refusal
+from tests.support.markets import business_days
 from tests.support.projects import BOOK, DAYS, SmallProject, computed
 
 BEFORE, BAD, AFTER = DAYS[-3:]
@@ -163,3 +165,15 @@ def test_quotes_that_disappear_are_reported(project):
     project.drop("vols.csv", lambda line: line.startswith(str(BAD)) and "+100" in line)
     (problem,) = project.plan().markets["USD-SOFR"].swaptions.on(BAD)[1]
     assert problem.message.startswith("25 volatility quotes")
+
+
+def test_a_quote_that_sticks_is_said_to_be_used_and_its_correction_is_not_flagged(tmp_path):
+    days = business_days(DAYS[0], date(2024, 8, 9))
+    project = SmallProject(tmp_path / "desk", days)
+    for day in days[-9:-4]:
+        set_quote(project, day, "2Y,10Y,ATM", 150)
+    plan = project.plan().markets["USD-SOFR"].swaptions
+    found = [plan.on(day) for day in days[-9:]]
+    assert [int(quotes.flagged.sum()) for quotes, _ in found] == [1, 1, 1, 0, 0, 0, 0, 0, 0]
+    assert [len(problems) for _, problems in found] == [0, 0, 0, 1, 0, 0, 0, 0, 0]
+    assert f"{MONEY} was flagged for a jump and has stayed there" in found[3][1][0].message

@@ -150,3 +150,15 @@ def test_a_quote_in_the_window_makes_the_date_stale(tmp_path):
     before = project.plan().fingerprint(DAYS[-1])
     project.set_last_cell("vols.csv", f"{DAYS[-8]},5Y,5Y,ATM,", 99)
     assert project.plan().fingerprint(DAYS[-1]) != before
+
+
+def test_a_spread_option_near_its_one_fixing_is_revalued_in_full(tmp_path):
+    project = SmallProject(tmp_path / "desk", DAYS)
+    header = "trade_id,product,index,notional,trade_date,start,maturity,strike,cms_tenor,float_frequency"
+    project.write("book.csv", f"{header}\nA,cms_spread_floor,USD-SOFR,1bn,2024-01-22,2024-01-24,6M,-30bp,10Y-2Y,term\n")
+    usual = project.read("riskengine.toml")
+    figures = []
+    for setting in ("", 'simulated = "full"', "full_within = 0"):
+        project.write("riskengine.toml", f"{usual}[var]\nwindow = 10\nconfidence = 0.9\n{setting}")
+        figures += computed(project.plan(), DAYS[-1])["var"]["var"].tolist()
+    assert figures[0] == figures[1] != figures[2]

@@ -191,3 +191,28 @@ def test_the_price_deviates_far_less_between_seeds():
 def test_the_exercise_rule_loses_little(strike):
     found = priced(bermudan(strike=strike), market(simulation={"upper_bound_paths": 256}))
     assert 0 < found.upper_bound - found.npv < 0.01 * found.npv
+
+
+@pytest.mark.parametrize("frequency", ["term", "5Y", "2Y"])
+def test_a_fixed_leg_that_pays_seldom_is_not_matched_to_standard_swaps(frequency):
+    """Matched, the one with a single payment was 28% too low."""
+    option = bermudan(fixed_frequency=frequency, maturity="20Y", strike=0.045)
+    assert priced(option, SMILES) == priced(option, market(**AT_THE_MONEY))
+    assert priced(option, SMILES).best_coterminal is None
+    assert "not matched" in resolve(option).warnings[0]
+
+
+def test_a_strike_that_the_lmm_at_the_money_never_reaches_is_matched():
+    on = market(DAY, swap_quotes(0.05, 0) | volatility_quotes(range(-400, 401, 100), nu=0.5, scale=0.5))
+    options = [bermudan(expiry="1Y", maturity="10Y", strike=strike) for strike in (0.01, 0.0, -0.01)]
+    expected = [gaussian_price(option, on, 0.02) for option in options]
+    assert [priced(option, on).npv for option in options] == pytest.approx(expected, rel=0.06)
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.5])
+@pytest.mark.parametrize("strike", [0.01, 0.04, 0.065])
+def test_europeans_that_no_variance_can_match_still_give_a_value(factor, strike):
+    quotes = swap_quotes() | volatility_quotes()
+    quotes[volatility_id("5Y", "5Y")] *= factor
+    found = priced(bermudan(expiry="1Y", maturity="9Y", strike=strike, type="payer"), market(DAY, quotes))
+    assert found.best_coterminal <= found.npv < 2 * found.best_coterminal

@@ -165,3 +165,13 @@ def test_a_floor_below_the_shift_is_refused():
     floor = euro("arrears_cap", strike=0.028, gearing=-1.0)
     assert "Raise lmm.shift" in price([floor], with_caps()).failures["T"]
     assert value(floor, with_caps(lmm={"shift": 0.08})) > 0
+
+
+@pytest.mark.parametrize("middle", [0.01, 0.05, 0.06])
+def test_a_quoted_strike_is_no_point_mass_for_a_narrow_range(middle):
+    on = with_caps(quotes=QUOTES | cap_quotes(("1%", "2%", "3%", "4%", "5%", "6%"), index=INDEX.name))
+    one = euro("range_accrual", maturity="8Y", type="receiver", strike=None, spread=0.05, lower=0.9)
+    narrow, wide = (
+        value(replace(one, lower=middle - half, upper=middle + half), on) - value(one, on) for half in (5e-4, 25e-4)
+    )
+    assert narrow == pytest.approx(wide / 5, rel=0.15)

@@ -195,3 +195,11 @@ def test_a_new_kind_of_claim_does_not_pass_in_silence(monkeypatch):
     contract = resolve(trade())
     ((excess,),) = excesses([(0, Novel(contract.index, contract.legs))], MarketSet.of(market())).values()
     assert "SPANS has no line for a Novel" in excess.need
+
+
+def test_a_smile_that_is_carried_to_a_far_later_expiry_is_named():
+    on = market(quotes={k: v for k, v in QUOTES.items() if "swaption" not in k or "/3M/" in k or k.endswith("ATM")})
+    option = trade("swaption", expiry="5Y", strike=0.03)
+    assert "far later than the last smile" in said(option, on)
+    assert not said(replace(option, strike=forward_and_annuity(option, on)[0]), on)
+    assert not said(replace(option, expiry="4M"), on)

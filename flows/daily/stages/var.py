@@ -12,7 +12,9 @@ from flows.daily.work import DayWork, MarketWork, TradeWork
 from riskengine.arrays import Matrix
 from riskengine.errors import Problem
 from riskengine.pricing.book import Book
+from riskengine.products.claims import Swap
 from riskengine.products.contract import Contract
+from riskengine.products.structured import StructuredContract
 from riskengine.products.swaption import SwaptionContract
 from riskengine.risk.greeks import SECOND_ORDER, greeks
 from riskengine.risk.measures import value_at_risk
@@ -21,6 +23,7 @@ from riskengine.settings import VarSettings
 
 NO_VALUE = "there is no value at risk, because some of its trades have no value."  # the backtest looks for these words
 _USABLE = 0.9  # the share of the window that has to give a P&L
+_LAST_FIXINGS = 4
 _NEEDED = ("delta", "vega", *SECOND_ORDER)
 
 
@@ -70,9 +73,18 @@ def _changes(work: TradeWork, scenarios: Scenarios) -> Matrix:
 
 
 def _is_near_exercise(contract: Contract, day: date, within: int) -> bool:
-    """Whether an exercise date lies from `day` to so many days later. A value then bends too sharply for its gamma."""
-    exercises = contract.exercises if within and isinstance(contract, SwaptionContract) else ()
-    return any(0 <= (exercise.day - day).days <= within for exercise in exercises)
+    """Whether a value bends too sharply for its gamma, because of a date from `day` to so many days later.
+
+    That is an exercise date, or one of the last few fixings of a strip of options.
+    """
+    if isinstance(contract, SwaptionContract):
+        days = [exercise.day for exercise in contract.exercises]
+    else:
+        fixings = (
+            contract.last_fixings if isinstance(contract, StructuredContract) else contract.floating.periods.fixings
+        )
+        days = [] if contract.claim_type is Swap else fixings[-_LAST_FIXINGS:].tolist()
+    return within > 0 and any(0 <= (each - day).days <= within for each in days)
 
 
 def _add_up(work: DayWork) -> None:
