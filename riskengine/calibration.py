@@ -4,11 +4,11 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from copy import copy
 from datetime import date
-from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 from riskengine.arrays import Matrix, Vector
 from riskengine.blas import one_blas_thread
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.lmm.calibration import LmmCalibration, calibrate_lmm, forward_count
 from riskengine.lmm.estimates import Estimates

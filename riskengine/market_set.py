@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import Ints, Mask, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.market.jacobian import MarketJacobian

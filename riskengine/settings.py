@@ -356,16 +356,16 @@ class Settings(Section):
     lmm: LmmSettings = LmmSettings()
     smile: SmileSettings = SmileSettings()
     simulation: SimulationSettings = SimulationSettings()
-    bermudan: BermudanSettings = BermudanSettings()
-    caps: CapSettings = CapSettings()
-    cms: CmsSettings = CmsSettings()
-    pricing: PricingSettings = PricingSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
     attribution: AttributionSettings = AttributionSettings()
     diagnostics: DiagnosticSettings = DiagnosticSettings()
     var: VarSettings | None = None
     stress: tuple[Stress, ...] = ()
     tables: TableSettings = TableSettings()
+    bermudan: BermudanSettings = BermudanSettings()
+    caps: CapSettings = CapSettings()
+    cms: CmsSettings = CmsSettings()
+    pricing: PricingSettings = PricingSettings()
 
     @field_validator("stress")
     @classmethod

@@ -2,12 +2,12 @@
 
 import datetime
 import tomllib
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from riskengine.caching import cached_property
 from riskengine.dates.indices import Indices
 from riskengine.errors import EngineError
 from riskengine.hedging.terms import Backtest

@@ -18,6 +18,7 @@ from tests.support.released import fenced_blocks, follow
 
 MANUAL = Path(__file__).with_name("promised") / "manual-0.1.0"
 VALUES = json.loads((MANUAL / "values.json").read_text())
+UNMATCHED_CAPS = '\n[caps]\ncalibration = "atm"'  # the setting that docs/operations.md gives for the released values
 FRAGMENTS = {
     f"{page.stem}-{number}": body
     for page in sorted(MANUAL.glob("*.txt"))
@@ -97,7 +98,7 @@ def test_risk(tmp_path):
 
 def test_every_product(tmp_path):
     prices_only = is_current("products")
-    released.run_products(MANUAL, tmp_path, released.PRICES_ONLY if prices_only else "")
+    released.run_products(MANUAL, tmp_path, UNMATCHED_CAPS + (released.PRICES_ONLY if prices_only else ""))
     assert_released_values("products", released.stored_values(tmp_path / "store"))
     sql = database(tmp_path / "store")
     products = {line.split(",")[1] for line in (tmp_path / "book.csv").read_text().splitlines()[1:]}

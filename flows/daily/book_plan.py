@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 
 from flows.daily.digests import digest, short_digests
 from flows.daily.inputs import Chunk, SharedBook
 from riskengine.arrays import Dates, Ints
+from riskengine.caching import cached_property
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import Indices
 from riskengine.pricing.catalogue import simulated_until

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from flows.daily.book_plan import TradeGroup
 from flows.daily.market_plan import MarketPlan
 from riskengine.arrays import Dates, Ints
+from riskengine.caching import cached_property
 from riskengine.market.fixings import Fixings
 from riskengine.settings import Settings
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from flows.daily.inputs import Chunk, DayInputs, GroupInputs, SharedBook
 from flows.daily.output import Output
 from flows.runtime.blocks import run_blocks_on_cluster
 from riskengine.arrays import Mask
+from riskengine.caching import cached_property
 from riskengine.calibration import Market
 from riskengine.errors import EngineError, Problem
 from riskengine.market_set import MarketSet

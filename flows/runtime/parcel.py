@@ -1,9 +1,10 @@
 """The form in which a task's result stays on the cluster and travels between workers."""
 
-from functools import cached_property
 from typing import Any
 
 from distributed.protocol.pickle import dumps, loads
+
+from riskengine.caching import cached_property
 
 
 class Parcel:

@@ -10,11 +10,11 @@ loss is convex and has three continuous derivatives, so the fitted smile has two
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Mask, Matrix, Numbers, Vector
+from riskengine.caching import cached_property
 from riskengine.formulas.sabr import Expansion
 from riskengine.formulas.sabr_search import ERROR, MAX_RHO, PULL, SLOPE, search_smiles, smile_rows
 

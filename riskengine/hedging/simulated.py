@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.compiling import LANES
 from riskengine.dates.tenor import Tenor
 from riskengine.errors import EngineError

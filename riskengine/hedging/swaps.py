@@ -5,12 +5,12 @@ the lanes are paths. In history the cases are the hedges alive on one date, and 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.compiling import kernel
 
 

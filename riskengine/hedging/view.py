@@ -1,11 +1,11 @@
 """All that a hedger knows when rebalancing. A strategy sees nothing else, so it cannot look ahead."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Matrix
+from riskengine.caching import cached_property
 from riskengine.formulas.options import ROOT_TWO_PI
 from riskengine.hedging.bgm import payer_holdings
 from riskengine.hedging.swaps import Coupons, Swaps

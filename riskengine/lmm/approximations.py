@@ -4,11 +4,11 @@ Each starts from the covariance of the swap's `ln(forward + shift)`, accumulated
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.lmm.model import growth_weights
 

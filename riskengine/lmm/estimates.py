@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Matrix
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.lmm.correlation import MIN_CHANGES, Correlation, estimate_correlation, past_forwards
 from riskengine.lmm.correlation_forms import FORMS, fit_form

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import Ints, Vector
+from riskengine.caching import cached_property
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.standard_swaps import StandardSwaps, standard_swaps

@@ -6,13 +6,14 @@ is fitted to the swaptions if there are any, and otherwise to the caplets.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
 from riskengine.blas import one_blas_thread
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.lmm.fit import cell_edges
 from riskengine.lmm.model import Parameter

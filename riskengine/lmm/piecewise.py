@@ -4,12 +4,12 @@ Forward k fixes at year k.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from riskengine.arrays import Ints, Matrix, Vector, total_by
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.lmm.model import Parameter
 from riskengine.lmm.swaptions import Targets, Valued

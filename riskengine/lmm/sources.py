@@ -6,12 +6,13 @@ Each also gives its targets on a nearby curve with the volatilities held, which 
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.dates.calendar import add_months
 from riskengine.dates.indices import RateIndex
 from riskengine.dates.standard_swaps import StandardSwaps, standard_swaps

@@ -5,7 +5,6 @@ optimum is always a zero of the gradient and moves smoothly with the quotes.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise, starmap
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector, total_by
 from riskengine.blas import one_blas_thread
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.lmm.fit import cell_edges
 from riskengine.lmm.model import Parameter
@@ -125,6 +125,16 @@ class SurfaceObjective:
         shape = len(targets) * surface.shape[0], len(self._cells)
         # Adds pairs up to [swaption x knot in time].
         self._by_time = sparse.csr_array((surface.by_time[self._cells[pairs], times], places), shape=shape)
+
+    @property
+    def effects(self) -> Matrix:
+        """What a unit at each knot in time to fixing adds to the swap rates' volatility vectors.
+
+        Its axes are `[cell, swaption x factor, knot]`.
+        """
+        cells, count, knots = self.surface.by_fixing.shape
+        loadings = (self.factors[:, :, None] * self.surface.by_fixing[:, :, None]).reshape(cells, count, -1)
+        return (self.swaptions.exposures @ loadings).reshape(cells, -1, knots)
 
     def at(self, logs: Vector) -> Quadratic:
         """Evaluate the objective and its first derivatives at the logarithms of the knots' values."""

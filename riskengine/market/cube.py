@@ -1,11 +1,11 @@
 """The swaption cube: normal volatility for any expiry, tenor and strike."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import BASIS_POINT, Ints, Mask, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError, Problem
 from riskengine.formulas.options import black, implied_normal_volatility
 from riskengine.formulas.sabr import Expansion

@@ -1,10 +1,9 @@
 """Interpolation of log discount factors. Both schemes are linear in the pillars' values, and start from zero today."""
 
-from functools import cached_property
-
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector, total_by
+from riskengine.caching import cached_property
 
 _FAR = 512.0  # years, which is more than the calendars span
 

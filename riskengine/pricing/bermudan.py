@@ -8,11 +8,11 @@ the Bermudan's hedge holds of it (Hagan's adjusters).
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.calibration import Market
 from riskengine.errors import EngineError
 from riskengine.lmm.model import growth_weights

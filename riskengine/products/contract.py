@@ -5,12 +5,12 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from riskengine.arrays import Dates, Vector
+from riskengine.caching import cached_property
 from riskengine.dates.indices import Indices, RateIndex, find_index
 from riskengine.dates.schedule import Life, life_of
 from riskengine.dates.tenor import Tenor

@@ -1,12 +1,12 @@
 """The markets near a date's own, on which its second derivatives and its theta are taken."""
 
 from datetime import date
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskengine.arrays import BASIS_POINT, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.errors import EngineError
 from riskengine.market.jacobian import MarketJacobian
 from riskengine.market_set import MarketSet

@@ -1,11 +1,11 @@
 """The dynamics of the shifted-lognormal LIBOR market model, and the kernel that evolves one block of paths."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.compiling import LANES, inlined, kernel
 from riskengine.errors import EngineError
 from riskengine.simulation.elementary import EXP_LIMIT, exp, single_exp

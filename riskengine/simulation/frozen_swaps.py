@@ -6,12 +6,12 @@ noise.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskengine.arrays import Ints, Mask, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.compiling import LANES, inlined, kernel, lane_sum
 from riskengine.formulas.options import OptionValue, black
 from riskengine.lmm.model import growth_weights

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import prod
 from threading import Lock
 
@@ -10,6 +10,7 @@ import numpy as np
 from cachetools import LRUCache
 
 from riskengine.arrays import Ints, Matrix, Vector
+from riskengine.caching import cached_property
 from riskengine.compiling import LANES
 from riskengine.errors import EngineError
 from riskengine.simulation.bridge import Bridge

@@ -68,8 +68,8 @@ def test_the_stored_sensitivities_are_the_next_days_predict(done):
         where s.date = '{DAYS[-2]}' and trade_id = 'BERM' and measure = 'vega'
     """)
     predicted = sql(f"""
-        select value - second_order from pnl
-        where date = '{DAYS[-1]}' and trade_id = 'BERM' and method = 'taylor' and factor = 'atm_vol'
+        select sum(value - second_order) from pnl
+        where date = '{DAYS[-1]}' and trade_id = 'BERM' and method = 'taylor' and factor in ('atm_vol', 'smile')
     """)
     assert predicted[0] == pytest.approx(vega[0])
 

@@ -135,5 +135,7 @@ def test_a_field_that_a_later_release_adds_changes_no_digest():
 def test_every_section_of_the_settings_is_listed_by_a_stage(project):
     more = "[smile]\nmodels = ['mixture']\n[var]\n[[stress]]\nname = 'up'\nmoves = [{ of = 'rates', bp = 1 }]"
     project.append("riskengine.toml", f"{more}\n[tables]\nprojected_cashflows = true")
+    project.replace("book.csv", "premium,settlement", "premium,settlement,cms_tenor")
+    project.append("book.csv", "CMS,exotics,cms_cap,USD-SOFR,long,,10000000,2024-06-13,,,5Y,4%,,,10Y")
     listed = {name.removeprefix("settings/") for name in project.plan().dependencies(DAYS[0])}
     assert set(Settings.model_fields) <= listed

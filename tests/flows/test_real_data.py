@@ -105,7 +105,9 @@ def test_buckets_match_bump_and_recalibrate(plan):
         value = (
             with_exercise_held(one, on) if one.product == "bermudan" else lambda moved, one=one: priced(one, moved).npv
         )
-        errors[one.trade_id] = worst_error(risk, on.quotes, rows, bumped(value, on, rows))
+        # A quote's weight in the cube falls as it leaves its smile, so Richardson's rule takes out that curvature.
+        expected = (4 * bumped(value, on, rows, 5e-7) - bumped(value, on, rows, 1e-6)) / 3
+        errors[one.trade_id] = worst_error(risk, on.quotes, rows, expected)
         assert errors[one.trade_id] < (2e-4 if one.product == "bermudan" else 1e-7)
     print("errors as shares of the largest bucket:", errors)
 

@@ -88,7 +88,7 @@ def index_entries(bookings: Sequence[Booking]) -> str:
 
 
 def _cell(name: str, term: Any) -> str:
-    if name == "strike":  # the reader takes a Turkish rate of 0.38 only as 38%
+    if name in ("strike", "spread", "other_spread"):  # the reader takes a Turkish rate of 0.38 only as 38%
         return f"{100 * term:.12f}%"
     if name == "premium":  # with three decimals, the point could separate thousands
         return f"{term:.10f}"
