@@ -13,7 +13,7 @@ from riskengine.hedging.terms import STRATEGY_NAMES
 from riskengine.risk import sensitivities
 from storage.inputs.market import read_market
 from storage.project import load_project
-from tests.support.bumping import buckets, bumped, unmatched, with_exercise_held, worst_error
+from tests.support.bumping import buckets, bumped, prices_of, unmatched, with_exercise_held, worst_error
 from tests.support.markets import forward_and_annuity, priced, trade
 from tests.support.oracle import Oracle
 from tests.support.projects import MARKET_DATA, PNL_GAPS, database, needs_real_data, real_project, run, stored
@@ -102,11 +102,11 @@ def test_buckets_match_bump_and_recalibrate(plan):
             *(rates + np.argsort(-sizes[rates:])[:8]),
             *generator.choice(len(sizes), 2),
         ]
-        value = (
-            with_exercise_held(one, on) if one.product == "bermudan" else lambda moved, one=one: priced(one, moved).npv
-        )
-        # A quote's weight in the cube falls as it leaves its smile, so Richardson's rule takes out that curvature.
-        expected = (4 * bumped(value, on, rows, 5e-7) - bumped(value, on, rows, 1e-6)) / 3
+        if one.product == "bermudan":
+            expected = bumped(with_exercise_held(one, on), on, rows)
+        else:  # a quote's weight in the cube falls as it leaves its smile; Richardson's rule takes out that curvature
+            half, whole = (bumped(prices_of([one]), on, rows, size)[:, 0] for size in (5e-7, 1e-6))
+            expected = (4 * half - whole) / 3
         errors[one.trade_id] = worst_error(risk, on.quotes, rows, expected)
         assert errors[one.trade_id] < (2e-4 if one.product == "bermudan" else 1e-7)
     print("errors as shares of the largest bucket:", errors)
