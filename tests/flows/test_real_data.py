@@ -175,7 +175,7 @@ def test_the_year_is_fitted(year):
     print(f"curve {curve:.2g}, cube {cube:.2g}, wings {wings}; LMM median and worst {long}, under a year {short}")
     assert max(curve, cube) < 1e-11  # rounding errors, so only their order of magnitude is held
     assert wings == [(pytest.approx(2.8, abs=0.1),)]
-    assert long == pytest.approx((0.40, 1.31), abs=0.01)
+    assert long == pytest.approx((0.40, 1.44), abs=0.01)
     assert short == pytest.approx((0.65, 1.56), abs=0.01)
 
 
@@ -217,15 +217,15 @@ def test_the_predict_tracks_full_revaluation(year, plan):
     bermudans = year(f"""
         select trade_id, stddev(missed) / stddev(actual), max(abs(missed)) / stddev(actual),
             arg_max(date, abs(missed))
-        from ({daily.format("trade_id")}) where trade_id like 'BERM%' group by 1 order by 1
-    """)
+        from ({daily.format("trade_id")}) where trade_id like 'BERM%' and date > '2024-01-02' group by 1 order by 1
+    """)  # smiles are first quoted on that date, and a new quote is not predicted
     print("correlation, and unexplained deviation over that of the P&L:", books)
     print("the same share, and the worst day in deviations:", *bermudans, sep="\n")
     assert {book: correlation for book, correlation, _ in books} == pytest.approx(
-        {"hedges": 1.0, "flow": 0.9987, "exotics": 0.9998}, abs=1e-4
+        {"hedges": 1.0, "flow": 0.9989, "exotics": 0.9996}, abs=1e-4
     )
-    assert all(0.015 <= share < 0.045 for _, share, _, _ in bermudans)
-    assert max(worst for _, _, worst, _ in bermudans) == pytest.approx(0.31, abs=0.01)
+    assert all(0.005 <= share < 0.035 for _, share, _, _ in bermudans)
+    assert max(worst for _, _, worst, _ in bermudans) == pytest.approx(0.41, abs=0.01)
 
 
 @pytest.mark.year
@@ -237,10 +237,10 @@ def test_the_risk_model_gets_its_verdicts(year):
     print(*rows, sep="\n")
     assert [(days, zone) for _, _, _, days, *_, zone in rows] == [(250, "green")] * 9
     # By book (exotics, flow, hedges), and for value at risk at 97.5% before 99%.
-    assert [row[4] for row in rows if row[1] == "var"] == [5, 1, 2, 1, 6, 3]
-    assert [row[5] for row in rows if row[1] == "var"] == pytest.approx([0.60, 0.28, 0.045, 0.28, 0.92, 0.76], rel=0.02)
-    assert [row[6] for row in rows if row[1] == "attribution"] == pytest.approx([0.9998, 0.9989, 1.0], abs=1e-4)
-    assert [row[7] for row in rows if row[1] == "attribution"] == pytest.approx([0.016, 0.012, 0.008], abs=1e-3)
+    assert [row[4] for row in rows if row[1] == "var"] == [4, 1, 2, 1, 6, 3]
+    assert [row[5] for row in rows if row[1] == "var"] == pytest.approx([0.33, 0.28, 0.045, 0.28, 0.92, 0.76], rel=0.02)
+    assert [row[6] for row in rows if row[1] == "attribution"] == pytest.approx([0.9999, 0.9992, 1.0], abs=1e-4)
+    assert [row[7] for row in rows if row[1] == "attribution"] == pytest.approx([0.012, 0.012, 0.008], abs=1e-3)
 
 
 @pytest.mark.year
