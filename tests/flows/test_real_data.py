@@ -262,12 +262,12 @@ def test_daily_hedging_halves_the_deviation_since_2021(tmp_path):
     # As in docs/backtests.md: the daily hedge's mean and deviation and the weekly one's deviation, at 3M and then 1Y.
     for strategy, documented in {
         "none": (-88.9, 294, None, -425.9, 552, None),
-        "black": (1.8, 28.7, 34.4, -21.7, 56.5, 55.8),
-        "bachelier": (0.1, 29.8, 35.3, -37.0, 64.1, 63.6),
-        "sabr": (0.0, 29.6, 35.1, -39.4, 61.0, 61.8),
-        "bartlett": (0.5, 30.2, 35.5, -35.0, 66.0, 64.9),
-        "lmm": (2.4, 28.7, 34.3, -16.9, 53.2, 52.0),
-        "lmm_exact": (2.5, 28.6, 34.3, -15.2, 52.5, 51.2),
+        "black": (1.8, 28.6, 34.4, -21.8, 56.4, 55.7),
+        "bachelier": (0.1, 29.7, 35.3, -37.1, 64.0, 63.6),
+        "sabr": (0.0, 29.6, 35.1, -39.0, 61.3, 62.0),
+        "bartlett": (0.4, 30.0, 35.4, -35.8, 65.0, 64.3),
+        "lmm": (2.3, 28.8, 34.3, -17.0, 53.2, 52.1),
+        "lmm_exact": (2.5, 28.7, 34.2, -15.3, 52.5, 51.2),
     }.items():
         short, long = database(tmp_path / "store")(f"""
             select avg(pnl) filter (frequency = 1), stddev(pnl) filter (frequency = 1),

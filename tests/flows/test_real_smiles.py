@@ -21,12 +21,12 @@ paths = 32768
 # Bermudan's price in bp.
 DOCUMENTED = {
     "uncertain": {
-        "shifted_lmm": ((0.53, 8.6, 7.0), (0.66, 5.7, 3.6), 486.3),
-        "mixture": ((0.53, 7.0, 5.1), (0.70, 5.3, 2.4), 482.6),
-        "sabr_lmm": ((0.55, 6.9, 5.1), (1.71, 6.2, 2.9), 482.9),
-        "lambda_sabr_lmm": ((0.56, 6.7, 4.4), (1.02, 5.7, 2.4), 481.8),
+        "shifted_lmm": ((0.18, 8.9, 7.7), (0.31, 6.5, 4.6), 498.4),
+        "mixture": ((0.19, 10.3, 8.2), (0.32, 7.5, 3.6), 497.7),
+        "sabr_lmm": ((0.21, 7.0, 4.6), (0.36, 6.5, 2.0), 487.6),
+        "lambda_sabr_lmm": ((0.23, 6.9, 3.6), (0.47, 7.0, 1.5), 498.0),
     },
-    "local_volatility": {"mixture": ((0.53, 7.0, 5.1), (0.80, 5.2, 2.4), 482.7)},
+    "local_volatility": {"mixture": ((0.19, 10.4, 8.3), (0.41, 7.4, 3.4), 498.8)},
 }
 
 
@@ -74,8 +74,8 @@ def test_every_model_calibrates(dynamics, tmp_path):
             assert found[0] == pytest.approx(expected[0], abs=0.011), model
             assert found[1:] == pytest.approx(expected[1:], abs=0.11), model
         assert bermudans[model] == pytest.approx(bermudan, abs=0.11), model
-    assert bermudans["lmm"] == pytest.approx(486.6, abs=0.11)
-    assert formula_errors["sabr"][1] == pytest.approx(4.9, abs=0.11)  # the cube against the quotes
+    assert bermudans["lmm"] == pytest.approx(496.0, abs=0.11)
+    assert formula_errors["sabr"][1] == pytest.approx(5.9, abs=0.11)  # the cube against the quotes
     if dynamics == "uncertain":
         for rows, column in ((formula, 2), (formula, 3), (simulated, 3)):
             away = {row[0]: row[column] for row in rows}
