@@ -22,6 +22,7 @@ from riskengine.simulation.evolution import Dynamics
 from riskengine.simulation.layout import Layout, Steps
 from riskengine.simulation.numbers import REPLICATES, Stream
 from riskengine.simulation.stochastic_volatility import SabrDynamics
+from riskengine.smile.mixture import Mixture
 from riskengine.smile.model import SmileModel
 
 _EXPIRIES = np.array([2, 5, 10, 15, 20, 30, 50])
@@ -39,16 +40,20 @@ class FormulaBias(NamedTuple):
         expiries: The grid's expiries, in whole years.
         reaches: The mean distance `[expiry, tenor]` in years from each expiry to the forwards of its swap.
         ratios: The ratios `[expiry, tenor]`.
+        vanishes: Whether the gap closes as the expiry goes to zero. Under a local volatility it does not, since a
+            mixture has the same shape at every expiry, and a swap rate averages forwards of unlike volatility.
     """
 
     expiries: Ints
     reaches: Matrix
     ratios: Matrix
+    vanishes: bool
 
     def at(self, swaptions: Swaptions) -> Vector:
         """Interpolate the ratio for any swaptions.
 
-        It is one at an expiry of zero and flat after the last. Past the longest tenor it keeps its rate of change.
+        If the gap vanishes, the ratio is one at an expiry of zero. Otherwise it is flat outside the grid's expiries.
+        Past the longest tenor it keeps its rate of change.
         """
         reaches = _reaches(swaptions)
         rows = []
@@ -57,7 +62,7 @@ class FormulaBias(NamedTuple):
             slope = np.log(ratios[-1] / ratios[before]) / max(axis[-1] - axis[before], 0.5)
             rows.append(np.interp(reaches, axis, ratios) * np.exp(slope * np.maximum(reaches - axis[-1], 0)))
         weights = hat_weights(np.append(0.0, self.expiries), swaptions.expiries)
-        return (weights * np.column_stack([np.ones(len(reaches)), *rows])).sum(axis=1)
+        return (weights * np.column_stack([np.ones(len(reaches)) if self.vanishes else rows[0], *rows])).sum(axis=1)
 
 
 def measure_bias(
@@ -77,7 +82,9 @@ def measure_bias(
     """
     base = model.base
     count = len(base.forwards)
-    expiries = np.unique(np.minimum(_EXPIRIES, np.clip(round(quoted.expiries.max()), 1, count - 1)))
+    vanishes = not (isinstance(model, Mixture) and model.local)
+    wanted = _EXPIRIES if vanishes else np.append(1, _EXPIRIES)
+    expiries = np.unique(np.minimum(wanted, np.clip(round(quoted.expiries.max()), 1, count - 1)))
     longest = max(round(2 * _reaches(quoted).max()) + 1, 1)
     tenors = np.minimum(_TENORS[: np.searchsorted(_TENORS, longest) + 1], (count - expiries)[:, None])
     swaptions = _yearly_swaptions(base, expiries.repeat(tenors.shape[1]), tenors.ravel(), formula)
@@ -94,7 +101,7 @@ def measure_bias(
     ratios = ROOT_TWO_PI * prices / by_formula.reshape(tenors.shape)
     if not (np.isfinite(ratios) & (ratios > 0)).all():
         raise EngineError("the smile model gives no volatility for the longest expiries. Check their smile quotes.")
-    return FormulaBias(expiries, _reaches(swaptions).reshape(tenors.shape), ratios)
+    return FormulaBias(expiries, _reaches(swaptions).reshape(tenors.shape), ratios, vanishes)
 
 
 def _reaches(swaptions: Swaptions) -> Vector:
