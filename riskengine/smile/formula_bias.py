@@ -28,7 +28,6 @@ from riskengine.smile.model import SmileModel
 _EXPIRIES = np.array([2, 5, 10, 15, 20, 30, 50])
 _TENORS = np.array([1, 2, 5, 10, 15, 20])
 _PATHS = 2048  # for each expiry
-_NOISIER = 4  # times as many paths where the volatility is stochastic
 _FEWER_AFTER = 20  # years, after which an expiry takes half the paths
 _SEED = 7_919  # fixed, so that a calibration depends on the quotes alone, and apart from the seeds that users choose
 
@@ -95,13 +94,20 @@ def measure_bias(
         edges = expiry + np.arange(length + 1.0)
         layout = Layout(edges, np.ones(length), base.forwards[expiry:][:length], steps, np.full(length, expiry))
         for weight, dynamics in model.scenarios(layout, substeps):
-            paths = effort * _PATHS * (_NOISIER if isinstance(dynamics, SabrDynamics) else 1)
+            paths = effort * _paths_for(dynamics)
             prices[row] += weight * _prices(dynamics, own, round(paths / 2 if expiry > _FEWER_AFTER else paths))
     by_formula = model.volatilities(swaptions, np.zeros((tenors.size, 1)))[:, 0] * np.sqrt(swaptions.expiries)
     ratios = ROOT_TWO_PI * prices / by_formula.reshape(tenors.shape)
     if not (np.isfinite(ratios) & (ratios > 0)).all():
         raise EngineError("the smile model gives no volatility for the longest expiries. Check their smile quotes.")
     return FormulaBias(expiries, _reaches(swaptions).reshape(tenors.shape), ratios, vanishes)
+
+
+def _paths_for(dynamics: Dynamics) -> int:
+    """A stochastic volatility needs more paths, and one that reverts, whose own volatility is higher, more again."""
+    if isinstance(dynamics, SabrDynamics):
+        return _PATHS * (12 if dynamics.kappa else 4)
+    return _PATHS
 
 
 def _reaches(swaptions: Swaptions) -> Vector:
