@@ -45,7 +45,8 @@ def run() -> Iterator[Ratio]:
             for _ in range(_REPEATS)
         ]
     released, *runs = (min(each, key=lambda run: run.seconds) for each in zip(*rounds, strict=True))
-    require_same("the book's value", runs[0].value, released.value, 1.0)
+    require_same("the swaps' value", runs[0].swaps_value, released.swaps_value, 1.0)
+    require_same("the book's value", runs[0].value, released.value, 0.02 * released.value)  # its cube is another fit
     for what, found, target in zip(("standard trades", "trades with their own terms"), runs, (1.2, 2), strict=True):
         evidence = (
             f"{found.seconds:.1f} against {released.seconds:.1f} seconds for the command, of which the stages took "

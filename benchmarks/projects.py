@@ -52,6 +52,7 @@ class Run:
     computing: float
     dates: int
     value: float
+    swaps_value: float
     worker_memory: float
     coordinator_memory: float
 
@@ -74,6 +75,7 @@ def backfill(config: Path, first: str, last: str, *options: object, command: tup
     if process.returncode:
         raise AssertionError((config.parent / "log").read_text())
     timings = [sum(json.loads(text).values()) for (text,) in sql("select timings from runs")]
-    ((value,),) = sql("select sum(npv order by date, trade_id) from prices")
+    total = "sum(npv order by date, trade_id)"
+    (values,) = sql(f"select {total}, {total} filter (product = 'swap') from prices")
     own = peaks.pop(process.pid)
-    return Run(seconds, sum(timings), len(timings), value, max(peaks.values()) / 1e9, own / 1e9)
+    return Run(seconds, sum(timings), len(timings), *values, max(peaks.values()) / 1e9, own / 1e9)
