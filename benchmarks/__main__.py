@@ -13,6 +13,7 @@ CASES = (
     "hedging",
     "reading",
     "own_terms",
+    "books",
     "scaling",
     "year",
 )

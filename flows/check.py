@@ -37,6 +37,7 @@ def market_problems(market: MarketPlan) -> Iterator[Problem]:
         yield Problem(severity, "index", name, f"{why} It has no curve on {plural(len(market.sets.lacking), 'date')}.")  # type: ignore[arg-type]
     yield from dict.fromkeys(problem for problems in market.sets.problems.values() for problem in problems)
     yield from _curve_spikes(market.data.curves)
+    yield from _screened(market)
     for volatilities in (market.swaptions, market.caps):
         yield from _flagged(volatilities)
 
@@ -65,7 +66,9 @@ def _lacks(contract: Contract, markets: dict[str, MarketPlan], quoted: dict[str,
     """Each thing that a trade lacks, after whether it lacks that on its index's latest date."""
     market = markets[contract.index.name]
     days = market.curves.days
-    alive = (days >= np.datetime64(contract.first_day)) & (days <= np.datetime64(contract.last_day))
+    alive = (days >= np.datetime64(contract.first_day)) & (
+        days <= np.datetime64(min(contract.last_day, contract.terminated_on))
+    )
     if not alive.any():
         return
     first = days[alive][0].item()
@@ -116,6 +119,14 @@ def _curve_spikes(history: QuoteHistory) -> Iterator[Problem]:
         if history.keys[number].kind != "discount":
             when = _listed(days[order][1:-1][spikes & (numbers[1:-1] == number)])
             yield Problem("warning", "quote", str(history.keys[number]), f"it jumps by over 50 bp and back on {when}.")
+
+
+def _screened(market: MarketPlan) -> Iterator[Problem]:
+    """The latest date's warnings about its curve quotes, and which earlier dates have any."""
+    *earlier, latest = market.data.curves.days.tolist() or [date.min]
+    yield from market.screened(latest)
+    suspect = as_dates([day for day in earlier if market.screened(day)])
+    yield from _on_days(market.index.name, "a lone jump, a missing curve quote or a stray fixing", suspect)
 
 
 def _flagged(volatilities: VolatilityPlan) -> Iterator[Problem]:

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from datetime import date
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +15,7 @@ from flows.runtime.memory import collect_less_often
 from flows.runtime.resources import Resources
 from flows.terminal import Format, say
 from riskengine.errors import EngineError
+from storage.changed import HAS_CHANGED
 from storage.errors import Refusal
 
 app = typer.Typer(
@@ -33,6 +34,17 @@ def _iso_date(text: str) -> date:
         raise typer.BadParameter(f"{text!r} is not a date. Write it like 2024-03-28.") from None
 
 
+def _moment(text: str) -> datetime:
+    """A time with no zone is in UTC, as the store's are. A date stands for its end."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a time. Write it like 2024-03-28T18:30:00Z.") from None
+    if len(text) <= len("2024-03-28"):
+        moment = datetime.combine(moment, time.max)
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
 def _day(flag: str, text: str) -> Any:
     return typer.Option(flag, parser=_iso_date, metavar="YYYY-MM-DD", help=text)
 
@@ -44,6 +56,9 @@ Workers = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help=
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler to use.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run on Dask without Prefect, to save its start-up.")]
 Force = Annotated[bool, typer.Option("--force", help="Also run dates that are up to date.")]
+Restate = Annotated[
+    str | None, typer.Option(metavar="REASON", help="Why stored dates are replaced. A closed date needs it.")
+]
 Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 Name = Annotated[Path, typer.Option("--config", metavar="FILE", help="The name of the project file within DIR.")]
 
@@ -98,6 +113,10 @@ def check(config: Config = DEFAULT_CONFIG) -> None:
 def run(
     day: Annotated[date | None, _day("--date", "Default: the latest date that has curve quotes.")] = None,
     force: Force = False,
+    restate: Restate = None,
+    book: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep this file as the date's book, in a project that archives.")
+    ] = None,
     config: Config = DEFAULT_CONFIG,
     store: Store = None,
     workers: Workers = None,
@@ -107,9 +126,9 @@ def run(
     """Run one date."""
     from flows.commands.run import run_dates
 
-    raise typer.Exit(
-        run_dates(config, store, (day, day) if day else None, force, Resources(workers, scheduler, direct))
-    )
+    span = (day, day) if day else None
+    resources = Resources(workers, scheduler, direct)
+    raise typer.Exit(run_dates(config, store, span, force, resources, restate, book, is_backfill=False))
 
 
 @app.command()
@@ -117,6 +136,7 @@ def backfill(
     first: Annotated[date, _day("--from", "The first date.")],
     last: Annotated[date, _day("--to", "The last date.")],
     force: Force = False,
+    restate: Restate = None,
     config: Config = DEFAULT_CONFIG,
     store: Store = None,
     workers: Workers = None,
@@ -126,7 +146,7 @@ def backfill(
     """Run every business date in a range that has curve quotes."""
     from flows.commands.run import run_dates
 
-    raise typer.Exit(run_dates(config, store, (first, last), force, Resources(workers, scheduler, direct)))
+    raise typer.Exit(run_dates(config, store, (first, last), force, Resources(workers, scheduler, direct), restate))
 
 
 @app.command()
@@ -189,6 +209,12 @@ def status(
 @app.command()
 def query(
     sql: Annotated[str, typer.Argument(metavar="SQL")],
+    first: Annotated[date | None, _day("--from", "The first date to read.")] = None,
+    last: Annotated[date | None, _day("--to", "The last date to read.")] = None,
+    as_known: Annotated[
+        datetime | None,
+        typer.Option(parser=_moment, metavar="TIME", help="Read the store as it stood then. Default zone: UTC."),
+    ] = None,
     style: Style = Format.TABLE,
     config: Config = DEFAULT_CONFIG,
     store: Store = None,
@@ -196,7 +222,32 @@ def query(
     """Query the store with DuckDB. Each table is a view."""
     from flows.commands.query import show_query
 
-    show_query(config, store, sql, style)
+    show_query(config, store, sql, style, first, last, as_known)
+
+
+@app.command()
+def history(
+    day: Annotated[date | None, _day("--date", "Default: every date that has been restated.")] = None,
+    style: Style = Format.TABLE,
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+) -> None:
+    """Show each version of a date, why it was replaced and what that changed."""
+    from flows.commands.history import show_history
+
+    show_history(config, store, day, style)
+
+
+@app.command()
+def close(
+    last: Annotated[date, _day("--to", "The last date to sign off.")],
+    config: Config = DEFAULT_CONFIG,
+    store: Store = None,
+) -> None:
+    """Sign off the stored dates up to one. Replacing any of them then needs --restate."""
+    from flows.commands.history import close_dates
+
+    close_dates(config, store, last)
 
 
 @app.command()
@@ -237,7 +288,7 @@ def main() -> None:
             if isinstance(error, Refusal)
             else f"error: {error}"
         )
-        sys.exit(2)
+        sys.exit(1 if HAS_CHANGED.is_set() else 2)
     except BrokenPipeError:  # whoever read the results has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:

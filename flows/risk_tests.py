@@ -28,7 +28,7 @@ _DAILY = """
         select date, min(previous_date) as previous_date, book, currency, method,
             coalesce(sum(value order by value) filter (factor != 'time'), 0) as pnl,
             coalesce(sum(value order by value) filter (factor not in ('time', 'unexplained')), 0) as part
-        from pnl where factor != 'new_trades' group by all
+        from pnl where factor not in ('new_trades', 'amended', 'terminated', 'removed', 'moved') group by all
     ), daily as (
         select date, previous_date, book, currency, arg_min(pnl, method) as pnl,
             max(part) filter (method = 'taylor') as predicted

@@ -6,6 +6,7 @@ from typing import Literal
 
 from flows.daily.fingerprint import changes, fingerprint
 from flows.daily.plan import Plan
+from storage.errors import Refusal
 from storage.store.store import Store
 
 EARLIER_ENGINE = "it is from an earlier engine"
@@ -45,7 +46,15 @@ def day_status(plan: Plan, store: Store, day: date, verify: bool = False) -> Day
         return DayStatus(day, "stale", detail=EARLIER_ENGINE)
     if day not in plan.days:
         return DayStatus(day, "stale", detail="it no longer has curve quotes")
-    if manifest.fingerprint != fingerprint(current := plan.dependencies(day)):
+    if not plan.books.has(day):
+        return DayStatus(day, "stale", detail="it no longer has a book")
+    try:
+        current = plan.dependencies(day)
+    except Refusal as error:
+        return DayStatus(
+            day, "stale", detail=f"its book or the previous one cannot be read: {str(error).splitlines()[0]}"
+        )
+    if manifest.fingerprint != fingerprint(current):
         reasons = changes(manifest.dependencies, current)
         more = [f"and {len(reasons) - _MOST_REASONS} more"] if len(reasons) > _MOST_REASONS else []
         return DayStatus(day, "stale", detail="; ".join(reasons[:_MOST_REASONS] + more))

@@ -90,7 +90,7 @@ class CurveSettings(Section):
 
 
 class Acceptance(Section):
-    """A `[[screen.accept]]` entry: volatility quotes that are used as given, even if screening flags them.
+    """A `[[screen.accept]]` entry: quotes that are used as given and with no warning, even if screening flags them.
 
     Attributes:
         quotes: Shell-style patterns, of which a quote's id must match one.

@@ -1,4 +1,4 @@
-"""The project file's sections on where and when to run. No result depends on them."""
+"""The project file's sections on where and when to run, and what to keep. No result depends on them."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -24,6 +24,12 @@ class ClusterSettings(Section):
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
+
+
+class VersionSettings(Section):
+    """The `[versions]` section: for how many days a replaced version of a date stays readable. None is for ever."""
+
+    keep_days: float | None = Field(default=None, ge=0, le=36_500)
 
 
 class ScheduleSettings(Section):

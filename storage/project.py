@@ -16,7 +16,7 @@ from storage.errors import Refusal, nearest
 from storage.indices import IndexEntry, build_indices
 from storage.inputs.encoding import UNDECODED, decode
 from storage.inputs.limits import read_bytes
-from storage.operations import ClusterSettings, ScheduleSettings
+from storage.operations import ClusterSettings, ScheduleSettings, VersionSettings
 
 
 class Source(Section):
@@ -43,11 +43,13 @@ class TradeSource(Source):
     """The `[trades]` entry.
 
     Attributes:
+        history: Whether one book holds on all dates, the books are dated, or runs keep copies of an overwritten file.
         tags: The headers of further columns to store with each trade.
         ignore: The headers of columns that are not to be read.
         values: By field, maps a desk's own words, in any letter case, to the texts that they stand for.
     """
 
+    history: Literal["single", "dated", "archive"] = "single"
     tags: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     values: dict[str, dict[str, str]] = Field(default_factory=dict)
@@ -98,6 +100,7 @@ class MarketSource(Source, QuoteFields):
 
     Attributes:
         format: Whether the file is a table with a header, or one of ORE's.
+        archive: Whether the file is overwritten, so that runs keep a copy of what they read.
         headers: The columns to read, each with the quote fields that hold for it.
         across: The field that the headers of the value columns hold. By default, tenors or strikes.
         sheet_gives: The field that the name of each sheet holds.
@@ -106,6 +109,7 @@ class MarketSource(Source, QuoteFields):
     """
 
     format: Literal["table", "ore"] = "table"
+    archive: bool = False
     headers: dict[str, QuoteFields] = Field(default_factory=dict)
     across: Literal["tenor", "expiry", "strike", "date"] | None = None
     sheet_gives: Literal["date", "index", "kind", "expiry", "tenor", "strike"] | None = None
@@ -114,7 +118,8 @@ class MarketSource(Source, QuoteFields):
 
     @model_validator(mode="after")
     def _suits_its_format(self) -> Self:
-        if self.format == "ore" and (extra := sorted(self.model_fields_set - {"path", "format", "index", "encoding"})):
+        taken = {"path", "format", "index", "encoding", "archive"}
+        if self.format == "ore" and (extra := sorted(self.model_fields_set - taken)):
             raise ValueError(
                 f"ORE's files say everything themselves, and take only an index. Remove {', '.join(extra)}"
             )
@@ -132,6 +137,7 @@ class Project(Settings):
         backtest: The `[[backtest]]` entries.
         cluster: The `[cluster]` section.
         schedule: The `[schedule]` section.
+        versions: The `[versions]` section.
     """
 
     trades: TradeSource
@@ -141,6 +147,7 @@ class Project(Settings):
     backtest: tuple[Backtest, ...] = ()
     cluster: ClusterSettings = ClusterSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    versions: VersionSettings = VersionSettings()
     _file: Path = PrivateAttr()
 
     @field_validator("trades", mode="before")

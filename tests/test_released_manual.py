@@ -9,11 +9,10 @@ import pytest
 
 from storage.errors import Faults
 from storage.inputs.market import read_source
-from storage.inputs.trades import read_trades
 from storage.project import Project, load_project
 from tests.support import released
 from tests.support.manual import ROOT
-from tests.support.projects import PNL_GAPS, database
+from tests.support.projects import PNL_GAPS, database, read_trades
 from tests.support.released import fenced_blocks, follow
 
 MANUAL = Path(__file__).with_name("promised") / "manual-0.1.0"

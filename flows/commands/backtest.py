@@ -48,7 +48,7 @@ def run_backtests(
     check_range(*span or (None, None))
     project = load_project(config)
     store = open_store(config, location)
-    plan = Plan.of(project)
+    plan = Plan.of(project, store)
     chosen = {entry: _days(plan, entry, span) for entry in _entries(project, plan, names)}
     show_notes(plan.notes)
 

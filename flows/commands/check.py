@@ -1,6 +1,7 @@
 """The `check` command, which reads all inputs and lists what it understood and every problem."""
 
 from collections import defaultdict
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,19 @@ import numpy as np
 from flows.check import market_problems, trade_problems
 from flows.check_reach import reach_problems
 from flows.commands.common import show_notes
+from flows.daily.book_plan import BookPlans
 from flows.daily.plan import Plan
 from flows.terminal import plural, report, show
 from riskengine.arrays import Dates
 from riskengine.errors import Problem
 from storage.errors import Faults
+from storage.inputs.books import Books, find_books
 from storage.inputs.market import MarketData, gather, read_source
 from storage.inputs.quote_file import QuoteFile
-from storage.inputs.trades import Trades, read_trades
+from storage.inputs.trades import Trades
 from storage.project import load_project
+from storage.store.archive import Archive
+from storage.store.store import Store
 
 
 def check(config: Path) -> int:
@@ -33,25 +38,33 @@ def check(config: Path) -> int:
     """
     project = load_project(config)
     faults = Faults()
-    sources = [(source.path, read_source(project, source, faults)) for source in project.market]
+    archive = Archive(lambda: Store(project.store_location))
+    sources = [(source.path, read_source(project, source, faults, archive)) for source in project.market]
     tables = [table for _, found in sources for table in found]
-    trades = Trades([], [], {}, [])
+    plans = BookPlans(Books({date.min: lambda: Trades([], [], {}, [])}), project.indices)
     data = MarketData({}, [])
     with faults.gathered():
         data = gather(tables, project.indices) if tables else data
     market_is_whole = not faults.messages
     with faults.gathered():
-        trades = read_trades(project)
+        found = BookPlans(find_books(project, archive), project.indices)
+        _ = found.latest
+        plans = found
+    trades = plans.latest
     show(
         ("source", "index", "kind", "unit", "from", "to", "dates", "quotes"),
         [row for each in sources for row in _rows(*each)],
     )
     books = {contract.trade.book for contract in trades.contracts}
     report(f"\n{project.trades.path}: {plural(len(trades.contracts), 'sound trade')} in {plural(len(books), 'book')}.")
+    if project.trades.history != "single" and (days := [day for day in plans.books.days if day > date.min]):
+        checked = "The last" if project.trades.history == "dated" else "The file itself"
+        report(f"There are books for {plural(len(days), 'date')}, from {days[0]} to {days[-1]}. {checked} is checked.")
     problems = [Problem("error", "trade", bad.trade_id, bad.message) for bad in trades.bad] + trades.warnings
     with faults.gathered():
-        plan = Plan(project, trades, data)
-        show_notes(plan.notes)
+        plan = Plan(project, plans, data, archive)
+        show_notes(trades.notes + plan.notes)
+        problems += [problem for _, problem in data.cuts]
         problems += [problem for market in plan.markets.values() for problem in market_problems(market)]
         problems += [*trade_problems(plan), *reach_problems(plan)] if market_is_whole else ()
     for problem in sorted(problems, key=lambda problem: problem.severity, reverse=True):

@@ -1,6 +1,7 @@
 """The command `report`."""
 
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from flows.commands.common import open_store
@@ -11,6 +12,7 @@ from flows.terminal import plural, report, say
 from storage.errors import Refusal
 from storage.example.project import is_example
 from storage.project import load_project
+from storage.store.query import read_steadily
 from storage.store.store import Store
 
 
@@ -25,10 +27,10 @@ def write_report(config: Path, location: str | None, day: date | None, out: Path
     if not (day := day or max(store.days(), default=None)):
         raise Refusal(f"the store {store.location} holds no dates. Run `riskengine backfill` first.")
     try:
-        doubts = doubts_about(Plan.of(load_project(config)), store, day, latest) if config.is_file() else []
+        doubts = doubts_about(Plan.of(load_project(config), store), store, day, latest) if config.is_file() else []
     except Refusal as error:
         doubts = [f"These results may be stale, as the inputs cannot be read: {str(error).splitlines()[0]}"]
-    page = render_report(store, day, doubts, is_synthetic(config))
+    page = read_steadily(partial(render_report, store, day, doubts, is_synthetic(config)))
     out = out or config.parent / f"report-{day}.html"
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

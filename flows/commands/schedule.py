@@ -46,7 +46,8 @@ def serve_schedule(config: Path, location: str | None, resources: Resources) -> 
     """
     project = load_project(config)
     store = open_store(config, location)
-    show_notes(Plan.of(project).notes)
+    plan = Plan.of(project, store)
+    show_notes(plan.book.notes + plan.notes)
     folder = cache_home() / "schedules" / hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:16]
     server = PersistentServer(folder, project.schedule.port)
     is_own = not os.environ.get("PREFECT_API_URL")

@@ -1,6 +1,7 @@
 """The command `status`."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from itertools import groupby
 from pathlib import Path
@@ -23,9 +24,15 @@ def show_status(
     """
     check_range(first, last)
     store = open_store(config, location)
-    plan = Plan.of(load_project(config))
+    plan = Plan.of(load_project(config), store)
     days = [day for day in sorted({*plan.days, *store.days()}) if (first or date.min) <= day <= (last or date.max)]
     statuses = [day_status(plan, store, day, verify) for day in days]
+    statuses = [
+        replace(status, detail="; ".join(filter(None, ["closed", status.detail])))
+        if store.closed_at(status.day)
+        else status
+        for status in statuses
+    ]
     if style is Format.TABLE:
         runs = [list(run) for _, run in groupby(statuses, key=lambda status: (status.state, status.detail))]
         rows = [(run[0].day, run[-1].day, len(run), run[0].state, run[0].detail) for run in runs]

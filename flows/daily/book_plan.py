@@ -1,24 +1,74 @@
 """Which trades each date holds, and which fixings and past markets they need."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from threading import Lock
+from typing import NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
 from flows.daily.digests import digest, short_digests
 from flows.daily.inputs import Chunk, SharedBook
+from flows.daily.trade_change import unterminated, valued_terms
 from riskengine.arrays import Dates, Ints
 from riskengine.caching import cached_property
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import Indices
 from riskengine.pricing.catalogue import simulated_until
 from riskengine.products.contract import Contract, Decisions
+from riskengine.products.trade import Trade
+from storage.inputs.books import Books, Edition
 from storage.inputs.trades import Trades
 
 # Trades to a task. The sizes do not depend on the cluster, and so neither do the results.
 _FORMULA_CHUNK = 1000
 _SIMULATED_CHUNK = 4
+_BOOKS_HELD = 4
+
+
+# What past exercise dates decided, by `decision_key`, since a trade's versions may each be decided otherwise.
+PastDecisions: TypeAlias = Mapping[int, Decisions]
+
+
+def decision_key(trade: Trade) -> int:
+    """A number for all the terms of a trade that its exercise decisions depend on."""
+    return short_digests([valued_terms(trade)]).item()
+
+
+class _Facts(NamedTuple):
+    """What the plan needs of one contract. `terms` is a digest of all its terms but any termination."""
+
+    terms: int
+    first_day: np.datetime64
+    last_day: np.datetime64
+    terminated_on: np.datetime64
+    simulated_until: np.datetime64
+    kind: tuple[str, str]
+    fixing_spans: tuple[Dates, Dates]
+    decision_days: list[date]
+    decision_key: int
+
+    @classmethod
+    def of(cls, contract: Contract) -> "_Facts":
+        """They are worked out once for a contract that many books have."""
+        if (facts := _FACTS.get(contract)) is None:
+            trade = contract.trade
+            ended = contract.terminated_on
+            days = contract.decision_days()
+            first, last, end, until = as_dates(
+                [contract.first_day, min(contract.last_day, ended), ended, simulated_until(contract)]
+            )
+            facts = _FACTS[contract] = cls(
+                short_digests([unterminated(trade)]).item(), first, last, end, until, (trade.product, contract.model),
+                contract.fixing_spans(), days, decision_key(trade) if days else 0,
+            )  # fmt: skip
+        return facts
+
+
+_FACTS: WeakKeyDictionary[Contract, _Facts] = WeakKeyDictionary()
 
 
 class BookPlan:
@@ -26,7 +76,7 @@ class BookPlan:
 
     Attributes:
         contracts, bad, places: The sound trades, the rows that give none, and each id's file and row.
-        warnings: Those about the trades files as a whole, which hold on every date.
+        notes, warnings, may_be_cut: What reading the files gave, as in `Trades`.
         shared: The sound trades as workers get them.
         groups: The trades of each combination of indices, by their names in alphabetical order.
     """
@@ -35,34 +85,77 @@ class BookPlan:
         self.contracts = trades.contracts
         self.bad = trades.bad
         self.places = trades.places
+        self.notes = trades.notes
         self.warnings = trades.warnings
-        self.shared = SharedBook(trades.contracts, trades.places, indices)
+        self.may_be_cut = trades.may_be_cut
+        self.shared = SharedBook([contract.trade for contract in trades.contracts], trades.places, indices)
         positions = defaultdict(list)
         for position, contract in enumerate(trades.contracts):
             positions[contract.indices].append(position)
-        self.groups = {names: TradeGroup(trades.contracts, positions[names]) for names in sorted(positions)}
+        self.groups = {
+            names: TradeGroup(trades.contracts, positions[names], self.shared) for names in sorted(positions)
+        }
+
+    @cached_property
+    def by_id(self) -> dict[str, Contract]:
+        """The sound trades."""
+        return {contract.trade.trade_id: contract for contract in self.contracts}
+
+
+class BookPlans:
+    """The plan of each of some `books`. Only those that are in use, and the last few, are held in memory."""
+
+    def __init__(self, books: Books, indices: Indices) -> None:
+        self.books = books
+        self._indices = indices
+        self._in_use: WeakValueDictionary[Edition, BookPlan] = WeakValueDictionary()
+        self._recent: deque[BookPlan] = deque(maxlen=_BOOKS_HELD)
+        self._lock = Lock()
+
+    def on(self, day: date) -> BookPlan:
+        """The book that holds on a date. Raises `Refusal` if it cannot be read."""
+        return self._of(self.books.on(day))
+
+    @property
+    def latest(self) -> BookPlan:
+        """The newest book."""
+        return self._of(self.books.latest)
+
+    def _of(self, edition: Edition) -> BookPlan:
+        with self._lock:
+            if (plan := self._in_use.get(edition)) is None:
+                plan = self._in_use[edition] = BookPlan(edition(), self._indices)
+            if plan in self._recent:
+                self._recent.remove(plan)
+            self._recent.append(plan)
+            return plan
 
 
 class TradeGroup:
     """The trades at these `positions` of a book. Its methods take and give `members`: places among its `contracts`."""
 
-    def __init__(self, contracts: Sequence[Contract], positions: list[int]) -> None:
+    def __init__(self, contracts: Sequence[Contract], positions: list[int], shared: SharedBook) -> None:
         self.positions = np.array(positions, dtype=np.int64)
         self.contracts = [contracts[position] for position in positions]
-        self._first_days = as_dates([contract.first_day for contract in self.contracts])
-        self._last_days = as_dates([contract.last_day for contract in self.contracts])
-        self._simulated_until = as_dates([simulated_until(contract) for contract in self.contracts])
-        self._terms = short_digests(contract.trade for contract in self.contracts)
-        kinds = [(contract.trade.product, contract.model) for contract in self.contracts]
+        self._shared = shared
+        terms, firsts, lasts, ends, untils, kinds, spans, days, keys = zip(*map(_Facts.of, self.contracts), strict=True)
+        self.decision_keys = np.array(keys, dtype=np.int64)
+        self._terms = np.array(terms, dtype=np.int64)
+        self._first_days = np.array(firsts)
+        self._last_days = np.array(lasts)
+        self._terminations = np.array(ends)
+        self._simulated_until = np.array(untils)
         self._kinds = sorted(set(kinds))
         self._kind_numbers = np.array([self._kinds.index(kind) for kind in kinds])
-        starts, ends = zip(*(contract.fixing_spans() for contract in self.contracts), strict=True)
-        self._span_members = np.repeat(np.arange(len(starts)), [len(each) for each in starts])
-        self._span_starts = np.concatenate(starts)
-        self._span_ends = np.concatenate(ends)
-        exercises = [(member, day) for member, each in enumerate(self.contracts) for day in each.decision_days()]
-        self._exercise_members = np.array([member for member, _ in exercises], dtype=np.int64)
-        self._exercise_days = as_dates([day for _, day in exercises])
+        self._span_members = np.repeat(np.arange(len(spans)), [len(starts) for starts, _ in spans])
+        self._span_starts, self._span_ends = map(np.concatenate, zip(*spans, strict=True))
+        self._exercise_members = np.repeat(np.arange(len(days)), list(map(len, days)))
+        self._exercise_days = as_dates([day for each in days for day in each])
+
+    @cached_property
+    def members_by_id(self) -> dict[str, int]:
+        """Each trade's place."""
+        return {contract.trade.trade_id: member for member, contract in enumerate(self.contracts)}
 
     @cached_property
     def _exercise_fixings(self) -> Dates:
@@ -73,8 +166,13 @@ class TradeGroup:
         """The trades that are booked by `day`, and may pay after `previous`."""
         return np.flatnonzero((self._first_days <= np.datetime64(day)) & (self._last_days > np.datetime64(previous)))
 
+    def terminated(self, previous: date, day: date) -> set[str]:
+        """The ids of the trades that are terminated after `previous`, up to and on `day`."""
+        ending = (self._terminations > np.datetime64(previous)) & (self._terminations <= np.datetime64(day))
+        return {self.contracts[member].trade.trade_id for member in np.flatnonzero(ending).tolist()}
+
     def digest(self, members: Ints) -> str:
-        """A digest of these trades' terms."""
+        """A digest of these trades' terms, but for any termination."""
         return digest(self._terms[members])
 
     def products_and_models(self, members: Ints) -> set[str]:
@@ -115,18 +213,28 @@ class TradeGroup:
         rows = rows[np.isin(self._exercise_members[rows], members)]
         return sorted(set(zip(self._exercise_fixings[rows].tolist(), self._exercise_days[rows].tolist(), strict=True)))
 
-    def chunks(self, members: Ints, day: date, decisions: Mapping[str, Decisions]) -> list[Chunk]:
-        """These trades in chunks, the simulated ones first, with what was decided for each before `day`."""
+    def chunks(self, members: Ints, day: date, decisions: PastDecisions, alone: bool = False) -> list[Chunk]:
+        """These trades in chunks, the simulated ones first, with what was decided for each before `day`.
+
+        A chunk that travels `alone` carries its trades, and needs no shared book.
+        """
         simulated = self._simulated_until[members] > np.datetime64(day)
         parts = [
             kind[first : first + size]
             for kind, size in ((members[simulated], _SIMULATED_CHUNK), (members[~simulated], _FORMULA_CHUNK))
             for first in range(0, len(kind), size)
         ]
-        return [Chunk(self.positions[part], self._decisions(part, day, decisions)) for part in parts]
+        chunks = [Chunk(self.positions[part], self._decisions(part, day, decisions)) for part in parts]
+        if alone:
+            return [
+                replace(chunk, positions=np.arange(len(chunk.positions)), book=self._shared.only(chunk.positions))
+                for chunk in chunks
+            ]
+        return chunks
 
-    def _decisions(self, members: Ints, day: date, decisions: Mapping[str, Decisions]) -> dict[str, Decisions]:
-        ids = (self.contracts[member].trade.trade_id for member in members.tolist())
+    def _decisions(self, members: Ints, day: date, decisions: PastDecisions) -> dict[str, Decisions]:
         return {
-            id_: {past: made for past, made in decisions[id_].items() if past < day} for id_ in ids if id_ in decisions
+            self.contracts[member].trade.trade_id: {past: made for past, made in decisions[key].items() if past < day}
+            for member, key in zip(members.tolist(), self.decision_keys[members].tolist(), strict=True)
+            if key in decisions
         }

@@ -46,6 +46,7 @@ CAP_QUOTES = Input("cap quotes", lambda group: group.markets[0].caps.digest(grou
 PAST_CURVES = Input("past curve quotes", lambda group: group.markets[0].past_curves_digest(group.day))
 FIXINGS = Input("fixings in use", _fixings)
 TRADES = Input("trades", _trades)
+PREVIOUS_BOOK = Input("changes to the book", lambda group: digest(group.changes.changes) * bool(group.changes.changes))
 PREVIOUS_DATE = Input("previous date", lambda group: str(group.previous))
 PREVIOUS_MARKETS = Input("quotes of the previous date", markets=lambda group: {group.previous: False})
 EXERCISE_MARKETS = Input(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
+from flows.daily.trade_change import TradeChange
 from riskengine.arrays import Dates, Ints, Matrix
 from riskengine.dates.indices import Indices
 from riskengine.errors import Problem
@@ -13,34 +14,37 @@ from riskengine.market.quotes import QuoteHistory, Quotes
 from riskengine.market.stand_ins import Screened
 from riskengine.products.catalogue import resolve
 from riskengine.products.contract import Contract, Decisions
+from riskengine.products.trade import Trade
 from riskengine.settings import Settings
 
 _MOST_RESOLVED = 25_000
+_RESOLVED: dict[tuple[Trade, str], Contract] = {}  # a worker meets the same trades on date after date, in any book
 
 
 class SharedBook:
-    """The trades, as they are sent to the cluster once a run. Dates refer to them by position.
+    """The trades of one book, as they are sent to the cluster once a run. Dates refer to them by position.
 
     It holds their terms alone, which are a small part of their contracts' size. A worker resolves those that it meets.
     `places` gives each trade's file and row, by id.
     """
 
-    def __init__(self, contracts: Sequence[Contract], places: dict[str, str], indices: Indices) -> None:
-        self.trades = [contract.trade for contract in contracts]
+    def __init__(self, trades: Sequence[Trade], places: dict[str, str], indices: Indices) -> None:
+        self.trades = trades
         self.places = places
         self._indices = indices
-        self._resolved: dict[int, Contract] = {}
+
+    def only(self, positions: Ints) -> "SharedBook":
+        """The book of just the trades at these positions."""
+        trades = [self.trades[position] for position in positions.tolist()]
+        return SharedBook(trades, {trade.trade_id: self.places[trade.trade_id] for trade in trades}, self._indices)
 
     def contracts(self, positions: Ints) -> list[Contract]:
         """The contracts of the trades at these positions."""
-        if len(self._resolved) > _MOST_RESOLVED:
-            self._resolved = {}
-        known = self._resolved
-        known |= {p: resolve(self.trades[p], self._indices) for p in positions.tolist() if p not in known}
-        return [known[position] for position in positions.tolist()]
-
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_resolved": {}}
+        if len(_RESOLVED) > _MOST_RESOLVED:
+            _RESOLVED.clear()
+        conventions = repr(self._indices)
+        keys = ((self.trades[position], conventions) for position in positions.tolist())
+        return [_RESOLVED.get(key) or _RESOLVED.setdefault(key, resolve(key[0], self._indices)) for key in keys]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,10 +71,22 @@ class MarketInputs:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Chunk:
-    """Trades that are valued together: their positions in the shared book, and by id their past exercise decisions."""
+    """Trades that are valued together.
+
+    Attributes:
+        positions: Their positions in the date's shared book, or in `book` if they bring one of their own.
+        decisions: By id, their past exercise decisions.
+        is_earlier: Whether they are as the previous date's book had them, and have since changed or left.
+        changed: The ids of those that have one version in each of the two books.
+        first_seen: The ids of those that the previous book lacks, although they were traded by then.
+    """
 
     positions: Ints
     decisions: dict[str, Decisions]
+    book: SharedBook | None = None
+    is_earlier: bool = False
+    changed: frozenset[str] = frozenset()
+    first_seen: frozenset[str] = frozenset()
 
 
 class PastQuotes(NamedTuple):
@@ -108,6 +124,7 @@ class DayInputs:
         problems: Those that are known before any computing.
         dependencies: What the results depend on, as `fingerprint.dependencies` gives it.
         unvalued: The books that those problems leave a trade of unvalued, each with its currency if that is known.
+        changes: What has changed in the book since the previous date.
     """
 
     day: date
@@ -117,3 +134,4 @@ class DayInputs:
     settings: Settings
     dependencies: dict[str, str]
     unvalued: set[tuple[str, str | None]]
+    changes: list[TradeChange]

@@ -13,6 +13,7 @@ from riskengine.arrays import Dates, Ints, Matrix, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.errors import Problem
 from riskengine.lmm.correlation import MIN_CHANGES
+from riskengine.market.curve_screening import missing_quotes, screen_curve
 from riskengine.market.fixings import Fixings
 from riskengine.market.quoted_periods import locked_fixings
 from riskengine.market.quotes import QuoteHistory, Quotes
@@ -165,6 +166,20 @@ class MarketPlan:
         """Whether the date has cap quotes, its own or carried ones."""
         return self.caps.position(day) is not None
 
+    def screened(self, day: date) -> list[Problem]:
+        """The warnings about the date's own curve quotes, and about the fixings since the previous date."""
+        pair = self._with_previous(day)
+        return list(screen_curve(*pair, self.data.fixings, self.settings.screen)) if pair else []
+
+    def is_incomplete(self, day: date) -> bool:
+        """Whether the date lacks curve quotes that the previous one had."""
+        return bool((pair := self._with_previous(day)) and missing_quotes(*pair))
+
+    def _with_previous(self, day: date) -> tuple[Quotes, Quotes] | None:
+        own = self.data.curves
+        position = own.position(day) - 1
+        return (own.at(position - 1), own.at(position)) if position > 0 and own.has(day) else None
+
     def inputs(self, day: date, fixings: Fixings, curve_only: bool = False) -> MarketInputs:
         """What the date's market is built from, with these fixings. `curve_only` leaves out the volatilities."""
         quotes = self.curves.at(self.curves.position(day) - 1)
@@ -245,12 +260,13 @@ class MarketPlan:
 
 
 def idle_acceptances(markets: Collection[MarketPlan], settings: ScreenSettings) -> Iterator[str]:
-    """A note for each pattern in `[[screen.accept]]` that matches no volatility quote of any index."""
-    keys = tuple(key for market in markets for plan in (market.swaptions, market.caps) for key in plan.history.keys)
+    """A note for each pattern in `[[screen.accept]]` that matches no quote of any index."""
+    histories = (each for market in markets for each in (market.data.curves, market.data.swaptions, market.data.caps))
+    keys = tuple(key for history in histories for key in history.keys)
     for pattern in dict.fromkeys(pattern for entry in settings.accept for pattern in entry.quotes):
         if not matching((pattern,), keys).any():
             yield (
-                f"[[screen.accept]] names {pattern!r}, which matches no volatility quote. Write a quote id, "
+                f"[[screen.accept]] names {pattern!r}, which matches no quote. Write a quote id, "
                 "like USD-SOFR/swaption_normal/1Y/10Y/ATM+25."
             )
 

@@ -2,14 +2,16 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from flows.daily.flag_warnings import FlagEffect, FlagWarning
+from flows.daily.trade_change import Handover
 from riskengine.arrays import Vector
 from riskengine.errors import Problem
 from storage.store.schema import TablePart, joined, packed, rows
@@ -33,6 +35,7 @@ class Output:
     """The rows by table, the problems, each book's P&L in the VaR's scenarios, and the seconds by stage.
 
     `flag_warnings` are those about flagged quotes, which wait for their `flag_effects` before they become problems.
+    The `handovers` of changed trades, and the ids of `late_bookings`, wait likewise for the date's end.
     """
 
     tables: dict[str, list[TablePart]] = field(default_factory=lambda: defaultdict(list))
@@ -41,6 +44,8 @@ class Output:
     seconds: Counter[str] = field(default_factory=Counter)
     flag_warnings: list[FlagWarning] = field(default_factory=list)
     flag_effects: list[FlagEffect] = field(default_factory=list)
+    handovers: list[Handover] = field(default_factory=list)
+    late_bookings: list[str] = field(default_factory=list)
     _writable: Collection[str] | None = None
 
     def add(self, table: str, count: int, columns: Mapping[str, Any]) -> None:
@@ -48,6 +53,16 @@ class Output:
         if self._writable is not None and table not in self._writable:
             raise KeyError(f"a stage writes {table}, which is not among its tables")
         self.tables[table].append(packed(rows(table, count, columns)))
+
+    def add_records(self, table: str, records: Sequence[Mapping[str, Any]]) -> None:
+        """Adds a row for each record, which has a value for every column."""
+        if records:
+            self.add(table, len(records), {name: [record[name] for record in records] for name in records[0]})
+
+    def drop_trades(self, table: str, ids: Collection[str]) -> None:
+        """Takes the rows of these trades out of a table."""
+        parts = (joined(table, [part]) for part in self.tables[table])
+        self.tables[table] = [packed(part.filter(~pc.field("trade_id").isin(list(ids)))) for part in parts]
 
     def whole(self, table: str) -> pa.Table:
         """All of a table's rows so far."""
@@ -84,4 +99,6 @@ class Output:
             whole.seconds.update(part.seconds)
             whole.flag_warnings += part.flag_warnings
             whole.flag_effects += part.flag_effects
+            whole.handovers += part.handovers
+            whole.late_bookings += part.late_bookings
         return whole

@@ -31,6 +31,7 @@ class Stage:
         calibrates: Whether it is part of a market's calibration, which other dates and backtests also depend on.
         on_market: Runs once for the group. An `EngineError` becomes an error of the index.
         on_trades: Runs for each chunk of the group's trades, and is also given what `on_market` returned.
+        on_earlier_trades: Likewise, for each chunk of the previous book's trades that have since changed or left.
         on_date: Runs once for the whole date, after all groups.
     """
 
@@ -44,6 +45,7 @@ class Stage:
     calibrates: bool = False
     on_market: Callable[[MarketWork], Any] | None = None
     on_trades: Callable[[TradeWork, Any], None] | None = None
+    on_earlier_trades: Callable[[TradeWork, Any], None] | None = None
     on_date: Callable[[DayWork], None] | None = None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from flows.daily.book_plan import decision_key
 from flows.daily.calibrating import markets_of
 from flows.daily.inputs import Chunk, MarketInputs, SharedBook
 from flows.daily.output import Output
@@ -13,11 +14,12 @@ from riskengine.products.contract import Decision
 from riskengine.settings import Settings
 
 
-def decide_exercises(
-    inputs: list[MarketInputs], settings: Settings, book: SharedBook, chunk: Chunk
-) -> dict[str, Decision | str]:
-    """By trade id, what the markets of a past exercise date decide for a chunk of trades, or why they cannot."""
-    return decide(book.contracts(chunk.positions), markets_of(inputs, settings), run_blocks_on_cluster)
+def decide_exercises(inputs: list[MarketInputs], settings: Settings, chunk: Chunk) -> dict[int, Decision | str]:
+    """By `decision_key`, what the markets of a past exercise date decide for a lone chunk, or why they cannot."""
+    assert chunk.book
+    contracts = chunk.book.contracts(chunk.positions)
+    decided = decide(contracts, markets_of(inputs, settings), run_blocks_on_cluster)
+    return {decision_key(contract.trade): decided[contract.trade.trade_id] for contract in contracts}
 
 
 def value_chunks(calibrated: Calibrated, shared: SharedBook, chunks: Sequence[Chunk]) -> Output:
@@ -26,9 +28,10 @@ def value_chunks(calibrated: Calibrated, shared: SharedBook, chunks: Sequence[Ch
 
 
 def _value_chunk(calibrated: Calibrated, shared: SharedBook, chunk: Chunk) -> Output:
-    work = TradeWork(calibrated, shared, chunk)
+    work = TradeWork(calibrated, chunk.book or shared, chunk)
     for stage in stages_named(calibrated.stages):
-        if stage.on_trades and (stage.needs is None or stage.needs in calibrated.prepared):
+        function = stage.on_earlier_trades if chunk.is_earlier else stage.on_trades
+        if function and (stage.needs is None or stage.needs in calibrated.prepared):
             with work.output.writing(stage.name, stage.tables):
-                stage.on_trades(work, calibrated.prepared.get(stage.name))
+                function(work, calibrated.prepared.get(stage.name))
     return work.output

@@ -11,6 +11,7 @@ import numpy as np
 from flows.daily.book_rows import BookRows
 from flows.daily.inputs import Chunk, DayInputs, GroupInputs, SharedBook
 from flows.daily.output import Output
+from flows.daily.trade_change import Handover
 from flows.runtime.blocks import run_blocks_on_cluster
 from riskengine.arrays import Mask
 from riskengine.caching import cached_property
@@ -18,6 +19,9 @@ from riskengine.calibration import Market
 from riskengine.errors import EngineError, Problem
 from riskengine.market_set import MarketSet
 from riskengine.pricing.book import Book
+from riskengine.pricing.portfolio import PortfolioValues
+from riskengine.pricing.reach import fail_beyond_quotes
+from riskengine.products.contract import Cashflow
 from riskengine.risk.bumps import Bumps
 from riskengine.risk.greeks import Greeks, greeks
 from riskengine.risk.market_move import MarketMove
@@ -88,6 +92,8 @@ class TradeWork:
         previous_day: The date that cash flows and P&L are counted from.
         rows: Turns results into rows of the tables of trades.
         executor: Runs a simulation's blocks of paths.
+        has_pnl, change_step: Which trades have P&L, and the waterfall's step for a change to the book. The stage `pnl`
+            sets them.
     """
 
     def __init__(self, calibrated: Calibrated, shared: SharedBook, chunk: Chunk) -> None:
@@ -98,19 +104,47 @@ class TradeWork:
         self.executor: BlockExecutor = run_blocks_on_cluster
         self.output = Output()
         self._contracts = shared.contracts(chunk.positions)
-        self._decisions = chunk.decisions
+        self.chunk = chunk
+        self.has_pnl = np.zeros(len(self._contracts), dtype=bool)
+        self.change_step = 0
         self._places = shared.places
         self.rows = BookRows(self.output, self._contracts)
 
     @cached_property
     def book(self) -> Book:
-        """The trades on the date."""
-        return Book(self._contracts, self.markets.day, self._decisions)
+        """The trades on the date. Those of the previous book are held as they were."""
+        if not self.chunk.is_earlier:
+            return Book(self._contracts, self.markets.day, self.chunk.decisions)
+        held = Book(self._contracts, self.markets.day, self.chunk.decisions, self.previous_day)
+        return fail_beyond_quotes(held, self.markets)
 
     @cached_property
     def greeks(self) -> Greeks:
         """The trades' values, with the sensitivities that the settings ask for."""
         return greeks(self.book, self.bumps, self.settings.sensitivities.measures, self.executor)
+
+    @cached_property
+    def values(self) -> PortfolioValues:
+        """The trades' values. Those of the previous book need no sensitivities."""
+        return self.book.portfolio.value(self.markets, self.executor) if self.chunk.is_earlier else self.greeks.values
+
+    @cached_property
+    def flows(self) -> dict[int, list[Cashflow]]:
+        """What the trades paid since the previous date."""
+        return self.book.cashflows(self.previous_day, self.markets, self.values)
+
+    @cached_property
+    def last_payments(self) -> dict[int, list[Cashflow]]:
+        """For each trade that has left the book with only set amounts ahead, all it pays after the previous date."""
+        gone = [place for place, trade_id in enumerate(self.book.ids) if trade_id not in self.chunk.changed]
+        return self.book.last_payments(
+            self.previous_day, self.markets, self.values, gone if self.chunk.is_earlier else ()
+        )
+
+    def handover(self, position: int, role: str, amount: float) -> Handover:
+        """The record of what one version of a changed trade is worth."""
+        has_pnl = bool(self.has_pnl[position] and np.isfinite(amount))
+        return Handover(self.book.ids[position], role, float(amount), has_pnl, self.change_step)
 
     @property
     def valued(self) -> Mask:

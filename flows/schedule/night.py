@@ -18,12 +18,20 @@ def missing_market_data(plan: Plan, day: date) -> tuple[list[str], list[str]]:
 
     Returns:
         Two lists. The first has the curve quotes, which a run needs. An index's are expected if it has live trades, or
-            had quotes on its previous business day. The second has what a run can go ahead without: the volatilities,
-            and a traded index's latest fixing, where the previous date had them.
+            had quotes on its previous business day. The second has what a run can go ahead without: some curve quotes,
+            the volatilities, a traded index's latest fixing and a dated book, where the previous date had them; and the
+            rest of a file that looks cut short.
     """
     curves = []
     others = []
-    traded = {c.index.name for c in plan.book.contracts if c.first_day <= day < c.last_day}
+    history = plan.project.trades.history
+    book = plan.book if history == "archive" else plan.book_on(day)
+    traded = {c.index.name for c in book.contracts if c.first_day <= day < min(c.last_day, c.terminated_on)}
+    if plan.cuts(day) or book.may_be_cut:
+        others.append("the end of a file that looks cut short")
+    before = max((each for each in plan.days if each < day), default=None)
+    if history == "dated" and before in plan.books.days and day not in plan.books.days and not is_holiday(plan, day):
+        others.append(f"the book of {day}")
     for name, market in plan.markets.items():
         calendar = market.index.calendar
         fixings = market.data.fixings
@@ -32,6 +40,8 @@ def missing_market_data(plan: Plan, day: date) -> tuple[list[str], list[str]]:
         previous = calendar.advance(day, -1).item()
         if not market.has(day) and (name in traded or market.has(previous)):
             curves.append(f"{name} curve quotes")
+        if market.is_incomplete(day):
+            others.append(f"the rest of the {name} curve quotes")
         for each in (market.swaptions, market.caps):
             if each.history.has(previous) and not each.history.has(day):
                 others.append(f"{name} {each.what} quotes")

@@ -11,6 +11,7 @@ import signal
 import sys
 import threading
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -23,17 +24,20 @@ from prefect.states import Completed, Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.types.entrypoint import EntrypointType
 
+from flows.archiving import keep_book, keep_book_for_range
 from flows.commands.common import check_range, choose_days, open_store
 from flows.commands.report import doubts_about, is_synthetic
-from flows.commands.run import Summary, bring_up_to_date
+from flows.commands.run import bring_up_to_date
 from flows.commands.schedule import REQUEST_VARIABLE, deployment_name
 from flows.daily.plan import Plan
 from flows.report.page import render_report
 from flows.runtime.orchestration import MAX_THREADS
 from flows.runtime.resources import Resources
 from flows.schedule.night import due_days, is_holiday, missing_market_data
+from flows.summary import Summary
 from riskengine.errors import EngineError
 from storage.project import load_project
+from storage.store.query import read_steadily
 from storage.store.store import Store
 
 
@@ -57,18 +61,19 @@ def daily(day: date | None = None) -> Any:
         scheduled = runtime.flow_run.scheduled_start_time
         day = day or scheduled.astimezone(ZoneInfo(settings.timezone)).date()
         minutes_left = settings.wait_minutes - (datetime.now(UTC) - scheduled).total_seconds() / 60
-        _wait_for_data(
-            config, day, max(math.ceil(minutes_left / settings.retry_minutes), 0), 60 * settings.retry_minutes
-        )
-        plan = Plan.of(load_project(config))
         store = open_store(config, location)
+        retries = max(math.ceil(minutes_left / settings.retry_minutes), 0)
+        _wait_for_data(config, store, day, retries, 60 * settings.retry_minutes)
+        plan = Plan.of(load_project(config), store)
         curves, others = missing_market_data(plan, day)
         notes = [f"{day} is a holiday, and is skipped."] * is_holiday(plan, day)
         notes += [f"It went ahead without {what}." for what in others if not curves]
+        notes += [] if is_holiday(plan, day) else keep_book(plan, store, day)
         late = [f"{what} for {day} did not arrive. Add them; the next run catches up." for what in curves]
         summary = bring_up_to_date(plan, store, due_days(plan, store, day), False, resources)
         if day in store.days():
-            page = render_report(store, day, doubts_about(plan, store, day, latest=False), is_synthetic(config))
+            doubts = doubts_about(plan, store, day, latest=False)
+            page = read_steadily(partial(render_report, store, day, doubts, is_synthetic(config)))
             notes.append(f"The report is {store.publish_report(day, page)}.")
         return _finish(summary, store, notes, late)
     except EngineError as error:
@@ -76,28 +81,31 @@ def daily(day: date | None = None) -> Any:
 
 
 @_as_flow("riskengine-backfill")
-def backfill(first: date, last: date, force: bool = False) -> Any:
-    """Run every business date from the first to the last. Without force, those that are up to date are skipped."""
+def backfill(first: date, last: date, force: bool = False, restate: str = "") -> Any:
+    """Run every business date from the first to the last.
+
+    Without force, those that are up to date are skipped. Without a reason to restate, so are closed ones.
+    """
     config, location, resources = _request()
     try:
         check_range(first, last)
-        plan = Plan.of(load_project(config))
         store = open_store(config, location)
-        return _finish(
-            bring_up_to_date(plan, store, choose_days(plan.days, (first, last)), force, resources), store, [], []
-        )
+        plan = Plan.of(load_project(config), store)
+        days = choose_days(plan.days, (first, last))
+        notes = keep_book_for_range(plan, store, days, bool(restate.strip()))
+        return _finish(bring_up_to_date(plan, store, days, force, resources, restate.strip()), store, notes, [])
     except EngineError as error:
         return _conclude([], str(error).split("\n"))
 
 
-def _wait_for_data(config: Path, day: date, retries: int, seconds: float) -> None:
+def _wait_for_data(config: Path, store: Store, day: date, retries: int, seconds: float) -> None:
     """Look for a date's market data, and again up to `retries` times, `seconds` apart. Data may still be missing.
 
     A file that is refused counts as late too, because it may be half written.
     """
 
     def require_data() -> None:
-        curves, others = missing_market_data(Plan.of(load_project(config)), day)
+        curves, others = missing_market_data(Plan.of(load_project(config), store), day)
         if curves or others:
             raise EngineError(f"waiting for {', '.join(curves + others)}")
 
@@ -108,9 +116,8 @@ def _wait_for_data(config: Path, day: date, retries: int, seconds: float) -> Non
 
 def _finish(summary: Summary, store: Store, notes: list[str], late: list[str]) -> Any:
     days = ", ".join(str(outcome.day) for outcome in summary.outcomes[-30:] if outcome.stored)
-    return _conclude(
-        [summary.headline(store), *([f"Dates: {days}."] if days else []), *notes], late + summary.complaints()
-    )
+    lines = [summary.headline(store), *([f"Dates: {days}."] if days else []), *summary.restatements()]
+    return _conclude([*lines, *summary.closed_dates(), *summary.break_warnings(), *notes], late + summary.complaints())
 
 
 def _conclude(lines: list[str], errors: list[str]) -> Any:

@@ -1,7 +1,8 @@
 """Prices, cash flows and exercise decisions of resolved trades."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
@@ -12,6 +13,7 @@ from riskengine.blas import one_blas_thread
 from riskengine.calibration import Market
 from riskengine.dates.indices import INDICES
 from riskengine.errors import EngineError
+from riskengine.market.fixings import FixingsByIndex
 from riskengine.market_set import MarketSet
 from riskengine.pricing.catalogue import pricer_of
 from riskengine.pricing.portfolio import Portfolio, PortfolioValues
@@ -57,6 +59,8 @@ class Book:
 
     Args:
         decisions: By trade id, what earlier exercise dates decided.
+        held_since: An earlier date, to hold the trades as they were then. Any that is terminated later runs on.
+        absent: The positions of trades that are to count as not yet booked.
 
     Attributes:
         failures: Why the state of some trades is unknown.
@@ -64,14 +68,25 @@ class Book:
         live: Which trades have anything left to value.
     """
 
-    def __init__(self, contracts: Sequence[Contract], day: date, decisions: Mapping[str, Decisions]) -> None:
+    def __init__(
+        self,
+        contracts: Sequence[Contract],
+        day: date,
+        decisions: Mapping[str, Decisions],
+        held_since: date | None = None,
+        absent: Collection[int] = (),
+    ) -> None:
         self.contracts = contracts
         self.day = day
         self.decisions = decisions
         self.ids = [contract.trade.trade_id for contract in contracts]
         self.failures: dict[int, str] = {}
+        self._known_on = held_since or day
         states = []
         for position, contract in enumerate(contracts):
+            if position in absent or contract.terminated_on <= self._known_on:
+                states.append(TradeState(contract.model, ()))
+                continue
             try:
                 states.append(contract.state(day, decisions.get(self.ids[position], {})))
             except EngineError as error:
@@ -116,16 +131,37 @@ class Book:
             if position in self.failures or position in values.failures:
                 continue
             try:
-                decisions = self._decisions(position, values)
-                if paid := self.contracts[position].cashflows(previous, self.day, fixings, decisions):
+                if paid := self._paid(self.contracts[position], previous, fixings, self.decided(position, values)):
                     flows[position] = paid
             except EngineError as error:
                 values.failures[position] = str(error)
         return flows
 
+    def last_payments(
+        self, previous: date, markets: MarketSet, values: PortfolioValues, positions: Iterable[int]
+    ) -> dict[int, list[Cashflow]]:
+        """All that is paid after `previous`, for those of the trades at these positions whose every amount is set."""
+        fixings = {name: markets[name].history.fixings for name in markets.names}
+        flows = {}
+        for position in positions:
+            contract = self.contracts[position]
+            decisions = self.decided(position, values)
+            with suppress(EngineError):
+                if contract.has_run_off(self.day, decisions):
+                    flows[position] = contract.cashflows(previous, max(contract.last_day, self.day), fixings, decisions)
+        return flows
+
     def paying(self, previous: date) -> list[int]:
         """The positions that may pay after `previous` up to the book's date, whatever the market."""
-        return [position for position, contract in enumerate(self.contracts) if contract.may_pay(previous, self.day)]
+        return [
+            position
+            for position, contract in enumerate(self.contracts)
+            if (previous < contract.terminated_on if self.has_ended(contract) else contract.may_pay(previous, self.day))
+        ]
+
+    def has_ended(self, contract: Contract) -> bool:
+        """Whether one of the trades is terminated, as far as this book knows."""
+        return contract.terminated_on <= self._known_on
 
     def value_plus_cash(self, values: PortfolioValues, flows: Mapping[int, list[Cashflow]]) -> Vector:
         """Each trade's value plus what it paid, in currency. It is NaN for a trade that failed."""
@@ -137,16 +173,30 @@ class Book:
 
     def later(self, day: date, values: PortfolioValues) -> "Book":
         """The same trades on the next date, with this date's exercises decided as in `values`."""
-        known = {self.ids[position]: self._decisions(position, values) for position in values.decisions}
-        return Book(self.contracts, day, {**self.decisions, **known})
+        known = {self.ids[position]: self.decided(position, values) for position in values.decisions}
+        return Book(self.contracts, day, {**self.decisions, **known}, self._known_on)
 
     def by_id(self, reasons: Mapping[int, str]) -> dict[str, str]:
         """The same texts by trade id, in place of position."""
         return {self.ids[position]: why for position, why in sorted(reasons.items())}
 
-    def _decisions(self, position: int, values: PortfolioValues) -> Decisions:
+    def decided(self, position: int, values: PortfolioValues) -> Decisions:
+        """A trade's decisions on earlier dates, with any that `values` took on this one."""
         decisions = self.decisions.get(self.ids[position], {})
         return {**decisions, self.day: values.decisions[position]} if position in values.decisions else decisions
+
+    def _paid(
+        self, contract: Contract, previous: date, fixings: FixingsByIndex, decisions: Decisions
+    ) -> list[Cashflow]:
+        """A terminated trade still makes the payments that fall on its last date, and then pays its fee."""
+        if not self.has_ended(contract):
+            return contract.cashflows(previous, self.day, fixings, decisions)
+        if (end := contract.terminated_on) <= previous:
+            return []
+        if end in contract.decision_days() and contract.is_option:  # it is unwound, and not exercised
+            decisions = {**decisions, end: Decision(False, 0.0)}
+        fee = [Cashflow(end, "termination", contract.trade.termination_fee)] if contract.trade.termination_fee else []
+        return contract.cashflows(previous, end, fixings, decisions) + fee
 
 
 def decide(

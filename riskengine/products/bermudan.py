@@ -66,6 +66,10 @@ class CallableSwapContract(BermudanContract):
         """The fixing dates of the swap, which runs whether or not it is ever cancelled."""
         return self.floating.fixing_days(first, last)
 
+    def has_run_off(self, day: date, decisions: Decisions) -> bool:
+        """Whether the last period that was not cancelled has ended by `day`."""
+        return all((leg.periods.ends <= np.datetime64(day)).all() for leg in self._running(day, decisions).legs)
+
     def _struck_on(self) -> date | None:
         return None
 

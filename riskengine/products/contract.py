@@ -47,6 +47,14 @@ class Cashflow(NamedTuple):
     amount: float
 
 
+class Outcome(NamedTuple):
+    """How an option ended on a `day`: it was `exercised`, or `expired`. It is `assumed` unless the trade says so."""
+
+    event: str
+    day: date
+    assumed: bool
+
+
 class Contract(ABC):
     """A trade resolved against its index's calendar: legs, with perhaps a right over them.
 
@@ -67,6 +75,8 @@ class Contract(ABC):
         legs: The fixed leg if there is one, and then the floating ones.
         life: The ends and the rolls of the first floating leg.
         warnings: What the user should know about how the terms were taken.
+        terminated_on: The date of an early end, or else `date.max`. Earlier dates do not foresee it, so it is applied
+            by whoever knows the valuation date, and by no method here.
     """
 
     claim_type: type[Claim]
@@ -97,6 +107,7 @@ class Contract(ABC):
         self.warnings += put_off_steps(self.legs, trade)
         self.floating = next(leg for leg in self.legs if isinstance(leg, FloatingLeg))
         self.premium = self._premium()
+        self.terminated_on = self._termination()
 
     @classmethod
     def of(cls, trade: Trade, indices: Indices) -> "Contract":
@@ -153,6 +164,20 @@ class Contract(ABC):
     def may_pay(self, previous: date, day: date) -> bool:
         """Whether any payment date lies after `previous`, up to and on `day`."""
         return bisect(self._payment_days, previous) < bisect(self._payment_days, day)
+
+    def outcome(self, day: date, decisions: Decisions) -> Outcome | None:
+        """How the trade's option ended, if it has by `day`. Raises `EngineError` if a decision is absent."""
+        return None
+
+    def runs_to_maturity(self, day: date, decisions: Decisions) -> bool:
+        """Whether the trade's legs are being paid on `day`, which those under an option are not until an exercise."""
+        return True
+
+    def has_run_off(self, day: date, decisions: Decisions) -> bool:
+        """Whether by `day` nothing is left of the trade but payments whose amounts are set."""
+        if self.outcome(day, decisions) and not self.runs_to_maturity(day, decisions):
+            return True
+        return max(leg.periods.ends[-1] for leg in self.legs) <= np.datetime64(day)
 
     def decision_days(self) -> list[date]:
         """The dates whose markets the trade's later values depend on, such as its exercise dates."""
@@ -230,6 +255,19 @@ class Contract(ABC):
         if paid_on < self.first_day:
             raise EngineError(f"the premium would be paid on {paid_on}, before the trade_date. Check both dates.")
         return Cashflow(paid_on, "premium", -trade.premium / trade.notional)
+
+    def _termination(self) -> date:
+        if (day := self.trade.terminated_on) is None:
+            return date.max
+        if not isinstance(day, date):
+            raise EngineError(f"terminated_on {day!r} is no date. Give one.")
+        if day < self.first_day:
+            raise EngineError(f"terminated_on {day} is before the trade_date. Check both dates.")
+        if day >= (maturity := self.floating.periods.ends[-1].item()):
+            raise EngineError(
+                f"terminated_on {day} is not before the maturity {maturity}. Leave it empty if the trade ran on."
+            )
+        return day
 
     def _conventions(self) -> RateIndex:
         """The conventions of the product's legs, where they are not those of the index's swaps."""

@@ -18,7 +18,7 @@ from riskengine.products.claims import (
     Swap,
     TradeState,
 )
-from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.contract import Cashflow, Contract, Decision, Decisions, Outcome
 from riskengine.products.coterminals import standard_swap
 from riskengine.products.gaps import CORRELATED_DAYS
 from riskengine.products.swaption import SwaptionContract
@@ -83,6 +83,13 @@ class StraddleContract(EuropeanContract):
     def decision_days(self) -> list[date]:
         """The expiry, unless the trade says that it was never exercised."""
         return self.payer.decision_days()
+
+    def outcome(self, day: date, decisions: Decisions) -> Outcome | None:
+        """That of the side which the expiry's market chose."""
+        if day < self.exercises[0].day:
+            return None
+        side, own = self._exercised_side(decisions)
+        return side.outcome(day, own)
 
     def unexercised(self, day: date) -> TradeState:
         """Both options before the expiry, and on it the choice between the payer's swap and the receiver's."""

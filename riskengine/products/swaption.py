@@ -13,7 +13,7 @@ from riskengine.dates.indices import RateIndex
 from riskengine.errors import EngineError
 from riskengine.market.fixings import FixingsByIndex
 from riskengine.products.claims import Choice, Claim, Exercise, Payments, Swap, TradeState
-from riskengine.products.contract import Cashflow, Contract, Decision, Decisions
+from riskengine.products.contract import Cashflow, Contract, Decision, Decisions, Outcome
 from riskengine.products.legs import common_starts
 from riskengine.products.trade import Trade
 
@@ -72,6 +72,18 @@ class SwaptionContract(Contract):
         """Every exercise date; but if the trade says when it was exercised, only one that sets a cash amount."""
         stated = self.trade.exercised_on
         return [each.day for each in self.exercises if stated is None or (stated == each.day and each.paid_on)]
+
+    def outcome(self, day: date, decisions: Decisions) -> Outcome | None:
+        """The exercise that was made by `day`, or else the expiry if the last chance has passed."""
+        is_assumed = self.trade.exercised_on is None
+        if exercise := self._taken(day, decisions):
+            return Outcome("exercised", exercise.day, is_assumed)
+        return Outcome("expired", self.exercises[-1].day, is_assumed) if self.exercises[-1].day <= day else None
+
+    def runs_to_maturity(self, day: date, decisions: Decisions) -> bool:
+        """Whether the option has become its swap; or for a swap that can be cancelled, whether it has not been."""
+        outcome = self.outcome(day, decisions)
+        return not self.pays_cash and bool(outcome and outcome.event == "exercised") != self.runs_unexercised
 
     def fixing_days(self, first: date, last: date) -> Dates:
         """The fixing dates of the swap, unless the option can never become that swap."""

@@ -47,7 +47,8 @@ class Trade:
     Amounts are in the index's currency, and rates are decimals. `expiry`, `start` and `maturity` are dates, or tenors
     such as "10Y". A convention that is None is the index's. `amortisation` is "linear", or pairs of a date and the
     notional from then on. `mortality` has pairs of an age and the number still alive at it, and `tags` pairs of a name
-    and a text. Wrong terms fail the trade when it is valued, and not when it is made.
+    and a text. A trade ends on `terminated_on`, when we receive the `termination_fee` whatever the position.
+    Wrong terms fail the trade when it is valued, and not when it is made.
     """
 
     trade_id: str
@@ -100,6 +101,8 @@ class Trade:
     currency: str | None = None
     counterparty: str | None = None
     netting_set: str | None = None
+    terminated_on: date | None = None
+    termination_fee: float | None = None
     tags: tuple[tuple[str, str], ...] = ()
 
     @property
@@ -119,7 +122,10 @@ class Trade:
             raise EngineError(f"observation_shift {self.observation_shift!r} is unknown. Write true or false.")
         if self.observation_shift and self.lookback is None:
             raise EngineError("observation_shift needs a lookback, which is the size of the shift. Fill it in.")
-        dates = [(name, getattr(self, name)) for name in ("trade_date", "expiry", "start", "maturity", "premium_date")]
+        if self.termination_fee and self.terminated_on is None:
+            raise EngineError("termination_fee needs the date on which the trade ends. Fill in terminated_on.")
+        names = "trade_date", "expiry", "start", "maturity", "premium_date", "terminated_on"
+        dates = [(name, getattr(self, name)) for name in names]
         for name, day in (*dates, *(("exercise_dates", day) for day in self.exercise_dates or ())):
             if isinstance(day, date) and not FIRST_YEAR <= day.year < LAST_YEAR:
                 raise EngineError(
@@ -135,7 +141,7 @@ class Trade:
         for name in ("strike", "spread", "other_spread", "lower", "upper"):
             if not abs(rate := getattr(self, name) or 0) < 1 and not (name == "strike" and self.has_price_strike):
                 raise EngineError(f"{name} {rate:g} reads as {rate:.0%}. Give it as a decimal.")
-        for name in ("premium", "gearing", "age"):
+        for name in ("premium", "termination_fee", "gearing", "age"):
             if not math.isfinite(getattr(self, name) or 0):
                 raise EngineError(f"{name} {getattr(self, name)} is not a number. Give one, or leave it out.")
         for name in ("payment_lag", "lookback", "lockout"):

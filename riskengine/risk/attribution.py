@@ -1,6 +1,6 @@
 """Why each trade's value changed from one date to the next."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -43,15 +43,16 @@ class PnlPart(NamedTuple):
 
 
 def explain(
-    book: Book, move: MarketMove, values: PortfolioValues, executor: BlockExecutor = map
+    book: Book, move: MarketMove, values: PortfolioValues, executor: BlockExecutor = map, new: Collection[int] = ()
 ) -> tuple[list[PnlPart], dict[int, str]]:
     """The parts of a book's P&L over a move, given its `values` on the later date.
 
-    The second result says by position why some trades' P&L is missing or unexplained.
+    The trades at the positions `new` count as booked since the earlier date, whatever their trade dates. The second
+    result says by position why some trades' P&L is missing or unexplained.
     """
     settings = move.markets.settings.attribution
     previous = move.previous.day
-    earlier = fail_beyond_quotes(Book(book.contracts, previous, book.decisions), move.previous)
+    earlier = fail_beyond_quotes(Book(book.contracts, previous, book.decisions, absent=new), move.previous)
     measures = ("delta", "vega", *SECOND_ORDER) if "taylor" in settings.methods else ()
     yesterday = greeks(earlier, move.bumps, measures, executor)
     flows = book.cashflows(previous, move.markets, values)
@@ -71,6 +72,7 @@ def explain(
         return book.value_plus_cash(mixed, paid)
 
     is_new = np.array([contract.first_day > previous for contract in book.contracts], dtype=bool)
+    is_new[list(new)] = True
     present = book.live | (earlier.live & (start != 0)) | np.isin(np.arange(len(start)), list(flows))
     total = end - start
     known = present & np.isfinite(total)
@@ -167,11 +169,30 @@ def attribute(
     with one_blas_thread():
         books, failures = open_books(trades, later, [*past, earlier])
         for book, markets in books:
-            values = book.portfolio.value(markets)
-            parts, problems = explain(book, MarketMove(earlier.subset(markets.names), markets), values)
-            failures |= book.by_id(problems | book.failures | values.failures)
+            parts, problems = _through_terminations(book, MarketMove(earlier.subset(markets.names), markets))
+            failures |= book.by_id(problems)
             for part in parts:
                 for position in np.flatnonzero(part.listed).tolist():
                     factors = pnl.setdefault(book.ids[position], {}).setdefault(part.method, {})
                     factors[part.factor] = float(part.values[position])
     return Attribution(pnl, failures)
+
+
+def _through_terminations(book: Book, move: MarketMove) -> tuple[list[PnlPart], dict[int, str]]:
+    """A trade that is terminated first goes through the market's move. `terminated` is the rest of its P&L."""
+    previous = move.previous.day
+    ending = np.array([previous < contract.terminated_on <= book.day for contract in book.contracts], dtype=bool)
+    held = book
+    if ending.any():
+        held = fail_beyond_quotes(Book(book.contracts, book.day, book.decisions, previous), move.markets)
+    values = held.portfolio.value(move.markets)
+    parts, problems = explain(held, move, values)
+    if ending.any():
+        actual, closing = (
+            each.value_plus_cash(own, each.cashflows(previous, move.markets, own))
+            for each, own in ((book, book.portfolio.value(move.markets)), (held, values))
+        )
+        listed = ending & np.isfinite(actual - closing)
+        for part in [part for part in parts if part.factor == "new_trades"]:
+            parts.append(part._replace(factor="terminated", values=actual - closing, listed=listed))
+    return parts, problems | held.failures | values.failures

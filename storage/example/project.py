@@ -13,6 +13,7 @@ from riskengine.market.keys import Strike
 from riskengine.market.swap_values import SwapValues
 from riskengine.products.catalogue import resolve
 from riskengine.products.trade import Trade
+from storage.changed import HAS_CHANGED
 from storage.errors import Refusal
 from storage.example.market import EXPIRIES, INDEX, OFFSETS_BP, SWAPS, TENORS, SyntheticDay, synthetic_history
 
@@ -138,6 +139,7 @@ def write_example(project_file: Path) -> None:
         for name, text in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text, encoding="utf-8")
+            HAS_CHANGED.set()
     except OSError as error:
         raise Refusal(f"{folder} cannot be written: {error.strerror}. Choose another folder.") from None
 

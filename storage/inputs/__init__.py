@@ -5,5 +5,5 @@ that hold values) and `quote_file` (arrays of decimal quotes). `market` merges t
 
 A trades file passes through `grids` and `sheet` too, and then `trade_columns` (each column's part, from the names in
 `trade_headers`), `trade_meanings` (a cell's term, from the parsers in `trade_cells`) and `trade_rows` (a contract).
-`trades` gathers the files into one book.
+`trades` gathers the files into one book, and `books` says which book each date has.
 """

@@ -25,18 +25,16 @@ from storage.inputs.quote_file import QuoteFile
 _ARRAYS = ("key_numbers", "days", "values", "lines")
 
 
-def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[QuoteFile]]) -> list[QuoteFile]:
+def cached(identity: str, checksum: str, parse: Callable[[], list[QuoteFile]]) -> list[QuoteFile]:
     """Return a quote file's tables from the cache, or else parse them and update the cache.
 
     Args:
-        file: The quote file's path.
-        data: The file's bytes.
-        settings: Text that changes whenever any setting that affects the parsing does.
+        identity: Text that names the file, and changes whenever any setting that affects the parsing does.
+        checksum: That of the file's bytes.
         parse: Parses the file. Its errors pass through, and are not cached.
     """
-    identity = hashlib.sha256(ascii((file.resolve(), settings)).encode()).hexdigest()[:32]
-    cache_file = cache_home() / "quotes" / f"{identity}.npz"
-    stamp = hashlib.sha256(data).hexdigest() + _reader_digest()
+    cache_file = cache_home() / "quotes" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.npz"
+    stamp = checksum + _reader_digest()
     with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(cache_file) as saved:
         if saved["stamp"] == stamp:
             return [
@@ -47,11 +45,17 @@ def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[Quot
                     units,
                     notes,
                     dict(convexities),
+                    doubt,
                 )  # type: ignore[call-arg]
-                for number, (name, keys, units, notes, convexities) in enumerate(json.loads(saved["tables"].tobytes()))
+                for number, (name, keys, units, notes, convexities, doubt) in enumerate(
+                    json.loads(saved["tables"].tobytes())
+                )
             ]
     tables = parse()
-    parts = [(each.name, each.keys, each.units, each.notes, list((each.convexities or {}).items())) for each in tables]
+    parts = [
+        (each.name, each.keys, each.units, each.notes, list((each.convexities or {}).items()), each.doubt)
+        for each in tables
+    ]
     texts = json.dumps(parts, default=str)
     arrays = {f"{array}{number}": getattr(table, array) for number, table in enumerate(tables) for array in _ARRAYS}
     with suppress(OSError):
@@ -60,6 +64,21 @@ def cached(file: Path, data: bytes, settings: str, parse: Callable[[], list[Quot
         np.savez(partial, stamp=stamp, tables=np.frombuffer(texts.encode(), np.uint8), **arrays)
         partial.replace(cache_file)
     return tables
+
+
+def remembered(file: Path, stamp: str, work_out: Callable[[], str]) -> str:
+    """Return a line of text about a file, from the cache if that has one with the same `stamp`."""
+    cache_file = cache_home() / "files" / hashlib.sha256(ascii(file.resolve()).encode()).hexdigest()[:32]
+    heading = hashlib.sha256((ascii(stamp) + _reader_digest()).encode()).hexdigest()
+    with suppress(OSError, ValueError):
+        saved, text, _ = cache_file.read_text().split("\n")
+        if saved == heading:
+            return text
+    text = work_out()
+    with suppress(OSError):
+        cache_file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        cache_file.write_text(f"{heading}\n{text}\n")
+    return text
 
 
 def _key_from_json(parts: list) -> QuoteKey:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from riskengine.dates.calendar import FIRST_YEAR, LAST_YEAR
@@ -16,6 +17,7 @@ _NAMED = re.compile(
     r"[-/., ]*(\d{4}|\d{2})"
 )
 _MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
+_IN_NAME = re.compile(r"(?<!\d)((?:19|20|21)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -95,6 +97,15 @@ class DateReader:
             f"{text} can be read with the day or the month first, and no other date in the file settles it. "
             f'Set date_format, such as "%d{separator}%m{separator}%Y", in the file\'s entry.'
         )
+
+
+def date_in_name(*names: str) -> date | None:
+    """Return the date, written with its year first, in the first of these names that holds exactly one."""
+    for name in names:
+        if len(found := set(_IN_NAME.findall(name))) == 1:
+            with suppress(ValueError):
+                return date(*map(int, found.pop()))
+    return None
 
 
 def _year(digits: str) -> int:

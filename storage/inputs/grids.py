@@ -34,10 +34,12 @@ class RowReader(NamedTuple):
     Attributes:
         preview: Yields at least the first rows, for finding the header. It forgives bad quoting.
         rows: Yields every row, and raises `Refusal` at bad quoting.
+        unended: The same with the empty cells at each row's end, if this is text whose last line has no line end.
     """
 
     preview: Callable[[], Rows]
     rows: Callable[[], Rows]
+    unended: Callable[[], Rows] | None = None
 
 
 class Grid(NamedTuple):
@@ -76,12 +78,17 @@ def read_grids(data: bytes, name: str, source: Source) -> list[Grid]:
     text = decode(data, name, source.encoding)
     require_within(name, text.count("\n"), MAX_ROWS, "rows")
     readers = [
-        RowReader(partial(_text_rows, text[:100_000], s, None), partial(_text_rows, text, s, name)) for s in _SEPARATORS
+        RowReader(
+            partial(_text_rows, text[:100_000], separator, None),
+            partial(_text_rows, text, separator, name),
+            None if text.endswith("\n") else partial(_text_rows, text, separator, name, trims=False),
+        )
+        for separator in _SEPARATORS
     ]
     return [Grid(name, None, readers)]
 
 
-def _text_rows(text: str, separator: str, name: str | None) -> Rows:
+def _text_rows(text: str, separator: str, name: str | None, trims: bool = True) -> Rows:
     """Yield the rows of separated text. With no `name` for messages, bad quoting is not refused."""
     text = text.rstrip("\n") + "\n\n"  # only a cell whose quotation never ends reads into that last, empty line
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -90,7 +97,7 @@ def _text_rows(text: str, separator: str, name: str | None) -> Rows:
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
+            while trims and cells and not cells[-1]:
                 cells.pop()
             if name and cells and reader.line_num > last_line:
                 raise csv.Error("a quotation mark is never closed")

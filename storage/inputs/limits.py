@@ -18,9 +18,18 @@ def require_within(name: str, size: int, limit: int, what: str) -> None:
 
 
 def read_bytes(file: Path, name: str) -> bytes:
-    """Return a file's bytes. Raises `Refusal`, calling the file `name`, if it is unreadable or above `MAX_BYTES`."""
+    """Return a file's bytes.
+
+    Raises:
+        Refusal: The file, which is called `name`, is unreadable, is above `MAX_BYTES`, or changes while it is read.
+    """
     try:
-        require_within(name, file.stat().st_size, MAX_BYTES, "bytes")
-        return file.read_bytes()
+        before = file.stat()
+        require_within(name, before.st_size, MAX_BYTES, "bytes")
+        data = file.read_bytes()
+        after = file.stat()
     except OSError as error:
         raise Refusal(f"{name} cannot be read: {error.strerror}. Check its path and permissions.") from None
+    if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns) or len(data) != after.st_size:
+        raise Refusal(f"{name} changed while it was being read. Wait until it is written, and run again.")
+    return data

@@ -1,15 +1,18 @@
 """Reading all of a project's market data, and merging it into one history an index."""
 
-import glob
-from dataclasses import dataclass, replace
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from riskengine.arrays import Dates, Ints, Mask, Vector
 from riskengine.dates.indices import Indices, RateIndex
+from riskengine.errors import Problem
 from riskengine.market.fixings import Fixings
 from riskengine.market.keys import CAP_KINDS, CURVE_KINDS, FAMILIES, SWAPTION_KINDS, QuoteKey
 from riskengine.market.quotes import QuoteHistory
@@ -21,7 +24,11 @@ from storage.inputs.ore import read_ore
 from storage.inputs.quote_file import QuoteFile, read_quote_table
 from storage.inputs.quote_terms import KINDS, OVERNIGHT, PUBLISHED_KINDS
 from storage.inputs.sheet import MOST_FAULTS
-from storage.project import MarketSource, Project, Source
+from storage.inputs.sources import source_files
+from storage.project import MarketSource, Project
+from storage.store.archive import Archive
+
+_Group: TypeAlias = tuple[date, str, str]  # the quotes of one date, index and kind
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,10 +50,14 @@ class IndexData:
 
 @dataclass(frozen=True, slots=True)
 class MarketData:
-    """A project's market history by index name, with notes for the user on what was assumed or skipped."""
+    """A project's market history by index name, with notes for the user on what was assumed or skipped.
+
+    `cuts` has a warning for each file that may be cut short, after the first date that uses its last row.
+    """
 
     indices: dict[str, IndexData]
     notes: list[str]
+    cuts: list[tuple[date, Problem]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,56 +89,72 @@ class _MergedQuotes:
         return QuoteHistory(index, keys, days, offsets, numbers, self.values[rows], convexities=convexities)
 
 
-def source_files(project: Project, source: Source) -> list[tuple[Path, str]]:
-    """Return the files that a source's path or glob matches, each with the name that messages call it by.
+def read_source(
+    project: Project, source: MarketSource, faults: Faults, archive: Archive | None = None
+) -> list[QuoteFile]:
+    """Return the tables of a `[[market]]` entry's files. A file that is refused is left out, and added to `faults`.
 
-    A glob passes over Excel's `~$` lock files.
-
-    Raises:
-        Refusal: No file matches.
+    An entry with `archive = true` also gives what earlier copies in the `archive` have, and its files are added to it.
     """
-    if project.locate(source.path).is_file():
-        return [(project.locate(source.path), source.path)]
-    names = glob.glob(str(Path(source.path).expanduser()), root_dir=project.file.parent, recursive=True)  # noqa: PTH207
-    if files := [
-        (project.locate(name), name)
-        for name in sorted(names)
-        if project.locate(name).is_file() and not Path(name).name.startswith("~$")
-    ]:
-        return files
-    raise Refusal(
-        f"{project.file}: no file matches {source.path!r}. "
-        "Correct the path; it is relative to the project file's folder."
-    )
+    settings = repr((source, project.indices))
 
+    def parsed(place: Path | str, name: str, checksum: str, read: Callable[[], bytes]) -> list[QuoteFile]:
+        def parse() -> list[QuoteFile]:
+            if source.format == "ore":
+                return [read_ore(read(), name, source, project.indices)]
+            return [read_quote_table(grid, name, source, project.indices) for grid in read_grids(read(), name, source)]
 
-def read_source(project: Project, source: MarketSource, faults: Faults) -> list[QuoteFile]:
-    """Return the tables of a `[[market]]` entry's files. A file that is refused is left out, and added to `faults`."""
-
-    def parse(data: bytes, name: str) -> list[QuoteFile]:
-        if source.format == "ore":
-            return [read_ore(data, name, source, project.indices)]
-        return [read_quote_table(grid, name, source, project.indices) for grid in read_grids(data, name, source)]
+        return cached(ascii((place, name, settings)), checksum, parse)
 
     tables = []
     files = []
+    contents: dict[str, bytes] = {}
     with faults.gathered():
         files = source_files(project, source)
     for file, name in files:
         with faults.gathered():
             data = read_bytes(file, name)
-            tables += cached(file, data, repr((name, source, project.indices)), partial(parse, data, name))
+            tables += parsed(file.resolve(), name, hashlib.sha256(data).hexdigest(), partial(bytes, data))
+            contents |= {name: data} if source.archive else {}
+    if not (source.archive and archive and tables):
+        return tables
+    listed = f"quotes-{hashlib.sha256(source.path.encode()).hexdigest()[:12]}"
+    archive.add(listed, max(table.days.max() for table in tables).item(), contents)
+    given = _quoted(tables)
+    with faults.gathered():
+        for copy in reversed(archive.copies(listed)):
+            earlier = [
+                table
+                for name, checksum in copy.files.items()
+                for table in parsed(checksum, name, checksum, partial(archive.read, checksum))
+            ]
+            tables += [rest for table in earlier if len((rest := _without(table, given)).values)]
+            given |= _quoted(earlier)
     return tables
 
 
-def read_market(project: Project) -> MarketData:
-    """Read and merge the files of every `[[market]]` entry.
+def _groups(table: QuoteFile) -> list[_Group]:
+    kinds = [key[:2] for key in table.keys]
+    return [(day, *kinds[number]) for day, number in zip(table.days.tolist(), table.key_numbers.tolist(), strict=True)]
+
+
+def _quoted(tables: list[QuoteFile]) -> set[_Group]:
+    return {group for table in tables for group in _groups(table)}
+
+
+def _without(table: QuoteFile, given: set[_Group]) -> QuoteFile:
+    """An earlier copy's quotes, but for those of a date, an index and a kind that a later one has."""
+    return table.where(np.array([group not in given for group in _groups(table)], dtype=bool))
+
+
+def read_market(project: Project, archive: Archive | None = None) -> MarketData:
+    """Read and merge the files of every `[[market]]` entry, with any copies of them in the `archive`.
 
     Raises:
         Refusal: Some file cannot be read, or two quotes disagree. The message lists the faults, one a line.
     """
     faults = Faults()
-    files = [table for source in project.market for table in read_source(project, source, faults)]
+    files = [table for source in project.market for table in read_source(project, source, faults, archive)]
     faults.raise_any()
     return gather(files, project.indices)
 
@@ -152,7 +179,14 @@ def gather(files: list[QuoteFile], known: Indices) -> MarketData:
         days = np.unique(merged.days[on_calendar[merged.key_numbers]])
         if len(closed := days[~index.calendar.is_open(days)]):
             notes.append(f"{index.name}: skipped the rows of {len(closed)} holidays, the latest {closed[-1]}.")
-    return MarketData(indices, notes)
+    return MarketData(indices, notes, [_cut(file) for file in files if file.doubt])
+
+
+def _cut(file: QuoteFile) -> tuple[date, Problem]:
+    last = int(file.lines.argmax())
+    key = file.keys[file.key_numbers[last]]
+    first_use = file.days[last] + (key.kind in PUBLISHED_KINDS)
+    return first_use.item(), Problem("warning", "index", key.rate_index, file.doubt)
 
 
 def _fixings(merged: _MergedQuotes, index: RateIndex) -> Fixings:

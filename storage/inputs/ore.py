@@ -14,6 +14,7 @@ from riskengine.dates.tenor import Tenor, is_tenor
 from riskengine.errors import EngineError
 from riskengine.market.keys import ATM, QuoteKey, Strike
 from storage.errors import Faults, Refusal
+from storage.inputs.cuts import doubt_about_end
 from storage.inputs.dates import DateReader
 from storage.inputs.encoding import decode
 from storage.inputs.limits import MAX_ROWS, require_within
@@ -51,7 +52,8 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
     Raises:
         Refusal: The entry's index is unknown, a line is malformed or implausible, or no line is of use.
     """
-    lines = _lines(decode(data, name, source.encoding), name)
+    text = decode(data, name, source.encoding)
+    lines = _lines(text, name)
     try:
         chosen = find_index(source.index, indices) if source.index else None
     except EngineError as error:
@@ -90,7 +92,9 @@ def read_ore(data: bytes, name: str, source: MarketSource, indices: Indices) -> 
     rows = np.array([same[0].number for same in used.values()])
     written = np.array([same[0].value for same in used.values()])
     values = to_decimals(list(keys), numbers, written, np.ones(len(rows)), lambda quote: f"{name} row {rows[quote]}")
-    return QuoteFile(name, list(keys), numbers, as_dates([day for day, _ in used]), values, rows, ["decimal"], notes)
+    days = as_dates([day for day, _ in used])
+    doubt = _doubt(text, name) if lines[-1].number in taken else ""
+    return QuoteFile(name, list(keys), numbers, days, values, rows, ["decimal"], notes, doubt=doubt)
 
 
 def _wanted(chosen: RateIndex | None, indices: Indices) -> list[RateIndex]:
@@ -104,6 +108,14 @@ def _wanted(chosen: RateIndex | None, indices: Indices) -> list[RateIndex]:
     discount = indices[chosen.discount]
     would_take_its_quotes = discount.term == chosen.term and (chosen.is_opt_in or discount.is_opt_in)
     return [chosen] if would_take_its_quotes else [chosen, discount]
+
+
+def _doubt(text: str, name: str) -> str:
+    """Return a warning if the last line may be cut short."""
+    if text.endswith("\n"):
+        return ""
+    rows = ((number, re.split(r"[\s,;]+", line.strip())) for number, line in enumerate(text.split("\n"), 1))
+    return doubt_about_end(rows, 3, name, has_footers=False)
 
 
 def _lines(text: str, name: str) -> list[_Line]:

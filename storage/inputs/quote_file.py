@@ -1,8 +1,6 @@
 """Reading one table of quotes, in any layout, into flat arrays."""
 
-import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import PurePath
@@ -10,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from riskengine.arrays import Dates, Ints, Matrix, Vector
+from riskengine.arrays import Dates, Ints, Mask, Matrix, Vector
 from riskengine.dates.calendar import as_dates
 from riskengine.dates.indices import Indices
 from riskengine.errors import EngineError
 from riskengine.market.keys import QuoteKey
 from storage.errors import Faults, Refusal
 from storage.inputs.convexities import read_convexities
+from storage.inputs.dates import date_in_name
 from storage.inputs.grids import Grid
 from storage.inputs.layout import ValueColumn, find_table, value_columns
 from storage.inputs.numbers import NO_VALUE, UNITS, parse_rate
@@ -24,8 +23,6 @@ from storage.inputs.plausibility import to_decimals
 from storage.inputs.quote_terms import KEY_FIELDS, FieldReader, make_key
 from storage.inputs.sheet import MOST_FAULTS, Sheet
 from storage.project import MarketSource, QuoteFields
-
-_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20|21)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,6 +39,7 @@ class QuoteFile:
         units: The units that the values were written in.
         notes: Sentences for the user on what was assumed or left out.
         convexities: The decimal adjustment of each future that has one, by the quote's position.
+        doubt: A warning if the file's last row may be cut short.
     """
 
     name: str
@@ -53,6 +51,15 @@ class QuoteFile:
     units: list[str]
     notes: list[str]
     convexities: dict[int, float] | None = None
+    doubt: str = ""
+
+    def where(self, kept: Mask) -> "QuoteFile":
+        """Return the table of some of these quotes, without the notes."""
+        places = np.cumsum(kept) - 1
+        convexities = {int(places[at]): value for at, value in (self.convexities or {}).items() if kept[at]}
+        arrays = self.key_numbers[kept], self.days[kept], self.values[kept], self.lines[kept]
+        doubt = self.doubt if kept[self.lines.argmax()] else ""
+        return QuoteFile(self.name, self.keys, *arrays, self.units, [], convexities, doubt)
 
 
 def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: Indices) -> QuoteFile:
@@ -127,15 +134,13 @@ def read_quote_table(grid: Grid, file_name: str, source: MarketSource, indices: 
         ]
         convexities = read_convexities(cells, lambda quote: sheet.place(rows[quote]), notes)
     lines = np.array(sheet.lines)[rows]
-    return QuoteFile(sheet.name, keys, key_numbers, days, values, lines, units, notes, convexities)
+    return QuoteFile(sheet.name, keys, key_numbers, days, values, lines, units, notes, convexities, sheet.doubt)
 
 
 def _date_from_name(name: str, sheet_name: str | None, file_name: str) -> date:
     """Return the one date in the sheet's name, or else in the file's name, or else in its whole path."""
-    for text in (sheet_name or "", PurePath(file_name).name, file_name):
-        if len(found := set(_DATE_IN_NAME.findall(text))) == 1:
-            with suppress(ValueError):
-                return date(*map(int, found.pop()))
+    if day := date_in_name(sheet_name or "", PurePath(file_name).name, file_name):
+        return day
     raise Refusal(
         f'{name} has no column headed date. Name it with columns = {{ date = "..." }}, give the date in the '
         "[[market]] entry, or put it in the file's name like 2024-03-28."

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from riskengine.errors import EngineError
 from storage.errors import Faults, Refusal, nearest
+from storage.inputs.cuts import doubt_about_end
 from storage.inputs.grids import Grid
 from storage.inputs.workbook_marks import is_error
 from storage.project import Source
@@ -38,6 +39,7 @@ class Sheet:
         rows: The cells, `[row][column]`. Every row is as long as the header.
         lines: Each row's number as an editor shows it.
         fields: The column position of each field that has one.
+        doubt: A warning if the file's last row may be cut short.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     fields: dict[str, int]
+    doubt: str = ""
 
     def place(self, row: int) -> str:
         """Return how messages name the row at a position in `rows`, such as `book.csv row 14`."""
@@ -113,7 +116,7 @@ def read_sheet(
 
     Raises:
         Refusal: There is no header, the entry names a column or field that does not exist, a field has two columns, or
-            a row of a text file is malformed or longer than the header.
+            a row of a text file is malformed, longer than the header, or surely cut short.
     """
     name = grid.name
     if unknown := [field for field in source.columns if field not in fields]:
@@ -174,9 +177,11 @@ def read_sheet(
             rows.append(cells)
             lines.append(line)
     faults.raise_any(MOST_FAULTS)
-    return Sheet(
-        name, header, rows, lines, {label: position for position, label in enumerate(names) if label in fields}
-    )
+    unended = grid.readers[number].unended
+    under_header = (row for row in unended() if row[0] > header_line) if unended else ()
+    doubt = doubt_about_end(under_header, len(header), name, has_footers=not strict)
+    positions = {label: position for position, label in enumerate(names) if label in fields}
+    return Sheet(name, header, rows, lines, positions, doubt)
 
 
 def _where_conditions(name: str, header: Sequence[str], source: Source) -> list[tuple[int, str]]:

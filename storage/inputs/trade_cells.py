@@ -20,7 +20,9 @@ from storage.inputs.sheet import plain, squeezed
 
 Parsers: TypeAlias = dict[str, Callable[[str], Any]]
 
-DATE_FIELDS = ("trade_date", "expiry", "start", "maturity", "exercised_on", "premium_date", "exercise_dates")
+DATE_FIELDS = (
+    "trade_date", "expiry", "start", "maturity", "exercised_on", "premium_date", "exercise_dates", "terminated_on",
+)  # fmt: skip
 RATE_FIELDS = ("strike", "spread", "other_spread", "lower", "upper")
 _LEGS = ("fixed", "float", "other")
 
@@ -65,13 +67,14 @@ def field_parsers(
         **dict.fromkeys(("trade_id", "book"), str),
         **dict.fromkeys(("counterparty", "netting_set"), _party),
         **dict.fromkeys(("index", "other_index", "currency", "other_currency"), str.upper),
-        **dict.fromkeys(("notional", "other_notional", "premium"), amount),
+        **dict.fromkeys(("notional", "other_notional", "premium", "termination_fee"), amount),
         **dict.fromkeys(("expiry", "start", "maturity"), date_or_tenor),
         **dict.fromkeys(("gearing", "age"), _number),
         **dict.fromkeys(("payment_lag", "lookback", "lockout"), trade_words.business_days),
         "product": trade_words.product_name,
         "model": plain,
         "trade_date": read_date,
+        "terminated_on": read_date,
         "amortisation": amortisation,
         "cms_tenor": lambda cell: "-".join(map(str, cms_tenors(cell))),
         "mortality": mortality,

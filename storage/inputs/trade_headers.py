@@ -49,6 +49,8 @@ _SYNONYMS = {
     "premium_date": _joined("premium", "paymentdate paydate settlementdate"),
     "settlement": _joined("settlement settle delivery", "type method style") + " cashphysical",
     "exercised_on": "exerciseddate dateexercised",
+    "terminated_on": "unwoundon earlyterminationdate " + _joined("- early", "unwinddate"),
+    "termination_fee": _joined("- early", "termination unwind", "fee amount payment"),
     "exercise_dates": "exerciseschedule bermudandates " + _joined("call cancellation", "dates schedule"),
     "amortisation": "amortization " + _joined("notional amortisation amortization amort", "schedule profile steps"),
     "spread": "margin " + _joined(f"{_FLOAT} index", "spread margin"),
@@ -105,7 +107,7 @@ _BY_CONTEXT = {
     "reset": _joined(f"- {_FLOAT}", "reset fixing", "frequency freq") + " indextenor ratetenor designatedmaturity",
     "status": _joined("- trade deal lifecycle", "status") + " tradestate",
     "is_live": _joined("- is", "live active"),
-    "ended": "terminatedon " + _joined("- early", "termination unwind", "date fee amount"),
+    "ended": "terminationdate",  # which is ISDA's word for the maturity
 }
 # Any other header that is built of these parts names a term that has no field, or does not say whose term it is.
 _QUALIFIERS = (

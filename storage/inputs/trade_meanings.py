@@ -25,7 +25,7 @@ IF_MISTAKEN = "If the column means something else, name it in [trades] columns, 
 
 _BARE_SPREAD_LIMIT = 0.03  # a spread of 0.05 is far more likely to mean 0.05% than 5%
 _BARE_SPREAD_LIMITS = dict.fromkeys(("range_accrual", "ratchet_cap", "sticky_cap"), BARE_RATE_LIMIT)
-_AMOUNTS = ("notional", "other_notional", "premium")
+_AMOUNTS = ("notional", "other_notional", "premium", "termination_fee")
 _MAPPED_AS_USUAL = (("buy", "long"), ("sell", "short"))  # such a mapping is for swaps, and leaves an FRA's words alone
 _LARGEST_MULTIPLIED = 1e12
 _BARE_SPREAD_STRIKE_LIMIT = 0.05  # and an option on the spread between two rates is far more likely struck at 0.05%
@@ -66,6 +66,7 @@ class CellReader:
 
     Attributes:
         warnings: What may be misread in the table as a whole.
+        context: All that the table as a whole settles about how its cells are read.
     """
 
     def __init__(self, table: TradeTable, source: TradeSource, mortality: Callable[[str], Any]) -> None:
@@ -95,6 +96,8 @@ class CellReader:
             for column in table.columns
             if column.unit and any(_is_no_decimal(column, cell) for cell in {row[column.position] for row in rows})
         }
+        orders = [bool(cell) for each in (core_dates, all_dates) for cell in (each.day_first, each.month_first)]
+        self.context = *orders, decimal_mark, sorted(column.position for column in self._in_header_unit)
         self.warnings = [
             f"the column {column.header!r} is read as decimals, so 0.25 is 25%, since none of its numbers is "
             f"{BARE_RATE_LIMIT} or more. If they are in {column.unit}, write that in the cells."
@@ -197,8 +200,21 @@ class CellReader:
             if flag(cell):
                 return ()
             raise EngineError(f"it holds {cell!r}, but a {product} is always set in arrears, at each period's end.")
+        if name in ("status", "is_live"):
+            return self._status(column, cell)
         self._require_no_effect(column, cell)
         return ()
+
+    def _status(self, column: Column, cell: str) -> tuple[Term, ...]:
+        """Any status but that of a live trade needs the date on which the trade ended."""
+        word = self.own_word("status", cell) or cell
+        if known_word("status", word) or (column.name == "is_live" and flag(cell)):
+            return ()
+        doubt = (
+            "That is not the status of a live trade. Give its terminated_on, remove the row or leave it out with "
+            '[trades] where, map the word to "live" in values, or list the column in tags or ignore.'
+        )
+        return (Term("ended", True, doubt),)
 
     def _direction(self, column: Column, cell: str, product: str) -> tuple[Term, ...]:
         for is_known in (self.own_word, known_word):
@@ -224,19 +240,12 @@ class CellReader:
 
     def _require_no_effect(self, column: Column, cell: str) -> None:
         """Raise `EngineError` unless a cell of a column that sets no field says that there is nothing to set."""
-        if column.name in ("status", "is_live"):
-            word = self.own_word("status", cell) or cell
-            if not known_word("status", word) and not (column.name == "is_live" and flag(cell)):
-                raise EngineError(
-                    f"{cell!r} is not that of a live trade. Remove the row or leave it out with [trades] where, map "
-                    'the word to "live" in values, or list the column in tags or ignore.'
-                )
-        elif column.name == "ended" and not _says_no(cell):
+        if column.name == "ended" and not _says_no(cell):
             raise EngineError(
-                f"it holds {cell!r}, and a trade that ends early cannot be valued. Remove the row, or name the column "
-                "in [trades] columns if it is the maturity, or in tags or ignore."
+                f"it holds {cell!r}, which may be the maturity or an early end. Map it to maturity or terminated_on "
+                "with [trades] columns, or list it in tags or ignore."
             )
-        elif column.name not in ("ended", "filter"):
+        if column.name not in ("ended", "filter"):
             may_be_zero = _RATE_OR_LAG.search(squeezed(column.header).replace("flag", "")) and not cell.isalpha()
             if may_be_zero or not _says_no(cell):
                 raise EngineError(f"it holds {cell!r}, which looks like a term and is not read. {REMEDY}")

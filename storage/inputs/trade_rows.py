@@ -1,9 +1,11 @@
 """Putting the cells of one row together as a trade, so that each is either used or agrees with what is."""
 
 import re
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from riskengine.dates.frequency import frequency_name
@@ -21,7 +23,7 @@ from storage.inputs.trade_words import product_name
 from storage.inputs.workbook_marks import NO_STORED_VALUE, column_letters, is_error
 
 _TOTAL = re.compile(r"(?:.*\s)?(?:(?:grand|sub)[\s_-]?)?(?:totals?|sum)(?:[\s:(].*)?", re.IGNORECASE)
-_NEED_THE_CONTRACT = ("frequency", "day_count", "reset", "uncompounded", "expiry", "start", "maturity")
+_NEED_THE_CONTRACT = ("frequency", "day_count", "reset", "uncompounded", "expiry", "start", "maturity", "ended")
 
 
 class _Claim(NamedTuple):
@@ -55,6 +57,12 @@ class TradeRows:
         self._is_term = cache(_is_term)
         self._columns = [each for each in table.columns if each.name != "trade_id"]
         self._parsed: dict[str, tuple[str, list[tuple[Column, dict[str, tuple[Term, ...]]]]]] = {}
+        self._used_cells = itemgetter(*(each.position for each in table.columns), *table.tags.values())
+        self._layout = repr((table.headers, cells.context))
+
+    def content(self, number: int) -> Hashable:
+        """Return what is the same for two rows, of any tables of one source, only if they give the same contract."""
+        return self._layout, self._used_cells(self._table.sheet.rows[number])
 
     def label(self, row: list[str], field: str) -> str:
         """Return a row's cell of a field of text, or an empty text if the field has no column."""
@@ -144,6 +152,8 @@ class TradeRows:
     def _confirms(self, term: Term, contract: Contract) -> bool:
         """Whether a contract is as a cell says, although its terms do not say so in the same words."""
         legs = [leg.terms for leg in contract.legs]
+        if term.field == "ended":
+            return contract.trade.terminated_on is not None
         if term.field == "frequency":
             return all(frequency_name(leg.frequency) == term.value for leg in legs)
         if term.field == "day_count":

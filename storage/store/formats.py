@@ -4,8 +4,9 @@ A later format only adds to an earlier one: tables, columns that may be null, an
 therefore open an earlier format as it lies, and migrating it only fills in the columns that its files lack.
 
 - Format 1 has the daily tables, `risk_tests` and the backtests.
-- Format 2 adds to each date's manifest what its results depend on, the tables `trades` and `projected_cashflows`, to
-  `quotes` what was used in the place of a flagged quote, and `best_coterminal` to `prices`.
+- Format 2 adds to each date's manifest what its results depend on, and when and why it was stored. It adds the tables
+  `trades`, `projected_cashflows`, `events` and `reconciliation`, to `quotes` what was used in the place of a flagged
+  quote, and `best_coterminal` to `prices`. It keeps replaced versions, closed dates and copies of overwritten inputs.
 """
 
 from collections.abc import Iterable

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from storage.errors import Refusal
-from storage.store.query import open_database
+from storage.store.query import open_database, read_steadily
 from storage.store.schema import SCHEMAS
 from storage.store.store import Store
 
@@ -27,14 +27,19 @@ def read_table(
         The rows, with the column `date` added. Date columns are `datetime64`.
 
     Raises:
-        Refusal: If the table is unknown, the store holds no dates, or a date in the range has incomplete files.
+        Refusal: If the table is unknown, the store holds no dates, or a date in the range has incomplete or damaged
+            files.
     """
     if table not in SCHEMAS:
         raise Refusal(f"there is no table {table!r}. Choose among {', '.join(SCHEMAS)}.")
-    with open_database(Store(str(store)), _day(first or date.min), _day(last or date.max)) as database:
-        if database.left_out:
-            raise Refusal(f"the files of {database.left_out[0]} are incomplete. Run that date again.")
-        return database.query(f"select * from {table}").to_pandas(date_as_object=False)
+
+    def read() -> "pd.DataFrame":
+        with open_database(Store(str(store)), _day(first or date.min), _day(last or date.max)) as database:
+            if database.left_out:
+                raise Refusal(f"the files of {database.left_out[0]} are incomplete. Run that date again.")
+            return database.query(f"select * from {table}").to_pandas(date_as_object=False)
+
+    return read_steadily(read)
 
 
 def _day(value: date | str) -> date:

@@ -3,7 +3,7 @@
 import hashlib
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import AwareDatetime, BaseModel
 
 
 class FileRecord(BaseModel):
@@ -29,6 +29,8 @@ class Manifest(BaseModel):
         files: The record of each table's file.
         migrating: Records of files that a migration is about to put in place of some of those, with the same rows.
         obsolete: Tables that an earlier run of the date wrote, and that an unfinished commit has yet to remove.
+        stored_at: When it was committed. Format 1 does not say.
+        reason, changes: If it replaced an earlier version of the date: why, and what that changed, in words.
     """
 
     state: Literal["committing", "committed"] = "committing"
@@ -40,6 +42,9 @@ class Manifest(BaseModel):
     files: dict[str, FileRecord] = {}
     migrating: dict[str, FileRecord] = {}
     obsolete: list[str] = []
+    stored_at: AwareDatetime | None = None
+    reason: str = ""
+    changes: str = ""
 
     def records(self, table: str) -> list[FileRecord]:
         """The records that a table's file may match."""

@@ -100,7 +100,10 @@ _COLUMNS["trades"] = {
     **dict.fromkeys(("exercise_dates", "exercised_on", "amortisation", "cms_tenor", "method", "mortality"), _TEXT),
     "age": _NUMBER,
     **dict.fromkeys(("counterparty", "netting_set", "tags"), _TEXT),
+    **dict.fromkeys(("assumed_exercise", "terminated_on"), _DATE),
+    "termination_fee": _NUMBER,
 }
+_COLUMNS["events"] = {**_TRADE, "event": _TEXT, "event_date": _DATE, "assumed": _FLAG, "detail": _TEXT}
 _COLUMNS["projected_cashflows"] = {
     **_TRADE,
     "leg": _TEXT,
@@ -115,6 +118,12 @@ _COLUMNS["risk_tests"] = {
     **dict.fromkeys(("days", "exceptions"), _COUNT),
     **dict.fromkeys(("p_value", "correlation", "distance"), _NUMBER),
     "zone": _TEXT,
+}
+_COLUMNS["reconciliation"] = {
+    **_TRADE,
+    "previous_date": _DATE,
+    **dict.fromkeys(("stored_npv", "opening_npv", "difference"), _NUMBER),
+    "reason": _TEXT,
 }
 _HEDGE = {
     **dict.fromkeys(("rate_index", "currency", "strategy"), _TEXT),

@@ -9,22 +9,25 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import pyarrow as pa
 from pydantic import ValidationError
 
+from storage.changed import HAS_CHANGED
 from storage.errors import Refusal
 from storage.store.files import open_files
-from storage.store.formats import FORMAT, from_parquet, migrated
+from storage.store.formats import FORMAT, migrated
 from storage.store.manifest import FileRecord, Manifest
 from storage.store.schema import SCHEMAS
+from storage.store.versions import Version, set_aside
 
 _FORMAT_FILE = "_format.json"
+_RECONCILIATION = "reconciliation/"
 
 
 class Store:
-    """The daily tables of a store. `of_backtest` and `risk_tests` give the parts that have manifests of their own.
+    """The daily tables of a store. `parts` lists them with the other parts, which have manifests of their own.
 
     Opening a store changes nothing, whatever its format. The first write creates it, or migrates it.
 
@@ -68,6 +71,18 @@ class Store:
         store._part = "risk_tests/"
         return store
 
+    @property
+    def reconciliation(self) -> "Store":
+        """The part that holds the table `reconciliation`, and the rows that go with it in `problems` and `events`."""
+        store = copy(self)
+        store._part = _RECONCILIATION
+        return store
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether this part is worked out from the stored daily tables."""
+        return bool(self._part) and not self._partition
+
     def backtests(self) -> list[str]:
         """The names of the stored backtests."""
         return [name.partition("=")[2] for name in self.files.names("_manifests") if name.startswith("backtest=")]
@@ -76,11 +91,16 @@ class Store:
         """Every part of the store, the daily tables first."""
         daily = copy(self) if self._part else self
         daily._part = daily._partition = ""
-        return [daily, daily.risk_tests, *map(daily.of_backtest, self.backtests())]
+        return [daily, daily.risk_tests, daily.reconciliation, *map(daily.of_backtest, self.backtests())]
 
     def data_file(self, table: str, day: date) -> str:
         """The path of a date's file of a table, from the store's root."""
-        return f"{self._folder(table, day)}/data.parquet"
+        is_guest = self._part == _RECONCILIATION and table != "reconciliation"
+        return f"{self._folder(table, day)}/{'reconciliation' if is_guest else 'data'}.parquet"
+
+    def own_folder(self, folder: str) -> str:
+        """The path, with a slash at its end, of this part's share of a folder such as `_manifests`."""
+        return f"{folder}/{self._part}"
 
     def days(self) -> list[date]:
         """The dates that have a manifest, in order."""
@@ -98,10 +118,7 @@ class Store:
 
     def is_whole(self, day: date, manifest: Manifest) -> bool:
         """Whether the date's commit finished, and its files are still there at their sizes."""
-        return manifest.state == "committed" and all(
-            self.files.size(self.data_file(table, day)) in [record.size for record in manifest.records(table)]
-            for table in manifest.files
-        )
+        return Version(self, day, manifest).is_whole
 
     def damaged(self, day: date, manifest: Manifest) -> list[str]:
         """The tables whose files are not exactly those that the manifest lists."""
@@ -109,7 +126,18 @@ class Store:
 
     def read(self, table: str, day: date, manifest: Manifest) -> pa.Table | None:
         """One file's rows, or None unless it is exactly the file that the manifest lists."""
-        return None if (data := self._checked(table, day, manifest)) is None else from_parquet(data)
+        return Version(self, day, manifest).read(table)
+
+    def closed_at(self, day: date) -> datetime | None:
+        """When the date was signed off, if it was."""
+        data = self.files.read(self._own("_closed", day, ".txt"))
+        return None if data is None else datetime.fromisoformat(data.decode())
+
+    def close(self, day: date) -> None:
+        """Signs a date off, so that `commit` replaces it only when told to restate it."""
+        self._require_current_format()
+        with self.files.lock(self._own("_locks", day)):
+            self.publish(self._own("_closed", day, ".txt"), datetime.now(UTC).isoformat().encode())
 
     def failure(self, day: date) -> str | None:
         """Why the last attempt at a date stored nothing, if it did not."""
@@ -127,7 +155,7 @@ class Store:
                     for part in self.parts() if found else ():
                         for day in part.days():
                             part._migrate_day(day)
-                    self._publish(_FORMAT_FILE, json.dumps({"format": FORMAT}).encode())
+                    self.publish(_FORMAT_FILE, json.dumps({"format": FORMAT}).encode())
         except OSError as error:
             why = error.strerror or error
             if not self.needs_migration:
@@ -144,29 +172,40 @@ class Store:
         """Notes why an attempt at a date stored nothing. The date's next commit clears the note."""
         self._require_current_format()
         with self.files.lock(self._own("_locks", day)):
-            self._publish(self._own("_failures", day, ".txt"), message.encode())
+            self.publish(self._own("_failures", day, ".txt"), message.encode())
 
-    def commit(self, day: date, files: Mapping[str, bytes], manifest: Manifest) -> None:
-        """Replaces a date's tables with these Parquet files. Nothing stored is touched until all are safely staged.
+    def commit(self, day: date, files: Mapping[str, bytes], manifest: Manifest, restates: bool = False) -> None:
+        """Replaces a date's tables with these Parquet files.
+
+        Nothing stored is touched until they are all safely staged, and the version that they replace is set aside.
 
         Raises:
+            Refusal: If the date is closed, unless the commit `restates` it.
             OSError: If a file cannot be written. The date is then as it was, or is marked as unfinished.
         """
         self._require_current_format()
         records = {name: FileRecord.of(data) for name, data in files.items()}
         staging = self._own("_staging", day)
         with self.files.lock(self._own("_locks", day)):
+            if self.closed_at(day) and not restates:
+                raise Refusal(f'{day} is closed. To replace it, give --restate "the reason".')
             earlier = self.manifest(day) or Manifest()
             obsolete = sorted({*earlier.files, *earlier.obsolete} - set(files))
             try:
                 for table, data in files.items():
                     self.files.write(f"{staging}/{table}", data)
+                if earlier.state == "committed":
+                    set_aside(Version(self, day, earlier))
                 self._write_manifest(day, manifest, state="committing", files=records, obsolete=obsolete)
                 for table in files:
                     self.files.move(f"{staging}/{table}", self.data_file(table, day))
                 for table in obsolete:
-                    self.files.remove(self._folder(table, day))
-                self._write_manifest(day, manifest, state="committed", files=records)
+                    self.files.remove(self.data_file(table, day))
+                    if not self.files.names(self._folder(table, day)):
+                        self.files.remove(self._folder(table, day))
+                now = datetime.now(UTC)  # versions stay in order if the clock goes back
+                stored_at = max(now, earlier.stored_at + timedelta(microseconds=1)) if earlier.stored_at else now
+                self._write_manifest(day, manifest, state="committed", files=records, stored_at=stored_at)
                 self.files.remove(self._own("_failures", day, ".txt"))
             finally:
                 with suppress(OSError):
@@ -175,8 +214,15 @@ class Store:
     def publish_report(self, day: date, page: bytes) -> str:
         """Puts a date's report into the store, and returns its address."""
         self._require_current_format()
-        self._publish(path := f"_reports/{day}.html", page)
+        self.publish(path := f"_reports/{day}.html", page)
         return self.files.address(path)
+
+    def publish(self, path: str, data: bytes) -> None:
+        """Writes a file at a path from the store's root, so that no reader sees a part of it."""
+        staged = f"_staging/{self._part}{path.replace('/', '-')}"
+        self.files.write(staged, data)
+        self.files.move(staged, path)
+        HAS_CHANGED.set()
 
     def _require_current_format(self) -> None:
         if self.format != FORMAT:
@@ -221,20 +267,14 @@ class Store:
             self._write_manifest(day, manifest, files=after, migrating={})
 
     def _checked(self, table: str, day: date, manifest: Manifest) -> bytes | None:
-        data = self.files.read(self.data_file(table, day))
-        return data if data is not None and FileRecord.of(data) in manifest.records(table) else None
+        return Version(self, day, manifest).checked(table)
 
     def _folder(self, table: str, day: date) -> str:
         return f"{table}/{self._partition}date={day}"
 
     def _own(self, folder: str, day: date, ending: str = "") -> str:
-        return f"{folder}/{self._part}{day}{ending}"
+        return f"{self.own_folder(folder)}{day}{ending}"
 
     def _write_manifest(self, day: date, manifest: Manifest, **changes: object) -> None:
         data = manifest.model_copy(update=changes).model_dump_json().encode()
-        self._publish(self._own("_manifests", day, ".json"), data)
-
-    def _publish(self, path: str, data: bytes) -> None:
-        staged = f"_staging/{self._part}{path.rpartition('/')[2]}"
-        self.files.write(staged, data)
-        self.files.move(staged, path)
+        self.publish(self._own("_manifests", day, ".json"), data)

@@ -11,10 +11,9 @@ import polars as pl
 import pytest
 
 from riskengine import price
-from storage.inputs.trades import read_trades
 from storage.store.schema import DAILY_TABLES, SCHEMAS
 from tests.support.markets import FIXINGS, business_days, market, swap_quotes
-from tests.support.projects import DAYS, PNL_GAPS, SmallProject, database, run, stored
+from tests.support.projects import DAYS, PNL_GAPS, SmallProject, database, read_trades, run, stored
 
 HISTORY = business_days(date(2024, 2, 1), DAYS[-1])  # long enough to estimate the correlation
 

@@ -7,11 +7,10 @@ import pytest
 from riskengine.products.catalogue import PRODUCTS
 from storage.errors import Refusal
 from storage.inputs.mortality import read_mortality
-from storage.inputs.trades import read_trades
 from storage.project import load_project
 from tests.support.manual import follow
 from tests.support.markets import EURIBOR, business_days, cap_quotes, euribor_quotes, volatility_quotes
-from tests.support.projects import PNL_GAPS, database, run
+from tests.support.projects import PNL_GAPS, database, read_trades, run
 
 # Around the booking, and then around the first period's last fixing and its payment.
 DAYS = [*business_days(date(2024, 8, 5), date(2024, 8, 6)), *business_days(date(2025, 2, 4), date(2025, 2, 7))]

@@ -15,14 +15,13 @@ from riskengine import Trade
 from riskengine.dates.day_counts import day_count_name
 from riskengine.dates.frequency import frequency_name, parse_frequency
 from riskengine.products.catalogue import resolve
-from storage.inputs.trades import read_trades
 from storage.project import load_project
 from tests.support.dtcc import book, index_entries, trades_file
 from tests.support.dtcc_oracle import value_bp
 from tests.support.dtcc_reports import new_trades
 from tests.support.dtcc_swap_rates import NO_TENOR
 from tests.support.oracle import Oracle
-from tests.support.projects import MARKET_DATA, database, needs_real_data, real_project, run
+from tests.support.projects import MARKET_DATA, database, needs_real_data, read_trades, real_project, run
 
 pytestmark = needs_real_data
 

@@ -122,6 +122,12 @@ def test_the_schedule(site, tmp_path):
         project.append("swaps.csv", f"{DAYS[-1]},5.0,5.0,5.0,4.9,4.7,4.5,4.4,4.2,4.1,4.0,4.0,4.0,4.0,4.0")
         assert (finish(waiting)[0], days()) == ("COMPLETED", DAYS[1:])
 
+        assert project.run("close", "--to", DAYS[-1]).returncode == 0
+        signed_off = stored(project.store)
+        project.replace("book.csv", "4%", "5%")
+        assert f"{DAYS[-1]} is closed" in finish(start(daily, day=str(DAYS[-1])))[1]
+        assert stored(project.store) == signed_off
+
         # The cron itself, some seconds from now. It repeats each minute, as the server may notice it too late.
         soon = datetime.now(ZoneInfo(ZONE)) + timedelta(seconds=12)
         cron = {"cron": f"* * * * * {soon.second}", "timezone": ZONE}

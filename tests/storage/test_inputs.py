@@ -4,8 +4,7 @@ import pytest
 
 from storage.errors import Refusal
 from storage.inputs.market import read_market
-from storage.inputs.trades import read_trades
-from tests.support.projects import DAYS
+from tests.support.projects import DAYS, read_trades
 
 
 def contents(project):

@@ -16,8 +16,8 @@ from storage.inputs import limits, market
 from storage.inputs.grids import read_grids
 from storage.inputs.ore import read_ore
 from storage.inputs.quote_file import read_quote_table
-from storage.inputs.trades import read_trades
 from storage.project import MarketSource
+from tests.support.projects import read_trades
 
 DAYS = [date(2024, 3, 4), date(2024, 3, 13), date(2024, 12, 2)]
 SPELLINGS = {

@@ -11,9 +11,9 @@ import pytest
 from riskengine import Trade
 from storage.errors import Refusal
 from storage.inputs import trade_cells, trade_headers
-from storage.inputs.trades import read_trades
 from storage.project import load_project
 from tests.support.manual import blocks, follow, text
+from tests.support.projects import read_trades
 
 SWAP = {
     "trade_id": "A", "product": "swap", "index": "USD-SOFR", "type": "payer", "notional": "100m",
@@ -94,7 +94,9 @@ def test_every_field_has_a_parser():
         ({"fixed_rate": "0.04", "end_date": "2035-06-18", "Expiration Date": "2035-06-18", "buy_sell": "Buy"}, {}),
         ({"day_count": "A/360", "frequency": "Annual", "reset_frequency": "Daily", "status": "Live", "active": "Y"}, {}),
         ({"position": "short", "buy_sell": "Sell", "upfront": "5k", "premium": "5000"}, {"position": "short", "premium": 5e3}),
-        ({"upfront": "0", "callable": "N", "termination_fee": "0.00", "stub_rate": "n/a", "comment": ""}, {}),
+        ({"upfront": "0", "callable": "N", "stub_rate": "n/a", "comment": ""}, {}),
+        ({"termination_fee": "0.00"}, {"termination_fee": 0}),
+        ({"Unwind Date": "2025-03-04", "unwind_fee": "-5k"}, {"terminated_on": date(2025, 3, 4), "termination_fee": -5e3}),
     ],
 )  # fmt: skip
 def test_terms_as_desks_write_them(read, cells, terms):
@@ -129,8 +131,8 @@ def test_terms_as_desks_write_them(read, cells, terms):
         ({"RecLegDayCount": "30/360"}, "'RecLegDayCount'.*not read"),
         ({"Mandatory Break Date": "2030-06-18"}, "'Mandatory Break Date'"),
         ({"fixed_frequncy": "6M"}, "'fixed_frequncy'"),
-        ({"terminated_on": "2025-03-04"}, "'terminated_on'.*ends early"),
-        ({"termination_fee": "-5k"}, "'termination_fee'.*ends early"),
+        ({"terminated_on": "2025-03-01"}, "before the trade_date"),
+        ({"termination_fee": "-5k"}, "termination_fee needs the date"),
         ({"Status": "Cancelled"}, "'Status'.*live trade"),
         ({"is_live": "N"}, "'is_live'.*live trade"),
         # No unit is guessed, and none of these refuses the file

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 from storage.inputs.grids import read_grids
-from storage.inputs.trades import read_trades
 from storage.inputs.workbook_marks import column_letters, read_marks
 from storage.project import Source, load_project
+from tests.support.projects import read_trades
 
 HEADER = ["trade_id", "book", "product", "position", "type", "notional", "start", "maturity", "index", "strike", "note"]
 

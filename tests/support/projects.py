@@ -15,8 +15,11 @@ import pytest
 from flows.daily.graph import whole_day
 from flows.daily.plan import Plan
 from flows.daily.valuing import decide_exercises
+from storage.inputs.books import find_books
 from storage.project import load_project
+from storage.store.archive import Archive
 from storage.store.formats import from_parquet
+from storage.store.store import Store
 from tests.support.markets import business_days, swap_quotes, volatility_quotes, wavy_fixings
 
 COMMAND = str(Path(sys.executable).with_name("riskengine"))
@@ -71,10 +74,15 @@ def computed(plan, day):
     """A date's tables, worked out in this process by the tasks that a run submits."""
     decisions = {}
     for markets, chunk in plan.exercise_inputs([day]):
-        for trade_id, decision in decide_exercises(markets, plan.settings, plan.book.shared, chunk).items():
-            decisions.setdefault(trade_id, {})[markets[0].quotes.day] = decision
-    files = whole_day(plan.inputs(day, decisions), plan.book.shared, "run").files
+        for key, decision in decide_exercises(markets, plan.settings, chunk).items():
+            decisions.setdefault(key, {})[markets[0].quotes.day] = decision
+    files = whole_day(plan.inputs(day, decisions), plan.book_on(day).shared, "run").files
     return {table: from_parquet(data).to_pandas() for table, data in files.items()}
+
+
+def read_trades(project):
+    """The project's newest book, as it is read."""
+    return find_books(project, Archive(lambda: Store(project.store_location))).latest()
 
 
 def stored(store):

@@ -9,7 +9,7 @@ from riskengine.products.claims import Future
 
 
 def _holds_futures(group: GroupDay) -> bool:
-    return group.trades is not None and "future" in group.trades.products_and_models(group.members)
+    return "future" in group.products_and_models
 
 
 def _warn(work: TradeWork, _: None) -> None:

@@ -23,14 +23,13 @@ def _settings(group: GroupDay) -> list[str]:
 
 
 def _models(group: GroupDay) -> list[str]:
-    own = group.trades.products_and_models(group.members) if group.trades else ()
-    return [*own, *(["simulation"] if group.models_on_lmm else ())]
+    return [*group.products_and_models, *(["simulation"] if group.models_on_lmm else ())]
 
 
 def _value(work: TradeWork, _: None) -> None:
     book = work.book
     numbers = work.greeks
-    flows = book.cashflows(work.previous_day, work.markets, numbers.values)
+    flows = work.flows
     failures = numbers.failures | book.failures | numbers.values.failures
     work.rows.add_prices(book.valuation(numbers.values, work.markets))
     work.rows.add_cashflows(flows)
