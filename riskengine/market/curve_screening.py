@@ -106,7 +106,12 @@ def _far_fixings(before: Quotes, quotes: Quotes, fixings: Fixings) -> Iterator[t
     """The fixings from the earlier date on that are far from both dates' shortest quotes, with the earlier of those."""
     shortest = []
     for each in (before, quotes):
-        rates = {key: rate for key, rate in _rates(each).items() if not key.other_index}
+        # A future that is under way averages past fixings, and so says little of the latest.
+        rates = {
+            key: rate
+            for key, rate in _rates(each).items()
+            if not key.other_index and not (isinstance(key.expiry, date) and key.expiry < each.day)
+        }
         if not rates:
             return
         key = min(rates, key=lambda key, day=each.day: _years(key, day))  # type: ignore[misc]

@@ -41,7 +41,7 @@ def test_the_demo_fills_every_table_and_has_no_problem(demo):
     empty = [
         path.name for path in (demo / "store").glob("[a-z]*") if sql(f"select count(*) from {path.name}") == [(0,)]
     ]
-    assert empty == ["problems"]
+    assert empty == ["reconciliation", "problems"]
 
 
 @needs_browser

@@ -141,7 +141,7 @@ def test_an_acceptance_restates_only_the_dates_that_it_changes(flagged):
 def test_a_mistaken_acceptance_is_reported(project):
     project.append("riskengine.toml", ACCEPT.replace("10Y/ATM", "11Y/ATM"))
     (note,) = (note for note in project.plan().notes if "accept" in note)
-    assert "2Y/11Y/ATM', which matches no volatility quote" in note
+    assert "2Y/11Y/ATM', which matches no quote" in note
     project.replace("riskengine.toml", f"[{BAD}]", '["yesterday"]')
     with pytest.raises(Refusal, match="dates"):
         project.plan()
