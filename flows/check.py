@@ -66,9 +66,7 @@ def _lacks(contract: Contract, markets: dict[str, MarketPlan], quoted: dict[str,
     """Each thing that a trade lacks, after whether it lacks that on its index's latest date."""
     market = markets[contract.index.name]
     days = market.curves.days
-    alive = (days >= np.datetime64(contract.first_day)) & (
-        days <= np.datetime64(min(contract.last_day, contract.terminated_on))
-    )
+    alive = (days >= np.datetime64(contract.first_day)) & (days <= np.datetime64(contract.held_until))
     if not alive.any():
         return
     first = days[alive][0].item()

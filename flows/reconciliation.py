@@ -7,7 +7,7 @@ it ends at, less the P&L itself. That takes nothing on trust from the inputs, an
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import asdict
 from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
@@ -112,7 +112,7 @@ def _refresh(plan: Plan, store: Store, today: _Stored, recent: list[_Stored], ru
     warnings = [*_warnings(breaks), *comparison.across_gaps()]
     output = Output()
     output.add_records("reconciliation", breaks)
-    output.add_records("problems", [{f.name: getattr(each, f.name) for f in fields(Problem)} for each in warnings])
+    output.add_records("problems", [asdict(each) for each in warnings])
     output.add_records("events", list(_unseen_exercises(today, recent[-1] if recent else None)))
     tables = dict.fromkeys(["reconciliation", *output.tables])
     files = {table: encode(table, output.tables[table], today.day, run_id) for table in tables}

@@ -51,9 +51,8 @@ def described(changes: list[ValueChange]) -> str:
     totals: dict[str, float] = defaultdict(float)
     for change in changes:
         totals[change.currency] += change.amount
-    by = " and ".join(f"{total:+,.2f} {currency}" for currency, total in sorted(totals.items()))
     largest = "; ".join(map(str, changes[:_NAMED]))
-    return f"{plural(len(changes), 'value')} changed, by {by} in all. The largest: {largest}."
+    return f"{plural(len(changes), 'value')} changed, by {_amounts(totals)} in all. The largest: {largest}."
 
 
 def total_change(what: str, column: str, before: pa.Table | None, after: pa.Table | None) -> str:
@@ -68,5 +67,9 @@ def total_change(what: str, column: str, before: pa.Table | None, after: pa.Tabl
                 rows = rows.filter(pc.equal(rows["method"], pc.min(rows["method"])))
             for row in rows.group_by("currency", use_threads=False).aggregate([(column, "sum")]).to_pylist():
                 totals[row["currency"]] += sign * row[f"{column}_sum"]
-    by = [f"{total:+,.2f} {currency}" for currency, total in sorted(totals.items()) if abs(total) > _ROUNDING]
-    return f" {what} changed by {' and '.join(by)}." if by else ""
+    changed = {currency: total for currency, total in totals.items() if abs(total) > _ROUNDING}
+    return f" {what} changed by {_amounts(changed)}." if changed else ""
+
+
+def _amounts(totals: dict[str, float]) -> str:
+    return " and ".join(f"{total:+,.2f} {currency}" for currency, total in sorted(totals.items()))

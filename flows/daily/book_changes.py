@@ -48,18 +48,14 @@ class BookChanges:
             was = was if was and was.first_day <= previous and not _is_id_reused(was, now, previous) else None
             if change := _change(was, now, previous, day):
                 changes.append(change)
-                if old and was and was.indices == names and change.gives_way and _last_day(was) > previous:
+                if old and was and was.indices == names and change.gives_way and was.held_until > previous:
                     leaving.append(old.members_by_id[trade_id])
         return cls(changes, old, np.array(leaving, dtype=np.int64))
 
 
-def _last_day(contract: Contract) -> date:
-    return min(contract.last_day, contract.terminated_on)
-
-
 def _is_id_reused(was: Contract, now: Contract | None, previous: date) -> bool:
     """Whether one trade had ended by the previous date, and the other was made no earlier than that."""
-    return now is not None and _last_day(was) <= min(previous, now.first_day) and was.first_day < now.first_day
+    return now is not None and was.held_until <= min(previous, now.first_day) and was.first_day < now.first_day
 
 
 def _unsettled_from(was: Contract | None, now: Contract | None, previous: date) -> date | None:
@@ -82,8 +78,8 @@ def _unsettled_from(was: Contract | None, now: Contract | None, previous: date) 
     )
     if old != new:
         return min(old + new)[0]
-    if _last_day(was) <= previous and valued_terms(was.trade) != valued_terms(now.trade):
-        return _last_day(was)
+    if was.held_until <= previous and valued_terms(was.trade) != valued_terms(now.trade):
+        return was.held_until
     if was.trade.exercised_on != now.trade.exercised_on:
         given = [day for day in (was.trade.exercised_on, now.trade.exercised_on) if isinstance(day, date)]
         since = min(given or [*was.decision_days(), *now.decision_days()], default=date.max)
@@ -94,8 +90,8 @@ def _unsettled_from(was: Contract | None, now: Contract | None, previous: date) 
 def _change(was: Contract | None, now: Contract | None, previous: date, day: date) -> TradeChange | None:
     """The change of one trade, unless there is none that bears on either date."""
     change = replace(TradeChange.of(was, now, previous, day), unsettled_from=_unsettled_from(was, now, previous))
-    was_held = was is not None and _last_day(was) > previous
-    is_held = now is not None and now.first_day <= day and _last_day(now) > previous
+    was_held = was is not None and was.held_until > previous
+    is_held = now is not None and now.first_day <= day and now.held_until > previous
     if not (was_held or is_held or change.late_fee or change.unsettled_from):
         return None
     if was is None and now and now.first_day > previous:  # the trade date says that it is new

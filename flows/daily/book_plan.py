@@ -56,10 +56,9 @@ class _Facts(NamedTuple):
         """They are worked out once for a contract that many books have."""
         if (facts := _FACTS.get(contract)) is None:
             trade = contract.trade
-            ended = contract.terminated_on
             days = contract.decision_days()
             first, last, end, until = as_dates(
-                [contract.first_day, min(contract.last_day, ended), ended, simulated_until(contract)]
+                [contract.first_day, contract.held_until, contract.terminated_on, simulated_until(contract)]
             )
             facts = _FACTS[contract] = cls(
                 short_digests([unterminated(trade)]).item(), first, last, end, until, (trade.product, contract.model),

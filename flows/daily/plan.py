@@ -102,7 +102,7 @@ class Plan:
 
     def dependencies(self, day: date) -> dict[str, str]:
         """Every input, setting and results version that the date's results depend on, by name."""
-        return self._dependencies(day, self._groups(day))
+        return self._dependencies(day, self._groups(day), self._problems(day), self._quote_warnings(day))
 
     def fingerprint(self, day: date) -> str:
         """One digest of the date's dependencies. A stored date is stale if it has another."""
@@ -113,8 +113,10 @@ class Plan:
         groups = self._groups(day)
         inputs = [group_inputs(group, stages_for(group), decisions) for group in groups]
         stages = tuple(dict.fromkeys(name for each in inputs for name in each.stages))
-        found = self._dependencies(day, groups)
-        problems = self._problems(day) + self.book_on(day).warnings + self._quote_warnings(day)
+        failures = self._problems(day)
+        quote_warnings = self._quote_warnings(day)
+        found = self._dependencies(day, groups, failures, quote_warnings)
+        problems = failures + self.book_on(day).warnings + quote_warnings
         changes = {change.trade_id: change for group in groups for change in group.changes.changes}
         return DayInputs(day, inputs, stages, problems, self.settings, found, self._unvalued(day), [*changes.values()])
 
@@ -156,12 +158,13 @@ class Plan:
     def _quote_warnings(self, day: date) -> list[Problem]:
         return self.cuts(day) + [problem for market in self.markets.values() for problem in market.screened(day)]
 
-    def _dependencies(self, day: date, groups: list[GroupDay]) -> dict[str, str]:
-        problems = self._problems(day)
+    def _dependencies(
+        self, day: date, groups: list[GroupDay], problems: list[Problem], quote_warnings: list[Problem]
+    ) -> dict[str, str]:
         found = {"the/trades and indices that cannot be valued": digest(problems) if problems else ""}
         for name, warnings in (
             ("trades file", self.book_on(day).warnings),
-            ("curve quotes", self._quote_warnings(day)),
+            ("curve quotes", quote_warnings),
         ):
             found[f"the/warnings about the {name}"] = digest(warnings) if warnings else ""
         for group in groups:

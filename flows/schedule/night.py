@@ -26,7 +26,7 @@ def missing_market_data(plan: Plan, day: date) -> tuple[list[str], list[str]]:
     others = []
     history = plan.project.trades.history
     book = plan.book if history == "archive" else plan.book_on(day)
-    traded = {c.index.name for c in book.contracts if c.first_day <= day < min(c.last_day, c.terminated_on)}
+    traded = {c.index.name for c in book.contracts if c.first_day <= day < c.held_until}
     if plan.cuts(day) or book.may_be_cut:
         others.append("the end of a file that looks cut short")
     before = max((each for each in plan.days if each < day), default=None)

@@ -84,7 +84,7 @@ class Book:
         self._known_on = held_since or day
         states = []
         for position, contract in enumerate(contracts):
-            if position in absent or contract.terminated_on <= self._known_on:
+            if position in absent or self.has_ended(contract):
                 states.append(TradeState(contract.model, ()))
                 continue
             try:

@@ -165,6 +165,11 @@ class Contract(ABC):
         """Whether any payment date lies after `previous`, up to and on `day`."""
         return bisect(self._payment_days, previous) < bisect(self._payment_days, day)
 
+    @property
+    def held_until(self) -> date:
+        """The `last_day`, or the termination if that is earlier."""
+        return min(self.last_day, self.terminated_on)
+
     def outcome(self, day: date, decisions: Decisions) -> Outcome | None:
         """How the trade's option ended, if it has by `day`. Raises `EngineError` if a decision is absent."""
         return None

@@ -28,6 +28,7 @@ _MAY_BE_PAID_TWICE = (
 )
 
 Event = tuple[str, date | None, bool, str]  # its name, its date, whether it is assumed, and its detail
+_EVENT_COLUMNS = "event", "event_date", "assumed", "detail"
 
 
 def _of_own_trades(work: TradeWork, _: None) -> None:
@@ -100,8 +101,7 @@ def _in_life(work: TradeWork, position: int) -> list[Event]:
 
 
 def _add_events(work: TradeWork, events: list[tuple[int, Event]]) -> None:
-    names = "event", "event_date", "assumed", "detail"
-    columns = {name: [event[place] for _, event in events] for place, name in enumerate(names)}
+    columns = {name: [event[place] for _, event in events] for place, name in enumerate(_EVENT_COLUMNS)}
     work.rows.add("events", np.array([position for position, _ in events], dtype=np.int64), columns)
 
 
@@ -147,8 +147,7 @@ def _events(change: TradeChange, day: date) -> list[dict[str, Any]]:
     if change.is_termination:
         fee = "No fee is given." if trade.termination_fee is None else f"The fee is {trade.termination_fee:,.2f}."
         events.append(("terminated", trade.terminated_on, False, fee))
-    names = "event", "event_date", "assumed", "detail"
-    return [change.after.labels | dict(zip(names, event, strict=True)) for event in events]
+    return [change.after.labels | dict(zip(_EVENT_COLUMNS, event, strict=True)) for event in events]
 
 
 def _pnl(change: TradeChange, amounts: dict[str, float]) -> list[tuple[Booked, str, float]]:
